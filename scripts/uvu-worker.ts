@@ -5,3 +5,5 @@ await run(
   process.argv.slice(2).map((name) => ({ name, file: resolve(name) })),
   { bail: false },
 );
+// Servers that a test file left running end with this process.
+process.stdout.write("", () => process.exit());
