@@ -1,0 +1,80 @@
+import { z } from "zod";
+import { resourceList } from "./pod.ts";
+import { type KubeObject, kubeObject, type Resource, stringMap } from "./resource.ts";
+import { nodeSelector, podScheduling } from "./selectors.ts";
+
+type Address = Omit<Resource<unknown>, "schema">;
+
+/** A kind of Kubernetes' own or another project's, of which we read `metadata` and the fields of `shape`. */
+export function resource<Shape extends z.ZodRawShape>(
+  address: Address,
+  shape: Shape,
+): Resource<KubeObject & z.infer<z.ZodObject<Shape>>> {
+  const schema = z.object({ ...kubeObject.shape, ...shape });
+  return { ...address, schema: schema as z.ZodType as z.ZodType<KubeObject & z.infer<z.ZodObject<Shape>>> };
+}
+
+export type ObjectOf<R> = R extends Resource<infer T> ? T : never;
+
+const core = (kind: string, namespaced = true): Address => ({
+  apiVersion: "v1",
+  kind,
+  plural: `${kind.toLowerCase()}s`,
+  namespaced,
+});
+
+export const namespaces = resource(core("Namespace", false), {});
+export type Namespace = ObjectOf<typeof namespaces>;
+
+export const events = resource(core("Event"), {});
+
+export const secrets = resource(core("Secret"), { data: stringMap.default({}) });
+export type Secret = ObjectOf<typeof secrets>;
+
+export const services = resource(core("Service"), { spec: z.object({ selector: stringMap.optional() }) });
+
+export const limitRanges = resource(core("LimitRange"), {
+  spec: z.object({
+    limits: z
+      .array(
+        z.object({
+          type: z.string(),
+          default: resourceList.optional(),
+          defaultRequest: resourceList.optional(),
+        }),
+      )
+      .nullish(),
+  }),
+});
+export type LimitRange = ObjectOf<typeof limitRanges>;
+
+export const persistentVolumeClaims = resource(core("PersistentVolumeClaim"), {
+  spec: z.object({ volumeName: z.string().optional() }),
+});
+
+export const persistentVolumes = resource(core("PersistentVolume", false), {
+  spec: z.object({ nodeAffinity: z.object({ required: nodeSelector.optional() }).optional() }),
+});
+export type PersistentVolume = ObjectOf<typeof persistentVolumes>;
+
+export const runtimeClasses = resource(
+  { apiVersion: "node.k8s.io/v1", kind: "RuntimeClass", plural: "runtimeclasses", namespaced: false },
+  {
+    overhead: z.object({ podFixed: resourceList.optional() }).optional(),
+    scheduling: podScheduling.optional(),
+  },
+);
+export type RuntimeClass = ObjectOf<typeof runtimeClasses>;
+
+/** Kubernetes' own Lease, which elects the operator's leader. */
+export const electionLeases = resource(
+  { apiVersion: "coordination.k8s.io/v1", kind: "Lease", plural: "leases", namespaced: true },
+  {
+    spec: z.object({
+      holderIdentity: z.string().optional(),
+      leaseDurationSeconds: z.number().optional(),
+      leaseTransitions: z.number().optional(),
+    }),
+  },
+);
+export type ElectionLease = ObjectOf<typeof electionLeases>;
