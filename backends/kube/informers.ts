@@ -1,0 +1,41 @@
+import type { KubeObject, Resource } from "../../crds/kubernetes/resource.ts";
+import type { KubeClient } from "./client.ts";
+import { Informer, type Warner } from "./informer.ts";
+
+/** One running informer for each kind, shared by all who ask for it. */
+export class Informers {
+  readonly #running = new Map<Resource<unknown>, unknown>();
+  readonly #all: Pick<Informer<KubeObject>, "resource" | "synced" | "healthy" | "size" | "whenSynced">[] = [];
+  readonly #kube: KubeClient;
+  readonly #log: Warner;
+  readonly #signal: AbortSignal;
+
+  constructor(kube: KubeClient, log: Warner, signal: AbortSignal) {
+    this.#kube = kube;
+    this.#log = log;
+    this.#signal = signal;
+  }
+
+  of<T extends KubeObject>(resource: Resource<T>): Informer<T> {
+    const running = this.#running.get(resource);
+    if (running) return running as Informer<T>;
+    const informer = new Informer(this.#kube, resource, { log: this.#log });
+    this.#running.set(resource, informer);
+    this.#all.push(informer);
+    void informer.run(this.#signal);
+    return informer;
+  }
+
+  states(): { kind: string; synced: boolean; healthy: boolean; size: number }[] {
+    return this.#all.map(({ resource, synced, healthy, size }) => ({
+      kind: resource.kind,
+      synced,
+      healthy,
+      size,
+    }));
+  }
+
+  async whenSynced(): Promise<void> {
+    await Promise.all(this.#all.map((informer) => informer.whenSynced()));
+  }
+}

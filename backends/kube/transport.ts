@@ -1,0 +1,142 @@
+import { isDeepStrictEqual } from "node:util";
+import { bulkhead } from "cockatiel";
+import { type Dispatcher, Pool, ProxyAgent } from "undici";
+import { messageOf } from "../../core/errors.ts";
+import { pause } from "../pause.ts";
+import type { Cluster, Credentials } from "./credentials.ts";
+import { KubeError } from "./errors.ts";
+
+export interface Call {
+  method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
+  path: string;
+  query?: Record<string, string | number | boolean | undefined>;
+  body?: unknown;
+  contentType?: string;
+  /** For the whole call, retries included. A stream has it for its headers only. */
+  deadlineMs?: number;
+  signal?: AbortSignal | undefined;
+  /** Runs just before each try leaves, and throws to stop it. */
+  guard?: (() => void) | undefined;
+}
+
+interface Session extends Credentials {
+  dispatcher: Dispatcher;
+  freshUntil: number;
+}
+
+const DEADLINE_MS = 30_000;
+const CREDENTIALS_FRESH_MS = 60_000;
+const MAX_TRIES = 8;
+const MAX_IN_FLIGHT = 64;
+const MAX_WAITING = 10_000;
+
+/** One pooled HTTP/2 connection to the API server, with deadlines, bounded concurrency and Retry-After. */
+export class Transport {
+  readonly cluster: Cluster;
+  readonly #base: URL;
+  readonly #slots = bulkhead(MAX_IN_FLIGHT, MAX_WAITING);
+  #session: Session | undefined;
+  #refreshing: Promise<Session> | undefined;
+
+  constructor(cluster: Cluster) {
+    this.cluster = cluster;
+    this.#base = new URL(cluster.server);
+  }
+
+  /** The reply's JSON. */
+  json(call: Call): Promise<unknown> {
+    return this.#withDeadline(call, (signal) =>
+      this.#slots.execute(async () => (await this.#send(call, signal)).json()),
+    );
+  }
+
+  /** The reply's body as it arrives, until it ends or `call.signal` aborts. */
+  stream(call: Call): Promise<Dispatcher.ResponseData["body"]> {
+    return this.#withDeadline(call, (signal) => this.#send(call, signal));
+  }
+
+  async close(): Promise<void> {
+    await this.#session?.dispatcher.destroy();
+  }
+
+  async #withDeadline<T>(call: Call, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    const { deadlineMs = DEADLINE_MS, method, path } = call;
+    const deadline = new AbortController();
+    const timer = setTimeout(() => deadline.abort(new Error(`no answer in ${deadlineMs} ms`)), deadlineMs);
+    try {
+      return await work(call.signal ? AbortSignal.any([call.signal, deadline.signal]) : deadline.signal);
+    } catch (error) {
+      if (error instanceof KubeError || call.signal?.aborted) throw error;
+      throw new Error(`${method} ${this.#base.origin}${path}: ${messageOf(error)}`, { cause: error });
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  async #send(call: Call, signal: AbortSignal): Promise<Dispatcher.ResponseData["body"]> {
+    const query = Object.entries(call.query ?? {}).flatMap(([name, value]) =>
+      value === undefined ? [] : [`${name}=${encodeURIComponent(value)}`],
+    );
+    const path = `${this.#base.pathname.replace(/\/$/, "")}${call.path}${query.length > 0 ? `?${query.join("&")}` : ""}`;
+    for (let tries = 1; ; tries++) {
+      const session = await this.#currentSession();
+      signal.throwIfAborted();
+      call.guard?.();
+      const { statusCode, headers, body } = await session.dispatcher.request({
+        origin: this.#base.origin,
+        method: call.method,
+        path,
+        headers: {
+          ...session.headers,
+          "content-type": call.contentType ?? "application/json",
+          "user-agent": "tutti",
+        },
+        body: call.body === undefined ? null : JSON.stringify(call.body),
+        bodyTimeout: 0,
+        signal,
+      });
+      if (statusCode < 300) return body;
+      const error = new KubeError(statusCode, await body.text());
+      const retryAfter = Number(headers["retry-after"]);
+      if (statusCode === 401 && tries === 1) session.freshUntil = 0;
+      else if (retryAfter >= 0 && tries < MAX_TRIES) await pause(retryAfter * 1000, signal);
+      else throw error;
+    }
+  }
+
+  async #currentSession(): Promise<Session> {
+    if (this.#session && performance.now() < this.#session.freshUntil) return this.#session;
+    this.#refreshing ??= this.#refresh().finally(() => {
+      this.#refreshing = undefined;
+    });
+    return this.#refreshing;
+  }
+
+  async #refresh(): Promise<Session> {
+    const credentials = await this.cluster.credentials();
+    const old = this.#session;
+    const reusable = old && isDeepStrictEqual(old.tls, credentials.tls);
+    // Closing waits for open watches, which end by themselves within minutes.
+    if (old && !reusable) old.dispatcher.close().catch(() => {});
+    const dispatcher = reusable ? old.dispatcher : this.#connect(credentials);
+    this.#session = { ...credentials, dispatcher, freshUntil: performance.now() + CREDENTIALS_FRESH_MS };
+    return this.#session;
+  }
+
+  #connect({ tls }: Credentials): Dispatcher {
+    const options = {
+      allowH2: true,
+      // Beyond the first, these are for a proxy that speaks only HTTP/1.1.
+      connections: 2 * MAX_IN_FLIGHT,
+      h2Options: {
+        pingInterval: 15_000,
+        // The API server drops a watch that falls behind, which small windows cause in a burst of pods.
+        connectionWindowSize: 16 * 2 ** 20,
+        settings: { initialWindowSize: 4 * 2 ** 20 },
+      },
+    };
+    return this.cluster.proxyUrl
+      ? new ProxyAgent({ ...options, uri: this.cluster.proxyUrl, requestTls: tls })
+      : new Pool(this.#base.origin, { ...options, connect: tls });
+  }
+}
