@@ -1,7 +1,7 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { readInventory } from "../../crds/schemas/node-inventory.ts";
-import { isAgentLabel, labelsOf } from "./labels.ts";
+import { isAgentLabel, labelsOf, staleLabels } from "./labels.ts";
 import { modelOf } from "./model.ts";
 import { PROFILES } from "./profiles.ts";
 import { simulatedInventory } from "./simulated.ts";
@@ -41,6 +41,13 @@ test("GPUs in MIG mode, sick filesystems and names that no label can hold give n
     ],
   });
   assert.equal(labels, {});
+});
+
+test("a patch corrects and removes the agent's labels, and no others", () => {
+  const actual = { "weka.tutti.dev/old": "ready", "tutti.dev/gpu.model": "H100", "tutti.dev/block": "b" };
+  const wanted = { "tutti.dev/gpu.model": "H200" };
+  assert.equal(staleLabels(actual, wanted), { "weka.tutti.dev/old": null, "tutti.dev/gpu.model": "H200" });
+  assert.equal(staleLabels(wanted, wanted), {});
 });
 
 test("models are read from product names, known or not", () => {

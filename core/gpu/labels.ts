@@ -49,3 +49,14 @@ function leastMemory(gpus: Gpu[]): string | undefined {
   const least = Math.min(...gpus.map((gpu) => gpu.memoryMib ?? Number.NaN));
   return Number.isFinite(least) ? String(least) : undefined;
 }
+
+/** The merge patch that makes the agent's labels `wanted`, and leaves everyone else's alone. */
+export function staleLabels(
+  actual: Record<string, string>,
+  wanted: Record<string, string>,
+): Record<string, string | null> {
+  const keys = new Set([...Object.keys(actual).filter(isAgentLabel), ...Object.keys(wanted)]);
+  return Object.fromEntries(
+    [...keys].filter((key) => actual[key] !== wanted[key]).map((key) => [key, wanted[key] ?? null]),
+  );
+}

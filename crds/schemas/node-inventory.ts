@@ -18,13 +18,13 @@ const sentence = z.string().max(1024);
 const count = z.int().nonnegative();
 
 export const gpuFaultSchema = z.object({
-  /** Xid, UncorrectableEcc, RowRemapFailed, RecoveryRequired, GpuLost, NvLinkDown or FabricUnhealthy. */
+  /** Xid, UncorrectableEcc, RowRemapFailed, RecoveryRequired, GpuLost, GpuUnresponsive, NvLinkDown or FabricUnhealthy. */
   reason: word,
   /** For people, such as "XID 79: the GPU has fallen off the bus; reboot the node". */
   message: sentence,
   xid: count.optional(),
   since: word,
-  /** The pod to which the kubelet has given this GPU, for as long as it holds it. */
+  /** The pod to which the kubelet has given this GPU. It stays named for a short while after it has ended. */
   pod: z.object({ namespace: z.string().max(63), name: z.string().max(253) }).optional(),
 });
 
@@ -72,6 +72,8 @@ export const inventorySchema = z.object({
   driver: z.object({ version: word.optional(), cuda: word.optional(), error: sentence.optional() }),
   gpus: z.array(gpuSchema).max(64),
   filesystems: z.array(filesystemSchema).max(64),
+  /** The sockets of other GPU device plugins that run beside the agent's own. */
+  rivalPlugins: z.array(z.string().max(255)).max(8).optional(),
 });
 
 export type GpuFault = z.infer<typeof gpuFaultSchema>;
