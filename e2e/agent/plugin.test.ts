@@ -1,0 +1,186 @@
+import { existsSync, readFileSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { Client, credentials } from "@grpc/grpc-js";
+import { test } from "uvu";
+import * as assert from "uvu/assert";
+import { callOnce, DEVICE_PLUGIN } from "../../gpu-device-plugin/kubelet/protocol.ts";
+import { eventually, failureOf } from "../support/eventually.ts";
+import { GPU_IS_LOST } from "./support/gpus.ts";
+import { Machine } from "./support/machine.ts";
+
+const machine = await Machine.create("gb200");
+const { nvml } = machine;
+const uuids = nvml.gpus.map((gpu) => gpu.uuid);
+nvml.setDriver({ error: 9 });
+const agent = await machine.startAgent({ TUTTI_NVML_TIMEOUT: "1s", TUTTI_IGNORE_XIDS: "119" });
+
+const call = (name, request) =>
+  callOnce({ socket: machine.socket, method: DEVICE_PLUGIN[name], request, timeoutMs: 30_000 });
+const allocate = async (...ids) => (await call("Allocate", { containers: [{ ids }] })).containers[0];
+const faults = async () =>
+  (await machine.metric("tutti_gpu_fault")).map(({ gpu, reason }) => `${gpu} ${reason}`);
+const faultsBecome = (...expected) => eventually(async () => assert.equal(await faults(), expected));
+
+/** Every list that the plugin sends from now on. */
+async function watch() {
+  const { path, requestSerialize, responseDeserialize } = DEVICE_PLUGIN.ListAndWatch;
+  await eventually(() => call("GetDevicePluginOptions", {}));
+  const client = new Client(`unix://${machine.socket}`, credentials.createInsecure());
+  const lists = [];
+  const stream = client.makeServerStreamRequest(path, requestSerialize, responseDeserialize, {});
+  stream.on("data", ({ devices }) => lists.push(devices)).on("error", () => client.close());
+  await eventually(() => lists.length > 0);
+  const health = () =>
+    lists
+      .at(-1)
+      .map((device) => device.health[0])
+      .join("");
+  return { lists, becomes: (expected) => eventually(() => assert.is(health(), expected)) };
+}
+
+test("it waits for a driver that is not loaded yet, then offers each GPU with its NUMA node", async () => {
+  assert.match(agent.tail(), "the NVIDIA driver is not loaded");
+  assert.not(existsSync(machine.socket));
+  nvml.setDriver({ error: 0 });
+  const { lists } = await watch();
+  assert.equal(
+    lists[0],
+    nvml.gpus.map((gpu) => ({
+      id: gpu.uuid,
+      health: "Healthy",
+      topology: { nodes: [{ id: gpu.numaNode }] },
+    })),
+  );
+});
+
+test("metrics describe each GPU", async () => {
+  const expected = {
+    healthy: 1,
+    utilization_ratio: 0.5,
+    memory_used_bytes: 512 * 2 ** 20,
+    memory_total_bytes: 189_471 * 2 ** 20,
+    temperature_celsius: 41,
+    power_watts: 142.5,
+    energy_joules_total: 9e6,
+    ecc_uncorrected_total: 0,
+    nvlinks_active: 18,
+  };
+  for (const [name, value] of Object.entries(expected)) {
+    const samples = await machine.metric(`tutti_gpu_${name}`);
+    assert.equal(samples[3], { gpu: "3", uuid: uuids[3], model: "GB200", value: String(value) }, name);
+  }
+});
+
+test("it prefers the same NUMA node, and a direct NVLink even more", async () => {
+  const request = { containers: [{ available: uuids, mustInclude: [uuids[3]], size: 2 }] };
+  const preferred = async () => (await call("GetPreferredAllocation", request)).containers[0].ids;
+  assert.equal(await preferred(), [uuids[3], uuids[2]]);
+  nvml.set(0, { bridgedTo: 3 });
+  nvml.set(3, { bridgedTo: 0 });
+  await eventually(async () => assert.equal(await preferred(), [uuids[3], uuids[0]]));
+});
+
+test("it injects by variable until a CDI specification names the GPUs, with the IMEX channel once there is one", async () => {
+  assert.equal((await allocate(uuids[2], uuids[1])).envs, {
+    NVIDIA_VISIBLE_DEVICES: `${uuids[1]},${uuids[2]}`,
+  });
+  const channel = "/dev/nvidia-caps-imex-channels/channel0";
+  machine.write(channel, "");
+  assert.equal((await allocate(uuids[0])).envs, {
+    NVIDIA_VISIBLE_DEVICES: uuids[0],
+    NVIDIA_IMEX_CHANNELS: "0",
+  });
+  machine.write("run/cdi/nvidia.yaml", `kind: nvidia.com/gpu\ndevices:\n- name: ${uuids[0]}\n`);
+  assert.equal(await allocate(uuids[0]), {
+    envs: { NVIDIA_VISIBLE_DEVICES: "void" },
+    devices: [{ containerPath: channel, hostPath: channel, permissions: "rw" }],
+    cdiDevices: [{ name: `nvidia.com/gpu=${uuids[0]}` }],
+  });
+  assert.match(await failureOf(allocate("all")), "this node offers no GPU all");
+});
+
+test("a GPU in MIG mode is not offered, and a lost socket is made again", async () => {
+  rmSync(machine.socket);
+  const devices = await watch();
+  nvml.set(0, { mig: 1 });
+  await devices.becomes("HHH");
+  nvml.set(0, { mig: 0 });
+  await devices.becomes("HHHH");
+});
+
+test("an application's XID, or one that is set to be ignored, is counted and harms nothing", async () => {
+  for (const xid of [13, 43, 145, 119]) nvml.raise(1, xid);
+  await eventually(async () => assert.is((await machine.metric("tutti_gpu_xid_errors_total")).length, 4));
+  assert.equal(await faults(), []);
+});
+
+test("a fault spares its neighbours, outlives the agent, and ends when the GPU is reset", async () => {
+  const devices = await watch();
+  nvml.raise(2, 109);
+  await devices.becomes("HHUH");
+  assert.is(devices.lists.length, 2);
+  await agent.restart();
+  const afterRestart = await watch();
+  assert.is(afterRestart.lists[0][2].health, "Unhealthy");
+  assert.is((await machine.inspect()).gpus[2].fault.xid, 109);
+  await nvml.reset(2);
+  await afterRestart.becomes("HHHH");
+});
+
+test("a GPU that falls off the bus keeps its identity until a reboot brings it back", async () => {
+  nvml.raise(0, 79);
+  nvml.raise(1, "ecc");
+  await faultsBecome("0 Xid", "1 UncorrectableEcc");
+  nvml.set(0, { error: GPU_IS_LOST });
+  nvml.set(3, { error: GPU_IS_LOST });
+  await faultsBecome("0 Xid", "1 UncorrectableEcc", "3 GpuLost");
+  await agent.stop();
+  nvml.set("all", { error: 0 });
+  machine.reboot();
+  await agent.start();
+  assert.equal(await faults(), []);
+});
+
+test("a GPU that hangs or crashes the driver is set aside, and its neighbours are still watched", async () => {
+  const devices = await watch();
+  nvml.set(0, { crash: 1 });
+  nvml.set(1, { hang: 1 });
+  await faultsBecome("0 GpuUnresponsive", "1 GpuUnresponsive");
+  assert.is((await allocate(uuids[3])).envs.NVIDIA_VISIBLE_DEVICES, uuids[3]);
+  nvml.raise(2, 48);
+  await devices.becomes("UUUH");
+  nvml.set("all", { crash: 0, hang: 0 });
+  await nvml.reset(2);
+  await devices.becomes("HHHH");
+});
+
+test("while the whole driver hangs no GPU is offered, and none is blamed", async () => {
+  const devices = await watch();
+  nvml.setDriver({ hang: 1 });
+  await devices.becomes("UUUU");
+  assert.equal(await faults(), []);
+  nvml.setDriver({ hang: 0 });
+  await devices.becomes("HHHH");
+});
+
+test("with the plugin off there is no socket, and health is still watched", async () => {
+  await agent.stop();
+  assert.not(existsSync(machine.socket));
+  const watcher = await machine.startAgent({ TUTTI_DEVICE_PLUGIN: "false" });
+  nvml.raise(3, 79);
+  await faultsBecome("3 Xid");
+  assert.not(existsSync(machine.socket));
+  await watcher.stop();
+});
+
+test("a newer agent's state is refused, and left as it is", async () => {
+  const path = "state/gpu-health.json";
+  const newer = readFileSync(join(machine.root, path), "utf8").replace('"version":1', '"version":2');
+  machine.write(path, newer);
+  const { code, stderr } = await machine.tryAgent(["inspect"]);
+  assert.is(code, 1);
+  assert.match(stderr, "its format, 2, is that of a newer agent");
+  assert.is(readFileSync(join(machine.root, path), "utf8"), newer);
+});
+
+test.run();

@@ -1,0 +1,20 @@
+import { test } from "uvu";
+import * as assert from "uvu/assert";
+import { parseConfig } from "./config.ts";
+
+test("settings are parsed, and an empty one means its default", () => {
+  const config = parseConfig({ interval: "1m", ignoreXids: "109, 119", devicePlugin: "False", port: "" });
+  assert.equal(
+    [config.interval, config.ignoreXids, config.devicePlugin, config.port, config.wekaTimeout],
+    [60_000, [109, 119], false, 9410, 5000],
+  );
+});
+
+test("every bad setting is named by its flag and its variable", () => {
+  assert.throws(
+    () => parseConfig({ devicePlugin: "maybe", interval: "10" }),
+    /--device-plugin \(TUTTI_DEVICE_PLUGIN\): must be true or false\n--interval \(TUTTI_INTERVAL\): "10" is not a duration/,
+  );
+});
+
+test.run();

@@ -1,0 +1,24 @@
+import type { Logger } from "pino";
+import type { Inventory } from "../crds/schemas/node-inventory.ts";
+
+function troublesOf({ driver, gpus, filesystems, rivalPlugins = [] }: Inventory): Set<string> {
+  return new Set([
+    ...(driver.error ? [driver.error] : []),
+    ...gpus.flatMap(({ index, uuid, fault }) => (fault ? [`GPU ${index} (${uuid}): ${fault.message}`] : [])),
+    ...filesystems.flatMap(({ name, message }) => (message ? [`Weka filesystem ${name}: ${message}`] : [])),
+    ...rivalPlugins.map(
+      (socket) => `Another GPU device plugin runs here (${socket}); turn one of the two off`,
+    ),
+  ]);
+}
+
+/** Returns a function that logs each trouble of an inventory once when it begins, and once when it ends. */
+export function troubleJournal(log: Logger): (inventory: Inventory) => void {
+  let known = new Set<string>();
+  return (inventory) => {
+    const troubles = troublesOf(inventory);
+    for (const trouble of troubles.difference(known)) log.warn(trouble);
+    for (const trouble of known.difference(troubles)) log.info(`No longer so: ${trouble}`);
+    known = troubles;
+  };
+}
