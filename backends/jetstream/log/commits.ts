@@ -1,0 +1,96 @@
+import { headers } from "@nats-io/transport-node";
+import type { Commit } from "../../../core/ledger/commit.ts";
+import { type EntryRef, formatHash } from "../../../core/ledger/entry.ts";
+import { LogError } from "../../../core/ledger/errors.ts";
+import { JETSTREAM, refusedWith, type Session } from "../connection.ts";
+import { publishAtomically } from "../requests.ts";
+import { encodeCommit, HEAD_HEADER, messageId } from "./layout.ts";
+import type { LogStream } from "./stream.ts";
+import type { StoredTree } from "./tree.ts";
+
+/** After `outrun` and `duplicate`, nothing of the commit is stored, and nothing of it ever will be. */
+export type Fate = "stored" | "outrun" | "duplicate";
+
+/**
+ * Stores a commit if the stream is still at its base. Without an answer the very same commit is sent
+ * again, and never a new plan: at most one copy can take that position.
+ */
+export function storeCommit(stream: LogStream, commit: Commit, deadline: number): Promise<Fate> {
+  let sent = 0;
+  return stream.call(async (session) => {
+    sent += 1;
+    const fate = await send(session, stream, commit);
+    return fate === "stored" || sent === 1 ? fate : fateOfEarlierCopy(stream, commit, fate);
+  }, deadline);
+}
+
+async function send({ connection, manager }: Session, stream: LogStream, commit: Commit): Promise<Fate> {
+  try {
+    const { duplicate } = await publishAtomically(connection, encodeCommit(stream.root, commit));
+    return duplicate ? "duplicate" : "stored";
+  } catch (error) {
+    if (refusedWith(error, JETSTREAM.wrongLastSequence, JETSTREAM.wrongLastSequenceUnknown)) return "outrun";
+    if (refusedWith(error, JETSTREAM.batchHasDuplicate)) return "duplicate";
+    // Nobody listens, either during an election or because the stream is gone. This throws if it is gone.
+    if (isUnheard(error)) await manager.streams.info(stream.name);
+    throw error;
+  }
+}
+
+function isUnheard(error: unknown): boolean {
+  return error instanceof Error && error.message.includes("no responders");
+}
+
+/** The copy that was refused may have been refused because an earlier one got through. */
+async function fateOfEarlierCopy(stream: LogStream, commit: Commit, refusal: Fate): Promise<Fate> {
+  const { size, firstIndex } = await stream.state();
+  if (size <= commit.base.size) {
+    if (refusal === "duplicate" || size < commit.base.size) return refusal;
+    throw new Error("another write to the stream is still under way");
+  }
+  const last = await stream.at(commit.head.size - 1);
+  if (!last && firstIndex >= commit.head.size) {
+    throw new LogError("unavailable", "the entries may have been stored, and may since have expired");
+  }
+  return last?.headers?.get(HEAD_HEADER) === commit.sealedHead ? "stored" : "outrun";
+}
+
+/** Which of these ids the Log has stored within the window, and where. */
+export async function findStored(
+  stream: LogStream,
+  tree: StoredTree,
+  ids: readonly string[],
+): Promise<Map<string, EntryRef>> {
+  const stored = new Map<string, EntryRef>();
+  // In slices, since each answer may bring a whole entry.
+  for (let start = 0; start < ids.length; start += 64) {
+    const lookups = ids.slice(start, start + 64).map(async (id) => {
+      const index = await indexOfId(stream, id);
+      if (index !== undefined)
+        stored.set(id, { index, hash: formatHash(await tree.node({ level: 0, last: index })) });
+    });
+    await Promise.all(lookups);
+  }
+  return stored;
+}
+
+/**
+ * NATS names a duplicate's position only in reply to a lone message, and has no call to ask. So this
+ * offers one that can never be stored: NATS looks at its id first, and then refuses its rollup.
+ */
+function indexOfId(stream: LogStream, id: string): Promise<number | undefined> {
+  const fields = headers();
+  fields.set("Nats-Msg-Id", messageId(id));
+  fields.set("Nats-Rollup", "never");
+  return stream.call(async ({ connection }) => {
+    try {
+      const { seq } = await publishAtomically(connection, [
+        { subject: `${stream.root}.id`, headers: fields, body: "" },
+      ]);
+      return seq - 1;
+    } catch (error) {
+      if (refusedWith(error, JETSTREAM.rollupFailed)) return undefined;
+      throw error;
+    }
+  });
+}

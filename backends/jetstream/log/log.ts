@@ -1,0 +1,124 @@
+import type { Append } from "../../../core/ledger/commit.ts";
+import { type EntryRef, originOf } from "../../../core/ledger/entry.ts";
+import { LogError } from "../../../core/ledger/errors.ts";
+import { treeOf } from "../../../core/ledger/head.ts";
+import { consistencyPath, inclusionPath } from "../../../core/ledger/merkle.ts";
+import { LogSigner } from "../../../core/ledger/signer.ts";
+import type { Nats } from "../connection.ts";
+import { Archive } from "./archive.ts";
+import { type LogAddress, labelsOf } from "./layout.ts";
+import { type Following, type Page, Reader } from "./reader.ts";
+import type { Signal, Signals } from "./signals.ts";
+import { LogStream } from "./stream.ts";
+import { StoredTree } from "./tree.ts";
+import { WorkQueue } from "./work-queue.ts";
+import { Writer } from "./writer.ts";
+
+const MAX_COUNTED_SUBJECTS = 10_000;
+
+export interface Range {
+  start?: number | undefined;
+  end?: number | undefined;
+  limit?: number | undefined;
+  type?: string | undefined;
+}
+
+export interface RangePage extends Page {
+  /** Of all entries ever appended. */
+  total: number;
+  firstIndex: number;
+}
+
+export interface Counts {
+  types: Map<string, number>;
+  authors: Map<string, number>;
+}
+
+/** The stored entries of one Log. What its object allows is checked by `Logs`, which hands these out. */
+export class StoredLog {
+  readonly address: LogAddress;
+  readonly signer: LogSigner;
+  readonly stream: LogStream;
+  readonly archive: Archive;
+  readonly tree: StoredTree;
+  readonly reader: Reader;
+  readonly #writer: Writer;
+
+  constructor(
+    address: LogAddress,
+    { nats, signals, seed }: { nats: Nats; signals: Signals; seed: Uint8Array },
+  ) {
+    this.address = address;
+    this.signer = new LogSigner(seed, originOf(address.namespace, address.name), address.epoch);
+    this.stream = new LogStream(nats, address);
+    this.archive = new Archive(nats, address);
+    this.tree = new StoredTree(this.stream, this.archive, this.signer);
+    this.reader = new Reader(this.stream, signals);
+    this.#writer = new Writer({ stream: this.stream, tree: this.tree, signer: this.signer, signals });
+  }
+
+  append(append: Append): Promise<EntryRef[]> {
+    return this.#writer.append(append);
+  }
+
+  /** One page of `[start, end)`. A page of large entries ends before `limit`. */
+  async read({ start = 0, end, limit, type }: Range = {}): Promise<RangePage> {
+    const { size, firstIndex } = await this.stream.state();
+    const types = type === undefined ? [] : [type];
+    const page = await this.reader.scan({ start, end: Math.min(end ?? size, size), limit, types });
+    return { ...page, total: size, firstIndex };
+  }
+
+  /** The last `limit` entries, oldest first. */
+  async newest(limit: number): Promise<RangePage> {
+    const { size } = await this.stream.state();
+    return this.read({ start: Math.max(0, size - limit), end: size, limit });
+  }
+
+  follow(following: Following): AsyncGenerator<Page> {
+    return this.reader.follow(following);
+  }
+
+  async checkpoint(): Promise<string> {
+    return this.signer.signCheckpoint(treeOf(await this.tree.head()));
+  }
+
+  async inclusionProof(index: number, size: number): Promise<Uint8Array[]> {
+    if (index >= size) throw new LogError("invalid", `index ${index} is not in a tree of size ${size}`);
+    await this.#requireSize(size);
+    return this.tree.roots(inclusionPath(index, size));
+  }
+
+  async consistencyProof(from: number, to: number): Promise<Uint8Array[]> {
+    if (from > to) throw new LogError("invalid", `from (${from}) is larger than to (${to})`);
+    await this.#requireSize(to);
+    return this.tree.roots(consistencyPath(from, to));
+  }
+
+  /** Of the entries that are kept. Undefined when there are too many pairs of type and author to list. */
+  async counts(): Promise<Counts | undefined> {
+    if ((await this.stream.state()).subjects > MAX_COUNTED_SUBJECTS) return undefined;
+    const counts: Counts = { types: new Map(), authors: new Map() };
+    for (const [subject, count] of Object.entries(await this.stream.countsBySubject())) {
+      const { type, author } = labelsOf(subject);
+      counts.types.set(type, (counts.types.get(type) ?? 0) + count);
+      counts.authors.set(author, (counts.authors.get(author) ?? 0) + count);
+    }
+    return counts;
+  }
+
+  queue(group: string): WorkQueue {
+    return new WorkQueue(this.stream, this.signer, group);
+  }
+
+  hear(signal: Signal): void {
+    this.#writer.hear(signal);
+    this.reader.invalidate();
+  }
+
+  async #requireSize(wanted: number): Promise<void> {
+    if (wanted <= this.tree.leastSize) return;
+    const { size } = await this.stream.state();
+    if (wanted > size) throw new LogError("invalid", `the Log has ${size} entries, not ${wanted}`);
+  }
+}

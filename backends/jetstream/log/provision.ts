@@ -1,0 +1,125 @@
+import { DiscardPolicy, StorageType, type StreamConfig } from "@nats-io/jetstream";
+import { nanos } from "@nats-io/transport-node";
+import { LIMITS } from "../../../core/ledger/entry.ts";
+import { FORMAT, LogError, requireKnownFormat } from "../../../core/ledger/errors.ts";
+import { JETSTREAM, type Nats, refusedWith } from "../connection.ts";
+import { archiveName, type LogAddress, type LogName, streamName, subjectRoot } from "./layout.ts";
+import { fromLeader } from "./stream.ts";
+
+export const MAX_GROUPS = 64;
+
+export interface StreamOwner {
+  epoch: string;
+  namespaceUid: string;
+}
+
+/** Makes, resizes and deletes the streams of Logs. */
+export class Provisioner {
+  readonly #nats: Nats;
+
+  constructor(nats: Nats) {
+    this.#nats = nats;
+  }
+
+  /** Whose the stream of this name says it is; undefined when there is none. */
+  async ownerOf(log: LogName): Promise<StreamOwner | undefined> {
+    const name = streamName(log);
+    const info = await unlessMissing(
+      this.#nats.persist(async ({ manager }) => fromLeader(await manager.streams.info(name))),
+    );
+    if (!info) return undefined;
+    const metadata = info.config.metadata ?? {};
+    requireKnownFormat(metadata["tutti.dev/format"], `the stream ${name}`);
+    return {
+      epoch: metadata["tutti.dev/epoch"] ?? "",
+      namespaceUid: metadata["tutti.dev/namespace-uid"] ?? "",
+    };
+  }
+
+  /** Without `replicas`: three where NATS has that many servers, else one. */
+  async create(address: LogAddress, namespaceUid: string, replicas?: number): Promise<void> {
+    const config = {
+      name: streamName(address),
+      subjects: [`${subjectRoot("log", address)}.>`],
+      allow_atomic: true,
+      allow_direct: true,
+      duplicate_window: nanos(LIMITS.idWindowMs),
+      max_consumers: MAX_GROUPS,
+      metadata: metadataOf(address, namespaceUid),
+      // A stream that is full must refuse, not drop its oldest: retention is Tutti's job.
+      discard: DiscardPolicy.New,
+    };
+    await this.#add(config, replicas ?? (await this.#defaultReplicas()));
+  }
+
+  /** The second stream of a Log whose entries expire. */
+  async createArchive(address: LogAddress, replicas: number): Promise<void> {
+    const config = {
+      name: archiveName(address),
+      subjects: [`${subjectRoot("hashes", address)}.>`],
+      max_msgs_per_subject: 1,
+      metadata: { "tutti.dev/format": String(FORMAT) },
+    };
+    await this.#add(config, replicas);
+  }
+
+  async resize(log: LogName, replicas: number): Promise<void> {
+    for (const name of [archiveName(log), streamName(log)]) {
+      await unlessMissing(
+        this.#nats.persist(({ manager }) => manager.streams.update(name, { num_replicas: replicas })),
+      );
+    }
+  }
+
+  async handOver(address: LogAddress, namespaceUid: string): Promise<void> {
+    const metadata = metadataOf(address, namespaceUid);
+    await unlessMissing(
+      this.#nats.persist(({ manager }) => manager.streams.update(streamName(address), { metadata })),
+    );
+  }
+
+  async delete(log: LogName): Promise<void> {
+    for (const name of [archiveName(log), streamName(log)]) {
+      await unlessMissing(this.#nats.persist(({ manager }) => manager.streams.delete(name)));
+    }
+  }
+
+  async #add(config: Partial<StreamConfig> & { name: string }, replicas: number): Promise<void> {
+    const whole = { ...config, storage: StorageType.File, num_replicas: replicas, deny_delete: true };
+    await this.#nats.persist(async ({ connection, manager }) => {
+      const [major = 0, minor = 0] = (connection.info?.version ?? "").split(".").map(Number);
+      if (major === 2 && minor < 12) {
+        throw new LogError(
+          "unavailable",
+          `Logs need NATS 2.12 or later, and this is ${connection.info?.version}`,
+        );
+      }
+      await manager.streams.add(whole).catch((error: unknown) => {
+        if (!refusedWith(error, JETSTREAM.streamNameInUse)) throw error;
+      });
+    });
+  }
+
+  /** By whether NATS is clustered, not by who is up, so that an outage cannot leave a Log with one copy. */
+  #defaultReplicas(): Promise<number> {
+    return this.#nats.persist(async ({ connection }) => (connection.info?.cluster ? 3 : 1));
+  }
+}
+
+function metadataOf({ namespace, name, epoch }: LogAddress, namespaceUid: string): Record<string, string> {
+  return {
+    "tutti.dev/format": String(FORMAT),
+    "tutti.dev/log": `${namespace}/${name}`,
+    "tutti.dev/epoch": epoch,
+    "tutti.dev/namespace-uid": namespaceUid,
+  };
+}
+
+export async function unlessMissing<T>(call: Promise<T>): Promise<T | undefined> {
+  try {
+    return await call;
+  } catch (error) {
+    if (refusedWith(error, JETSTREAM.streamNotFound)) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,40 @@
+import { LRUCache } from "lru-cache";
+import type { Nats } from "../connection.ts";
+import { type LogAddress, streamName } from "./layout.ts";
+import { StoredLog } from "./log.ts";
+import { Provisioner } from "./provision.ts";
+import { Signals } from "./signals.ts";
+
+/** One that is evicted goes on working, as any second writer would. */
+const OPEN_LOGS = 4096;
+
+/** All Logs in one NATS, under one signing seed. */
+export class LogStore {
+  readonly streams: Provisioner;
+  readonly signals: Signals;
+  readonly #nats: Nats;
+  readonly #seed: Uint8Array;
+  readonly #open = new LRUCache<string, StoredLog>({ max: OPEN_LOGS });
+
+  constructor(nats: Nats, seed: Uint8Array) {
+    this.#nats = nats;
+    this.#seed = seed;
+    this.streams = new Provisioner(nats);
+    this.signals = new Signals(nats);
+    this.signals.listen((signal) => this.#open.peek(signal.stream)?.hear(signal));
+  }
+
+  /** Does no I/O. */
+  open(address: LogAddress): StoredLog {
+    const stream = streamName(address);
+    const known = this.#open.get(stream);
+    if (known?.address.epoch === address.epoch) return known;
+    const log = new StoredLog(address, { nats: this.#nats, signals: this.signals, seed: this.#seed });
+    this.#open.set(stream, log);
+    return log;
+  }
+
+  close(): void {
+    this.signals.close();
+  }
+}

@@ -1,0 +1,165 @@
+import { AckPolicy, DeliverPolicy } from "@nats-io/jetstream";
+import { type Msg, nanos } from "@nats-io/transport-node";
+import type { Entry } from "../../../core/ledger/entry.ts";
+import { LogError } from "../../../core/ledger/errors.ts";
+import type { LogSigner } from "../../../core/ledger/signer.ts";
+import { JETSTREAM, REQUEST_TIMEOUT_MS, refusedWith } from "../connection.ts";
+import { gather } from "../requests.ts";
+import { decodeEntry } from "./layout.ts";
+import { MAX_GROUPS } from "./provision.ts";
+import type { LogStream } from "./stream.ts";
+
+const MAX_BYTES = 4 * 1024 * 1024;
+/** NATS forgets a waiting request when it loses a leader, so a long wait is made of short ones. */
+const LONGEST_PULL_MS = 5000;
+const VERDICTS = { done: "+ACK", retry: "-NAK", working: "+WPI" } as const;
+
+export type Verdict = keyof typeof VERDICTS;
+
+export interface Delivery {
+  entry: Entry;
+  receipt: string;
+  /** 1 the first time. */
+  attempt: number;
+}
+
+/** These count on a group's first use, which makes it. */
+export interface GroupSettings {
+  start?: number | undefined;
+  /** An entry that is not acknowledged within this is delivered again. */
+  ackWaitMs?: number | undefined;
+  /** Entries that may be out at once; 1 keeps them in order. */
+  maxPending?: number | undefined;
+}
+
+export interface Take extends GroupSettings {
+  limit?: number | undefined;
+  waitMs?: number | undefined;
+  signal?: AbortSignal | undefined;
+}
+
+/** A group of workers that share a Log's entries, each at least once: a durable JetStream consumer. */
+export class WorkQueue {
+  readonly #stream: LogStream;
+  readonly #signer: LogSigner;
+  readonly #group: string;
+
+  constructor(stream: LogStream, signer: LogSigner, group: string) {
+    if (!/^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$/.test(group)) {
+      throw new LogError("invalid", "a group's name is 1 to 63 lower-case letters, digits and inner dashes");
+    }
+    this.#stream = stream;
+    this.#signer = signer;
+    this.#group = group;
+  }
+
+  async next({ limit = 1, waitMs = 0, signal, ...settings }: Take = {}): Promise<Delivery[]> {
+    const deadline = performance.now() + waitMs;
+    for (;;) {
+      await this.#ensure(settings);
+      const ready = await this.#pull(limit, 0, signal);
+      const left = Math.min(deadline - performance.now(), LONGEST_PULL_MS);
+      if (ready.length > 0 || left < 10 || signal?.aborted) return ready;
+      const awaited = await this.#pull(1, Math.round(left), signal);
+      if (awaited.length > 0) return awaited;
+    }
+  }
+
+  /** Resolves once NATS has recorded the verdict. */
+  async acknowledge(receipts: readonly string[], verdict: Verdict = "done"): Promise<void> {
+    const subjects = receipts.map((receipt) => this.#signer.unseal(`receipt ${this.#group}`, receipt) ?? "");
+    if (subjects.includes("")) {
+      throw new LogError(
+        "invalid",
+        `receipts[${subjects.indexOf("")}] is not a receipt of the group ${this.#group}`,
+      );
+    }
+    const send = (subject: string): Promise<Msg> =>
+      this.#stream.call(async ({ connection }) => {
+        try {
+          return await connection.request(subject, VERDICTS[verdict], { timeout: REQUEST_TIMEOUT_MS });
+        } catch (error) {
+          throw (await this.#exists()) ? error : this.#missing();
+        }
+      });
+    await Promise.all(subjects.map(send));
+  }
+
+  /** Forgets the group's position. */
+  async delete(): Promise<void> {
+    try {
+      await this.#stream.call(({ manager }) => manager.consumers.delete(this.#stream.name, this.#group));
+    } catch (error) {
+      throw refusedWith(error, JETSTREAM.consumerNotFound) ? this.#missing() : error;
+    }
+  }
+
+  async #pull(batch: number, waitMs: number, signal: AbortSignal | undefined): Promise<Delivery[]> {
+    const { messages, status } = await this.#stream.call(({ connection }) =>
+      gather(connection, {
+        subject: `$JS.API.CONSUMER.MSG.NEXT.${this.#stream.name}.${this.#group}`,
+        request: {
+          batch,
+          max_bytes: MAX_BYTES,
+          ...(waitMs > 0 ? { expires: nanos(waitMs) } : { no_wait: true }),
+        },
+        limit: batch,
+        timeoutMs: waitMs + REQUEST_TIMEOUT_MS,
+        signal,
+      }),
+    );
+    if (messages.length === 0 && status === 409 && waitMs > 0) {
+      throw new LogError("busy", `the group ${this.#group} cannot take another waiting worker now`);
+    }
+    return messages.map((message) => this.#deliveryOf(message));
+  }
+
+  #deliveryOf({ reply = "", data }: Msg): Delivery {
+    // Both forms of the subject end: deliveries, stream sequence, consumer sequence, time, pending.
+    const tokens = reply.split(".");
+    const [attempt = 1, sequence = 0] = tokens.slice(tokens.length > 9 ? 6 : 4).map(Number);
+    return {
+      entry: decodeEntry({ index: sequence - 1, body: data }),
+      receipt: this.#signer.seal(`receipt ${this.#group}`, reply),
+      attempt,
+    };
+  }
+
+  async #exists(): Promise<boolean> {
+    try {
+      await this.#stream.call(({ manager }) => manager.consumers.info(this.#stream.name, this.#group));
+      return true;
+    } catch (error) {
+      if (refusedWith(error, JETSTREAM.consumerNotFound)) return false;
+      throw error;
+    }
+  }
+
+  async #ensure({ start = 0, ackWaitMs = 30_000, maxPending = 1000 }: GroupSettings): Promise<void> {
+    if (await this.#exists()) return;
+    const config = {
+      durable_name: this.#group,
+      ack_policy: AckPolicy.Explicit,
+      deliver_policy: DeliverPolicy.StartSequence,
+      opt_start_seq: start + 1,
+      ack_wait: nanos(ackWaitMs),
+      max_ack_pending: maxPending,
+    };
+    try {
+      await this.#stream.call(({ manager }) => manager.consumers.add(this.#stream.name, config));
+    } catch (error) {
+      if (refusedWith(error, JETSTREAM.maximumConsumers)) {
+        throw new LogError(
+          "invalid",
+          `a Log has at most ${MAX_GROUPS} groups; delete one that is not in use`,
+        );
+      }
+      // Another worker may have made it first, with other settings.
+      if (!(await this.#exists())) throw error;
+    }
+  }
+
+  #missing(): LogError {
+    return new LogError("not-found", `the Log has no group ${this.#group}`);
+  }
+}

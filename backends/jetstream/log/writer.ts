@@ -1,0 +1,178 @@
+import { randomUUID } from "node:crypto";
+import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
+import { type Append, type Commit, planCommit } from "../../../core/ledger/commit.ts";
+import { type EntryRef, LIMITS } from "../../../core/ledger/entry.ts";
+import { isLogError, LogError } from "../../../core/ledger/errors.ts";
+import { type Head, openHead } from "../../../core/ledger/head.ts";
+import type { LogSigner } from "../../../core/ledger/signer.ts";
+import { PATIENCE_MS } from "../connection.ts";
+import { findStored, storeCommit } from "./commits.ts";
+import type { Signal, Signals } from "./signals.ts";
+import type { LogStream } from "./stream.ts";
+import type { StoredTree } from "./tree.ts";
+import { Turns } from "./turns.ts";
+
+const MAX_WAITING_BYTES = 4 * LIMITS.batchBytes;
+/** Roughly what an entry weighs beside its data. */
+const ENTRY_OVERHEAD_BYTES = 512;
+
+interface Waiting {
+  append: Append;
+  bytes: number;
+  deadline: number;
+  /** Its ids may be in the Log already. */
+  suspect: boolean;
+  result: PromiseWithResolvers<EntryRef[]>;
+}
+
+export interface WriterParts {
+  stream: LogStream;
+  tree: StoredTree;
+  signer: LogSigner;
+  signals: Signals;
+}
+
+/**
+ * Group commit: the appends that arrive while one commit is on its way share the next. There is never
+ * a second in flight, since NATS compares only positions, and it could land on top of a rival's.
+ */
+export class Writer {
+  readonly #parts: WriterParts;
+  readonly #turns = new Turns();
+  readonly #waiting: Waiting[] = [];
+  #waitingBytes = 0;
+  #draining = false;
+  #head: Head | undefined;
+  #ownSealedHead = "";
+  #rivalSealedHead: string | undefined;
+
+  constructor(parts: WriterParts) {
+    this.#parts = parts;
+  }
+
+  /** Resolves once the entries are on disk. */
+  append(append: Append): Promise<EntryRef[]> {
+    const bytes = append.drafts.reduce((sum, draft) => sum + draft.bytes + ENTRY_OVERHEAD_BYTES, 0);
+    if (this.#waitingBytes + bytes > MAX_WAITING_BYTES) {
+      return Promise.reject(new LogError("busy", "too many appends are waiting for this Log"));
+    }
+    const result = Promise.withResolvers<EntryRef[]>();
+    this.#waiting.push({ append, bytes, deadline: performance.now() + PATIENCE_MS, suspect: false, result });
+    this.#waitingBytes += bytes;
+    if (!this.#draining) void this.#drain();
+    return result.promise;
+  }
+
+  hear({ kind, text }: Signal): void {
+    if (kind === "altered") this.#head = undefined;
+    if (kind === "turn") this.#turns.heardClaim(text);
+    if (kind === "commit" && text !== this.#ownSealedHead) {
+      this.#rivalSealedHead = text;
+      this.#turns.heardRivalCommit();
+    }
+  }
+
+  async #drain(): Promise<void> {
+    this.#draining = true;
+    while (this.#waiting.length > 0) {
+      // Lets in the appends that are already in this process's sockets.
+      await nextTurn();
+      await this.#turns.wait();
+      const group = this.#nextGroup();
+      const outcomes = await this.#commit(group).catch((error: unknown) => {
+        this.#head = undefined;
+        return group.map(() => (error instanceof Error ? error : new Error(String(error))));
+      });
+      if (outcomes) this.#settle(outcomes);
+      else this.#expire();
+    }
+    this.#draining = false;
+  }
+
+  #nextGroup(): Waiting[] {
+    let entries = 0;
+    let bytes = 0;
+    const over = this.#waiting.findIndex((waiting, position) => {
+      entries += waiting.append.drafts.length;
+      bytes += waiting.bytes;
+      return position > 0 && (entries > LIMITS.batchEntries || bytes > LIMITS.batchBytes);
+    });
+    return this.#waiting.slice(0, over < 0 ? undefined : over);
+  }
+
+  /** The group's outcomes, or undefined when nothing was stored and it must be planned again. */
+  async #commit(group: Waiting[]): Promise<Commit["outcomes"] | undefined> {
+    const { stream, signals } = this.#parts;
+    const commit = await this.#plan(group);
+    const mayBeRepeats = group.filter(
+      ({ suspect }, at) => !suspect && isLogError(commit.outcomes[at], "fenced"),
+    );
+    if (mayBeRepeats.length > 0) return suspect(mayBeRepeats);
+    if (commit.entries.length === 0) return commit.outcomes;
+    const fate = await storeCommit(stream, commit, group[0]?.deadline ?? 0);
+    if (fate === "duplicate") return suspect(group);
+    if (fate === "outrun") return this.#giveWay(commit.base);
+    this.#advance(commit.head);
+    this.#turns.won();
+    this.#ownSealedHead = commit.sealedHead;
+    signals.send({ stream: stream.name, kind: "commit", text: commit.sealedHead });
+    return commit.outcomes;
+  }
+
+  async #plan(group: Waiting[]): Promise<Commit> {
+    const { stream, tree, signer } = this.#parts;
+    const ids = group.flatMap(({ append, suspect }) =>
+      suspect ? append.drafts.flatMap(({ id }) => id ?? []) : [],
+    );
+    const stored = await findStored(stream, tree, ids);
+    this.#followRival();
+    if (!this.#head || this.#head.size < tree.leastSize) this.#head = await tree.head();
+    const appends = group.map(({ append }) => append);
+    return planCommit(this.#head, appends, {
+      signer,
+      stored,
+      now: Date.now(),
+      nonce: randomUUID().slice(-12),
+    });
+  }
+
+  async #giveWay(base: Head): Promise<undefined> {
+    const { stream, signals } = this.#parts;
+    signals.send({ stream: stream.name, kind: "turn", text: this.#turns.lost() });
+    // The winner's signal is usually a moment behind, and saves reading the head.
+    if (this.#rivalSealedHead === undefined) await sleep(1 + Math.random() * 3);
+    this.#followRival();
+    if (this.#head === base) this.#head = undefined;
+  }
+
+  #followRival(): void {
+    const sealed = this.#rivalSealedHead;
+    this.#rivalSealedHead = undefined;
+    const head = sealed === undefined ? undefined : openHead(this.#parts.signer, sealed);
+    if (head && this.#head && head.size > this.#head.size) this.#head = head;
+  }
+
+  #advance(head: Head): void {
+    this.#head = head;
+    this.#parts.tree.witness(head);
+  }
+
+  #expire(): void {
+    const late = this.#waiting.filter(({ deadline }) => deadline < performance.now());
+    this.#settle(late.map(() => new LogError("busy", "other writers kept the Log busy; nothing was stored")));
+  }
+
+  /** Answers the appends at the front of the queue. */
+  #settle(outcomes: readonly (EntryRef[] | Error)[]): void {
+    for (const [position, { bytes, result }] of this.#waiting.splice(0, outcomes.length).entries()) {
+      const outcome = outcomes[position];
+      this.#waitingBytes -= bytes;
+      if (Array.isArray(outcome)) result.resolve(outcome);
+      else result.reject(outcome);
+    }
+  }
+}
+
+function suspect(group: Waiting[]): undefined {
+  for (const waiting of group) waiting.suspect = true;
+}
