@@ -15,7 +15,7 @@ const condition = z.object({
 });
 export type Condition = z.infer<typeof condition>;
 
-const commonStatus = z.object({
+export const commonStatus = z.object({
   observedGeneration: z.int().default(-1).describe("The generation that this status describes."),
   conditions: z
     .array(condition)
