@@ -1,5 +1,5 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../core/errors.ts";
+import { pause } from "../pause.ts";
 import { EtcdError, failedWith } from "./errors.ts";
 import { Member, type Tls, type WatchStream } from "./member.ts";
 import type { Method, RequestOf, ResponseOf } from "./protocol.ts";
@@ -80,7 +80,7 @@ export class Connection {
         if (!failedWith(error, "Unavailable")) throw error;
         this.#avoid(link, member);
         if (!mayRetry(sent && !repeatable, deadline)) throw error;
-        await sleep(RETRY_PAUSE_MS);
+        await pause(RETRY_PAUSE_MS);
       }
     }
   }
@@ -118,7 +118,7 @@ export class Connection {
         return members[index];
       }
       if (performance.now() >= deadline || members.every((member) => member.isFailing())) break;
-      await sleep(10);
+      await pause(10);
     }
     this.#rereadCredentials(link);
     throw new EtcdError(

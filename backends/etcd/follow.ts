@@ -1,5 +1,6 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import type { IWatchResponse } from "etcd3";
+import { backoffMs, jitter } from "../../core/backoff.ts";
+import { pause } from "../pause.ts";
 import type { Etcd } from "./client.ts";
 import { EtcdError } from "./errors.ts";
 import { rangeOf } from "./keys.ts";
@@ -20,8 +21,7 @@ export interface Follower {
   broken(error: unknown): void;
 }
 
-const FIRST_PAUSE_MS = 25;
-const LONGEST_PAUSE_MS = 500;
+const RETRY = { firstMs: 25, longestMs: 500 };
 
 /**
  * Keeps a follower up to date with a prefix until `signal` aborts. After a break it lists again rather than
@@ -33,7 +33,7 @@ export async function follow(
   follower: Follower,
   signal: AbortSignal,
 ): Promise<void> {
-  let pauseMs = FIRST_PAUSE_MS;
+  let failures = 0;
   while (!signal.aborted) {
     const startedAt = performance.now();
     try {
@@ -41,9 +41,8 @@ export async function follow(
     } catch (error) {
       if (!signal.aborted) follower.broken(error);
     }
-    const lasted = performance.now() - startedAt > LONGEST_PAUSE_MS;
-    pauseMs = lasted ? FIRST_PAUSE_MS : Math.min(2 * pauseMs, LONGEST_PAUSE_MS);
-    await sleep(pauseMs * (0.5 + Math.random()), undefined, { signal }).catch(() => {});
+    failures = performance.now() - startedAt > RETRY.longestMs ? 1 : failures + 1;
+    await pause(jitter(backoffMs(failures, RETRY)), signal);
   }
 }
 

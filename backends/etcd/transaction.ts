@@ -33,6 +33,15 @@ export function absent(keyOrPrefix: string): ICompare {
   return unchanged(keyOrPrefix, 0);
 }
 
+export function present(key: string): ICompare {
+  return { ...rangeOf(key), target: "Mod", result: "Greater", mod_revision: 0 };
+}
+
+/** Nothing below the prefix was written after this revision. Deletions do not count. */
+export function nothingAfter(prefix: string, revision: number): ICompare {
+  return { ...rangeOf(prefix), target: "Mod", result: "Less", mod_revision: revision + 1 };
+}
+
 export function put(key: string, value: string, leaseId?: string): IRequestOp {
   return { request_put: { key: Buffer.from(key), value: Buffer.from(value), lease: leaseId } };
 }
