@@ -1,8 +1,6 @@
 // What goes into the scheduler and what comes out: plain data, with times in milliseconds since the epoch.
 
-/** Topology levels, inside out. */
-export const LEVELS = ["node", "nvlink-domain", "block", "zone"] as const;
-export type Level = (typeof LEVELS)[number];
+import type { Level } from "../../crds/schemas/gpujob.ts";
 
 /** Whole numbers by resource name: `cpu` in millicores, the rest in base units. GPUs are counted apart. */
 export type Resources = Readonly<Record<string, number>>;
@@ -101,6 +99,7 @@ export interface Constraints {
   /** The same, for each bound volume. */
   volumeAffinities?: readonly (readonly NodeSelectorTerm[])[];
   wekaFilesystems?: readonly string[];
+  /** Used only when the gang fits nowhere else. */
   avoidNodes?: readonly string[];
 }
 

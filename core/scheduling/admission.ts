@@ -1,0 +1,173 @@
+import { addCount, leastOf } from "./collections.ts";
+import type { Host, Pool } from "./fleet.ts";
+import { type Ledger, preemptorOf } from "./ledger.ts";
+import { optionsOf } from "./options.ts";
+import { nvlinkDomainsOf, place, spreadOf } from "./placement.ts";
+import { outranks, type Precedence } from "./precedence.ts";
+import { findPreemption, mayPreempt, type Preemption } from "./preemption.ts";
+import { isEntitled, type Job } from "./queue.ts";
+import type { Shape } from "./shape.ts";
+import { Turns } from "./turns.ts";
+import type { Decision, Gang, Pass } from "./types.ts";
+
+interface Spot {
+  pool: Pool;
+  hosts: Host[];
+}
+
+/** The search for victims is the dearest step, so one namespace's hopeless gangs get only so many in a pass. */
+const FAILED_SEARCHES = 32;
+const MOST_SWEEPS = 8;
+
+/** One pass's decisions to start and to preempt. The ledger may change at every `yield`. */
+export class Admission {
+  readonly #precedence: Precedence;
+  readonly #ledger: Ledger;
+  readonly #failedSearches = new Map<string, number>();
+
+  constructor(precedence: Precedence) {
+    this.#precedence = precedence;
+    this.#ledger = precedence.ledger;
+  }
+
+  *run(): Pass {
+    for (const job of this.#preemptors()) if (job.waiting) yield this.#serve(job);
+    let again = true;
+    for (let sweeps = 0; again && sweeps < MOST_SWEEPS; sweeps++) again = yield* this.#sweep();
+  }
+
+  /** Victims name their preemptor, which is how a new leader finds the room that it has to hold. */
+  #preemptors(): Set<Job> {
+    const { holders, victims, jobs } = this.#ledger;
+    return new Set([
+      ...holders,
+      ...[...victims].flatMap(({ gang }) => jobs.get(preemptorOf(gang) ?? "") ?? []),
+    ]);
+  }
+
+  /** Starts a preemptor if its room is free, or else goes on holding that room while it is still to come. */
+  #serve(job: Job): Decision | undefined {
+    const held = job.claim?.nodes;
+    this.#ledger.release(job);
+    const now = this.#spotFor(job, "now", held);
+    if (now) return this.#start(job, now);
+    const soon = this.#spotFor(job, "soon", held);
+    if (soon) this.#hold(job, soon);
+    return undefined;
+  }
+
+  /** Gives every job its turn. Returns true if it must begin again, since a reservation that blocked some is gone. */
+  *#sweep(): Generator<Decision | undefined, boolean, void> {
+    const turns = new Turns(this.#ledger);
+    let blockedAny = false;
+    for (let job = turns.next(); job; job = turns.next()) {
+      const reserved = this.#ledger.reservationOf(job);
+      const decision = this.#turnOf(job);
+      const lifted = reserved && !this.#ledger.reservations.has(reserved.pool);
+      const blocked = job.waiting && !job.claim;
+      if (blocked) turns.skipLaneOf(job);
+      yield decision;
+      if (lifted && blockedAny) return true;
+      blockedAny ||= blocked;
+    }
+    return false;
+  }
+
+  #turnOf(job: Job): Decision | undefined {
+    job.lane.retryWithin = -1;
+    const spot = this.#spotFor(job, "now");
+    if (spot) return this.#start(job, spot);
+    const { pools } = optionsOf(this.#ledger, job);
+    const preemption = this.#preemptionFor(job, pools);
+    if (preemption) return this.#preempt(job, preemption);
+    this.#precedence.block(job, pools);
+    return undefined;
+  }
+
+  #spotFor(job: Job, when: "now" | "soon", held?: readonly string[]): Spot | undefined {
+    const { shape } = job;
+    const wary = shape.wary && !held ? this.#spotAs(job, shape.wary, when) : undefined;
+    return wary ?? this.#spotAs(job, shape, when, held);
+  }
+
+  #spotAs(job: Job, shape: Shape, when: "now" | "soon", held?: readonly string[]): Spot | undefined {
+    const previous = (held ?? job.gang.previousNodes)?.map((name) => this.#ledger.fleet.hosts.get(name));
+    const spots: Spot[] = [];
+    for (const pool of optionsOf(this.#ledger, job).pools) {
+      if (when === "now" && pool.freeGpus < job.shape.gpus) continue;
+      const hosts = this.#hostsIn(pool, job, { shape, when, previous, held: held !== undefined });
+      if (hosts) spots.push({ pool, hosts });
+    }
+    const kept = ({ hosts }: Spot): number => Number(hosts.some((host, rank) => host === previous?.[rank]));
+    const spread = ({ hosts }: Spot): number => spreadOf(hosts, job.shape.preferredRank);
+    const entitled = ({ pool }: Spot): number => Number(isEntitled(job, pool));
+    return leastOf(spots, (a, b) => kept(b) - kept(a) || entitled(b) - entitled(a) || spread(a) - spread(b));
+  }
+
+  #hostsIn(pool: Pool, job: Job, { shape, when, previous, held }: Attempt): Host[] | undefined {
+    const { rooms, reservations } = this.#ledger;
+    const all = rooms.of(shape, when);
+    if (!all.bestFit(pool)) return undefined;
+    const quota =
+      when === "now" ? this.#precedence.quotaLeftNow(job, pool) : this.#precedence.quotaLeft(job, pool);
+    if (quota < job.shape.gpus) return undefined;
+    const reservation = reservations.get(pool);
+    if (!reservation || reservation.job === job) return place(all, pool, previous);
+    const outranking = outranks(job, reservation.job, pool);
+    const barred = this.#precedence.reservedAgainst(job, pool);
+    // Backfill packs into the reserved room by choice, and leaves the rest to jobs that could not.
+    if (!barred && !outranking) return place(all, pool, previous);
+    const same = previous && (held || outranking) ? place(all, pool, previous) : undefined;
+    if (same?.every((host, rank) => host === previous?.[rank])) return same;
+    reservation.refresh();
+    const aside = place(rooms.of(shape, when === "now" ? "unreserved" : "soonUnreserved"), pool, previous);
+    return aside ?? (barred ? undefined : place(all, pool, previous));
+  }
+
+  #preemptionFor(job: Job, pools: readonly Pool[]): Preemption | undefined {
+    if (!mayPreempt(this.#precedence, job, pools)) return undefined;
+    const soon = this.#spotFor(job, "soon");
+    // Room that a restarting gang is leaving is not held: that gang wants it back, and the queue's order decides.
+    if (soon) return soon.hosts.some(hasVictim) ? { ...soon, victims: [] } : undefined;
+    const tenant = `${job.gang.queue}/${job.gang.namespace}`;
+    if ((this.#failedSearches.get(tenant) ?? 0) >= FAILED_SEARCHES) return undefined;
+    const preemption = findPreemption(this.#precedence, job, pools);
+    if (!preemption) addCount(this.#failedSearches, tenant, 1);
+    return preemption;
+  }
+
+  #start(job: Job, { pool, hosts }: Spot): Decision {
+    const placement = { model: pool.name, nodes: hosts.map((host) => host.name) };
+    const state = { phase: "placed", startedAt: this.#precedence.now, ...placement } as const;
+    const { gang } = this.#ledger.put({ ...job.gang, state });
+    return { type: "place", gang, ...placement, domains: nvlinkDomainsOf(hosts) };
+  }
+
+  #preempt(job: Job, preemption: Preemption): Decision | undefined {
+    const victims: Gang[] = [];
+    for (const { gang } of preemption.victims) {
+      if (gang?.state.phase !== "placed") continue;
+      const state = { ...gang.state, phase: "stopping", preemptedBy: job.gang.id } as const;
+      victims.push(this.#ledger.put({ ...gang, state }).gang);
+    }
+    this.#hold(job, preemption);
+    return victims.length > 0 ? { type: "preempt", gang: job.gang, victims } : undefined;
+  }
+
+  #hold(job: Job, { pool, hosts }: Spot): void {
+    this.#ledger.unreserve(job);
+    this.#ledger.hold(job, { model: pool.name, nodes: hosts.map((host) => host.name) });
+  }
+}
+
+interface Attempt {
+  shape: Shape;
+  when: "now" | "soon";
+  previous: readonly (Host | undefined)[] | undefined;
+  /** Whether `previous` was held for the job, which no reservation can then deny it. */
+  held: boolean;
+}
+
+function hasVictim(host: Host): boolean {
+  return [...host.claims.keys()].some(({ gang }) => preemptorOf(gang));
+}

@@ -1,0 +1,63 @@
+import { ascending } from "./collections.ts";
+import { type Domain, hostsIn, type Pool } from "./fleet.ts";
+import type { Ledger } from "./ledger.ts";
+import { counted, describeFilter, describeShortfall } from "./obstacles.ts";
+import type { Job, Queue } from "./queue.ts";
+import { passesFilter, type Shape } from "./shape.ts";
+import type { Wait } from "./types.ts";
+
+export interface Options {
+  /** The pools that could take the gang if they were empty and well, those with the smallest GPUs first. */
+  pools: Pool[];
+  /** Why there are none. */
+  never?: Wait;
+}
+
+export function optionsOf(ledger: Ledger, { lane, queue }: Job): Options {
+  // Both only grow, so their sum changes whenever either does.
+  const at = ledger.fleet.equippedAt + ledger.policyVersion;
+  if (lane.options?.at !== at) lane.options = { at, ...findOptions(ledger, lane.shape, queue) };
+  return lane.options;
+}
+
+export function findOptions(ledger: Ledger, shape: Shape, queue: Queue): Options {
+  const { name, wekaFilesystems } = queue.policy;
+  const forbidden = shape.constraints.wekaFilesystems?.find((each) => !wekaFilesystems.includes(each));
+  if (forbidden) {
+    const message = `queue ${name} does not list Weka filesystem ${forbidden} in its wekaFilesystems`;
+    return { pools: [], never: { reason: "WekaNotAllowed", message } };
+  }
+  const room = ledger.rooms.of(shape, "ideal");
+  const all = [...ledger.fleet.pools.values()].sort(
+    (a, b) => memoryOf(a) - memoryOf(b) || ascending(a.name, b.name),
+  );
+  const large = all.filter((pool) => room.bestFit(pool));
+  const pools = large.filter((pool) => shape.gpus <= queue.account(pool.name).max);
+  if (pools.length > 0) return { pools };
+  if (large.length === 0) {
+    const message = `can never fit this fleet: ${describeMisfit(ledger, shape, all)}`;
+    return { pools, never: { reason: "NeverFits", message } };
+  }
+  const limits = large.map((pool) => `${queue.account(pool.name).max} ${pool.name}`).join(" or ");
+  const message = `can never fit queue ${name}: needs ${counted(shape.gpus, "GPU")}; its maximum is ${limits}`;
+  return { pools, never: { reason: "NeverFits", message } };
+}
+
+/** The pools with any node whose GPUs the gang would accept. */
+export function matchingPools(shape: Shape, pools: Iterable<Pool>): Pool[] {
+  return [...pools].filter((pool) =>
+    hostsIn(pool).some(({ node }) => node?.gpu && passesFilter(node.gpu, shape.gpu)),
+  );
+}
+
+function describeMisfit(ledger: Ledger, shape: Shape, pools: Pool[]): string {
+  if (pools.length === 0) return `needs ${counted(shape.gpus, "GPU")}; no node has any`;
+  const sites = matchingPools(shape, pools).map((pool) => ({ pool, outlook: "ideal" as const }));
+  if (sites.length > 0) return describeShortfall(ledger, shape, sites);
+  const present = pools.map((pool) => `${hostsIn(pool).length} ${pool.name}`).join(", ");
+  return `needs GPUs with ${describeFilter(shape.gpu)}; 0 nodes have them (there are ${present})`;
+}
+
+function memoryOf({ host, children: [first] }: Domain): number {
+  return first ? memoryOf(first) : (host?.node?.gpu?.memoryMib ?? 0);
+}

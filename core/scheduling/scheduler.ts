@@ -1,0 +1,130 @@
+import { isDeepStrictEqual } from "node:util";
+import { Admission } from "./admission.ts";
+import { sumOf } from "./collections.ts";
+import { explain } from "./explain.ts";
+import type { Explanation, Visible } from "./explanation.ts";
+import { GPUS } from "./fleet.ts";
+import { Ledger } from "./ledger.ts";
+import { findOptions } from "./options.ts";
+import { Precedence } from "./precedence.ts";
+import { Queue } from "./queue.ts";
+import { shapeOf } from "./shape.ts";
+import type { FleetNode, Gang, NodeUsage, Occupant, Pass, QueuePolicy, QueueUsage } from "./types.ts";
+import { announceWaits } from "./waits.ts";
+
+/**
+ * Decides where and when gangs run. It does no I/O and reads no clock: tell it what is true, then run a pass.
+ * Setters are idempotent, come in any order, and may be called while a pass is suspended.
+ */
+export class Scheduler {
+  readonly #ledger = new Ledger();
+  #changed = false;
+
+  setNode(node: FleetNode): void {
+    this.#note(this.#ledger.fleet.setNode(node.name, node));
+  }
+
+  removeNode(name: string): void {
+    this.#note(this.#ledger.fleet.setNode(name, undefined));
+  }
+
+  setOccupant(id: string, occupant: Occupant): void {
+    this.#note(this.#ledger.setOccupant(id, occupant));
+  }
+
+  removeOccupant(id: string): void {
+    this.#note(this.#ledger.setOccupant(id, undefined));
+  }
+
+  /** A queue without a policy has nothing guaranteed, no maximum and no Weka filesystems. */
+  setQueues(policies: readonly QueuePolicy[]): void {
+    this.#note(this.#ledger.setPolicies(policies));
+  }
+
+  /** Overrides whatever a pass has decided about the gang. */
+  setGang(gang: Gang): void {
+    if (isDeepStrictEqual(this.gang(gang.id), gang)) return;
+    this.#ledger.put(gang);
+    this.#changed = true;
+  }
+
+  removeGang(id: string): void {
+    this.#note(this.#ledger.remove(id));
+  }
+
+  gang(id: string): Gang | undefined {
+    return this.#ledger.jobs.get(id)?.gang;
+  }
+
+  /** Only a setter makes this true: as time alone goes by, backfill gets harder and nothing gets easier. */
+  get needsPass(): boolean {
+    return this.#changed && this.#ledger.queues.values().some((queue) => queue.waiting.length > 0);
+  }
+
+  /** Starts and preempts gangs, then says why the others wait. Each decision is in force once it is yielded. */
+  pass(now: number): Pass {
+    return this.#run(now, true);
+  }
+
+  /** A pass that says nothing about the gangs that wait. */
+  admit(now: number): Pass {
+    return this.#run(now, false);
+  }
+
+  explain(id: string, now: number, visible: Visible): Explanation | undefined {
+    const gang = this.gang(id);
+    return gang && explain(this.#ledger, gang, now, visible);
+  }
+
+  /** What would happen to this gang if it were submitted now. */
+  plan(gang: Gang, now: number, visible: Visible): Explanation {
+    return explain(this.#ledger, { ...gang, state: { phase: "waiting" } }, now, visible);
+  }
+
+  /** Those that have gangs, and so might be named in an explanation. */
+  namespaces(): string[] {
+    return [...new Set(this.#ledger.jobs.values().map(({ gang }) => gang.namespace))];
+  }
+
+  /** Why the gang could not start even if the fleet were empty and well. */
+  whyNeverFits(gang: Gang): string | undefined {
+    return findOptions(this.#ledger, shapeOf(gang), this.#queue(gang.queue)).never?.message;
+  }
+
+  queueUsage(name: string): QueueUsage {
+    return this.#queue(name).usage();
+  }
+
+  /** Of every node with GPUs. */
+  nodeUsage(): NodeUsage[] {
+    return [...this.#ledger.fleet.hosts.values()].flatMap(({ node, claims }) => {
+      if (!node?.gpu) return [];
+      const uses = [...claims]
+        .filter(([claim]) => claim.kind !== "hold")
+        .map(([{ gang, needs }, pods]) => ({ gang, gpus: pods * (needs.get(GPUS) ?? 0) }));
+      const gangs = uses.flatMap(({ gang, gpus }) => (gang ? [{ gang, gpus }] : []));
+      return [{ node, usedGpus: sumOf(uses, ({ gpus }) => gpus), gangs }];
+    });
+  }
+
+  *#run(now: number, announce: boolean): Pass {
+    this.#changed = false;
+    let finished = false;
+    try {
+      const precedence = new Precedence(this.#ledger, now);
+      yield* new Admission(precedence).run();
+      if (announce) yield* announceWaits(precedence);
+      finished = true;
+    } finally {
+      this.#note(!finished);
+    }
+  }
+
+  #queue(name: string): Queue {
+    return this.#ledger.queues.get(name) ?? new Queue(this.#ledger.policyOf(name));
+  }
+
+  #note(changed: boolean): void {
+    this.#changed ||= changed;
+  }
+}

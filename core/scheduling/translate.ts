@@ -1,0 +1,201 @@
+// From Kubernetes objects to what the scheduler takes in.
+import type { LimitRange, PersistentVolume, RuntimeClass } from "../../crds/kubernetes/builtin.ts";
+import type { Node } from "../../crds/kubernetes/node.ts";
+import { type Pod, podEnded, type SchedulingSpec, schedulingSpec } from "../../crds/kubernetes/pod.ts";
+import type { GpuJobSpec } from "../../crds/schemas/gpujob.ts";
+import type { GpuQueue } from "../../crds/schemas/gpuqueue.ts";
+import {
+  INVENTORY_ANNOTATION,
+  NODE_LABELS,
+  readInventory,
+  WEKA_LABEL_PREFIX,
+  WEKA_READY,
+} from "../../crds/schemas/node-inventory.ts";
+import { parseDuration } from "../duration.ts";
+import { messageOf } from "../errors.ts";
+import { modelOf } from "../gpu/model.ts";
+import { parseQuantity } from "../quantity.ts";
+import { allocatableOf, podDemand, templateDemand } from "./demand.ts";
+import type {
+  Constraints,
+  FleetNode,
+  FleetSettings,
+  Gang,
+  GpuKind,
+  NodeSelectorTerm,
+  Occupant,
+  QueuePolicy,
+  Toleration,
+} from "./types.ts";
+
+export const DEFAULT_FLEET_SETTINGS: FleetSettings = {
+  gpuResource: "nvidia.com/gpu",
+  blockLabel: "tutti.dev/block",
+  zoneLabel: "topology.kubernetes.io/zone",
+};
+
+/** What a node reports as its clique until it has joined a fabric. */
+const NO_FABRIC = /^0{8}(-0{4}){3}-0{12}\b/;
+const GRACE_SUPERCHIP = /^G[HB]\d/;
+
+export function toFleetNode({ metadata, spec, status }: Node, settings: FleetSettings): FleetNode {
+  const { name, labels = {} } = metadata;
+  const { [settings.gpuResource]: gpus = 0, ...resources } = allocatableOf(status.allocatable);
+  const installedGpus = Math.max(gpus, allocatableOf(status.capacity)[settings.gpuResource] ?? 0);
+  const clique = labels[NODE_LABELS.nvlinkDomain] || labels["nvidia.com/gpu.clique"];
+  return {
+    name,
+    labels,
+    taints: spec.taints ?? [],
+    ready: status.conditions?.some(({ type, status }) => type === "Ready" && status === "True") ?? false,
+    cordoned: spec.unschedulable ?? false,
+    gpu: installedGpus > 0 ? gpuKindOf(labels) : undefined,
+    gpus: Math.min(gpus, healthyGpus(metadata.annotations) ?? gpus),
+    installedGpus,
+    resources,
+    domains: {
+      "nvlink-domain": clique && !NO_FABRIC.test(clique) ? clique : undefined,
+      block: labels[settings.blockLabel] || undefined,
+      zone: labels[settings.zoneLabel] || undefined,
+    },
+    wekaFilesystems: Object.keys(labels)
+      .filter((key) => key.startsWith(WEKA_LABEL_PREFIX) && labels[key] === WEKA_READY)
+      .map((key) => key.slice(WEKA_LABEL_PREFIX.length)),
+  };
+}
+
+/** Known only while a GPU is faulty: the agent says so before the kubelet lowers what is allocatable, if it ever does. */
+function healthyGpus(annotations: Record<string, string> | undefined): number | undefined {
+  if (!annotations?.[INVENTORY_ANNOTATION]?.includes('"fault"')) return undefined;
+  try {
+    const gpus = readInventory(annotations)?.gpus;
+    return gpus?.some(({ fault }) => fault)
+      ? gpus.filter(({ fault, mig }) => !fault && !mig).length
+      : undefined;
+  } catch {
+    // An inventory that a newer agent wrote must not take the node out of use.
+    return undefined;
+  }
+}
+
+function gpuKindOf(labels: Record<string, string>): GpuKind {
+  const product = labels["nvidia.com/gpu.product"];
+  const model = labels[NODE_LABELS.model] || modelOf(product ?? "");
+  const coherent = labels[NODE_LABELS.coherentMemory];
+  return {
+    model,
+    product,
+    architecture: labels[NODE_LABELS.architecture] || labels["nvidia.com/gpu.family"],
+    memoryMib: Number(labels[NODE_LABELS.memoryMib] || labels["nvidia.com/gpu.memory"]) || undefined,
+    coherentMemory: coherent ? coherent === "true" : GRACE_SUPERCHIP.test(model),
+  };
+}
+
+/** Undefined for a pod that is not bound, or has ended. */
+export function toOccupant(pod: Pod, { gpuResource }: FleetSettings): Occupant | undefined {
+  const node = pod.spec.nodeName;
+  if (!node || podEnded(pod)) return undefined;
+  return { node, demand: podDemand(pod, gpuResource), leaving: pod.metadata.deletionTimestamp !== undefined };
+}
+
+export function toQueuePolicy({ metadata, spec }: Pick<GpuQueue, "metadata" | "spec">): QueuePolicy {
+  const { quotas = [], weight, preemption, wekaFilesystems = [] } = spec;
+  return { name: metadata.name, quotas, weight, preemption, wekaFilesystems };
+}
+
+/** Lets workers onto nodes that are tainted to keep out pods without GPUs. Every worker's pod must carry it. */
+export function gpuToleration({ gpuResource }: FleetSettings): Toleration {
+  return { key: gpuResource, operator: "Exists", effect: "NoSchedule" };
+}
+
+export interface GangSource {
+  metadata: { name: string; namespace?: string; creationTimestamp?: string };
+  spec: GpuJobSpec;
+}
+
+export interface GangContext extends Pick<Gang, "id" | "queue" | "state" | "previousNodes" | "preemptions"> {
+  settings: FleetSettings;
+  /** Of the job's namespace. */
+  limitRanges?: readonly LimitRange[];
+  runtimeClass?: RuntimeClass;
+  /** Those bound to the claims that the template mounts. */
+  volumes?: readonly PersistentVolume[];
+  avoidNodes?: readonly string[];
+}
+
+/** Throws an error that names the field when the spec is malformed. A job that was never applied is the youngest. */
+export function toGang({ metadata, spec }: GangSource, context: GangContext): Gang {
+  const { id, queue, state, previousNodes, preemptions, settings, limitRanges = [], runtimeClass } = context;
+  const template = parseTemplate(spec);
+  const footprint = { ...template, overhead: runtimeClass?.overhead?.podFixed };
+  const { minMemory, ...filter } = spec.gpu ?? {};
+  const { maxRuntime } = spec;
+  const demand = templateDemand(footprint, limitRanges, settings.gpuResource);
+  return {
+    id,
+    name: metadata.name,
+    namespace: metadata.namespace ?? "default",
+    queue,
+    priority: spec.priority,
+    createdAt: metadata.creationTimestamp ? Date.parse(metadata.creationTimestamp) : Number.MAX_SAFE_INTEGER,
+    workers: spec.workers,
+    demand: { ...demand, gpus: spec.gpusPerWorker },
+    gpu: {
+      ...filter,
+      minMemoryMib:
+        inField("spec.gpu.minMemory", () => Math.ceil(parseQuantity(minMemory ?? 0) / 2 ** 20)) || undefined,
+    },
+    topology: spec.topology ?? {},
+    constraints: {
+      ...constraintsOf(template, context),
+      wekaFilesystems: spec.weka?.map((mount) => mount.filesystem),
+    },
+    maxRuntimeMs:
+      maxRuntime === undefined ? undefined : inField("spec.maxRuntime", () => parseDuration(maxRuntime)),
+    previousNodes,
+    preemptions,
+    state,
+  };
+}
+
+function inField<T>(field: string, parse: () => T): T {
+  try {
+    return parse();
+  } catch (error) {
+    throw new Error(`${field}: ${messageOf(error)}`);
+  }
+}
+
+function parseTemplate(spec: GpuJobSpec): SchedulingSpec {
+  const { data, error } = schedulingSpec.safeParse(spec.template.spec);
+  if (data) return data;
+  throw new Error(
+    error.issues.map(({ path, message }) => `spec.template.spec.${path.join(".")}: ${message}`).join("; "),
+  );
+}
+
+function constraintsOf(template: SchedulingSpec, context: GangContext): Constraints {
+  const { runtimeClass, volumes = [], settings, avoidNodes } = context;
+  const { tolerations = [], nodeSelector } = runtimeClass?.scheduling ?? {};
+  return {
+    tolerations: [...(template.tolerations ?? []), ...tolerations, gpuToleration(settings)],
+    nodeSelector: { ...template.nodeSelector, ...nodeSelector },
+    nodeAffinity:
+      template.affinity?.nodeAffinity?.requiredDuringSchedulingIgnoredDuringExecution?.nodeSelectorTerms,
+    volumeAffinities: volumes.flatMap(reachOf),
+    avoidNodes,
+  };
+}
+
+const ZONE_LABELS = ["topology.kubernetes.io/zone", "topology.kubernetes.io/region"];
+
+/** A volume says where it can be reached by node affinity or, the older way, by labels that only zoned nodes heed. */
+function reachOf({ metadata, spec }: PersistentVolume): NodeSelectorTerm[][] {
+  const unzoned = { matchExpressions: ZONE_LABELS.map((key) => ({ key, operator: "DoesNotExist" })) };
+  const zones = ZONE_LABELS.flatMap((key) => {
+    const values = metadata.labels?.[key]?.split("__");
+    return values ? [[{ matchExpressions: [{ key, operator: "In", values }] }, unzoned]] : [];
+  });
+  const required = spec.nodeAffinity?.required?.nodeSelectorTerms;
+  return required ? [required, ...zones] : zones;
+}
