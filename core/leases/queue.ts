@@ -48,6 +48,9 @@ export interface Terms {
 
 export type Move = "Enter" | "Join" | "Wait" | "Hold";
 
+/** Owns the grants of claims and jobs, so that no user does. */
+export const OPERATOR = "tutti.dev/operator";
+
 export const FIRST_HEAD: Head = { token: "0", passedThrough: 0 };
 
 /** What a claimant does next about Leases that it wants all or none of. */
@@ -60,6 +63,11 @@ export function nextMove(leases: readonly { queue: Queue; terms: Terms }[], clai
 /** How many wait ahead of a claimant, if it waits. */
 export function placeOf(queue: Queue, { id }: Claimant): number | undefined {
   return indexOf(queue).places.get(id);
+}
+
+/** All of one kind who hold or wait. */
+export function claimantsOf({ holders, waiters }: Queue, kind: Claimant['kind']): Claimant[] {
+  return [...holders, ...waiters].filter((claimant) => claimant.kind === kind);
 }
 
 /** The head once a claimant has entered. */

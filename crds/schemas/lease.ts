@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { count, duration, MESSAGE_LIMIT, objectName, text, timestamp, withRules } from "../fields.ts";
-import { defineKind, readyColumn } from "../kind.ts";
+import { type CommonStatus, defineKind, readyColumn } from "../kind.ts";
 
 export const HOLDER_LIMIT = 253;
 /** `status.held` counts them all. */
@@ -54,7 +54,7 @@ const license = z.object({
   message: text(MESSAGE_LIMIT).optional().describe("What went wrong in the last call."),
 });
 
-export const Lease = defineKind({
+export const leases = defineKind({
   kind: "Lease",
   shortName: "tlease",
   namespaced: true,
@@ -97,5 +97,6 @@ export const Lease = defineKind({
   ],
 });
 
-export type Lease = z.infer<typeof Lease.schema>;
+export type Lease = z.infer<typeof leases.schema>;
+export type LeaseStatus = Omit<Lease["status"], keyof CommonStatus>;
 export type LicenseStatus = z.infer<typeof license>;

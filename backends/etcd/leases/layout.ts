@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { FIRST_HEAD, type Grant, type Head, type Queue, type Waiter } from "../../../core/leases/queue.ts";
+import type { ObjectRef } from "../../../crds/kubernetes/resource.ts";
 import { keyOf, partsOf, prefixOf } from "../keys.ts";
 import { decodeRecord, UnreadableRecordError } from "../records.ts";
 import type { Entry } from "../transaction.ts";
@@ -50,6 +51,11 @@ const GrantRecord = ClaimantRecord.extend({
 
 export function grantOf(entry: Entry): Grant {
   return decodeRecord(GrantRecord, entry);
+}
+
+/** The name of a Lease object, or of one beside another object. */
+export function leaseNamed({ namespace = "", name }: ObjectRef): LeaseName {
+  return { namespace, name };
 }
 
 export function leaseOf(key: string): LeaseName {

@@ -40,13 +40,18 @@ export class LeaseMirror {
     return [...this.#queues.values()];
   }
 
-  onChange(listener: Listener): void {
-    this.#listeners.add(listener);
+  onChange(listener: Listener, signal: AbortSignal): void {
+    subscribe(this.#listeners, listener, signal);
   }
 
   /** Called when etcd is lost, and when it is back. */
-  onHealthChange(listener: () => void): void {
-    this.#healthListeners.add(listener);
+  onHealthChange(listener: () => void, signal: AbortSignal): void {
+    subscribe(this.#healthListeners, listener, signal);
+  }
+
+  /** Takes in a release of our own ahead of the watch. That is safe, as a grant never comes back. */
+  released(entry: Entry): void {
+    this.#apply([{ deleted: true, entry }]);
   }
 
   /** Has everyone look at this Lease again. */
@@ -125,4 +130,10 @@ export class LeaseMirror {
         : new EtcdError("Unavailable", `etcd is unavailable: ${messageOf(error)}`);
     if (wasSound) for (const listener of this.#healthListeners) listener();
   }
+}
+
+function subscribe<T>(listeners: Set<T>, listener: T, signal: AbortSignal): void {
+  if (signal.aborted) return;
+  listeners.add(listener);
+  signal.addEventListener("abort", () => listeners.delete(listener), { once: true });
 }

@@ -80,6 +80,7 @@ export class LeaseStore {
     }
     if (!released) throw grantGone(lease, token);
     if (released.leaseId) timers.giveBack(released.leaseId);
+    this.mirror.released(released);
   }
 }
 
