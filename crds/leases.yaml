@@ -59,7 +59,10 @@ spec:
               type: object
             spec:
               description: What the Lease allows.
-              default: {}
+              default:
+                mode: Lock
+                capacity: 1
+                ttl: 15s
               type: object
               properties:
                 mode:

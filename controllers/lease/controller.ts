@@ -62,7 +62,11 @@ export class LeaseController implements Reconciler<Lease["spec"], LeaseStatus> {
       const summary = this.#throttled(object, summarize(this.#store.mirror.queue(name), terms), health);
       return { ...health, status: { ...summary, license }, againInMs };
     } catch (error) {
-      return { ...failureOf(error), status: { license }, againInMs: Math.min(againInMs ?? OUTAGE_MS, OUTAGE_MS) };
+      return {
+        ...failureOf(error),
+        status: { license },
+        againInMs: Math.min(againInMs ?? OUTAGE_MS, OUTAGE_MS),
+      };
     }
   }
 
@@ -91,8 +95,13 @@ export class LeaseController implements Reconciler<Lease["spec"], LeaseStatus> {
   }
 }
 
-function healthOf(closed: string | undefined, license: LeaseStatus["license"], waitingClaims: string[]): Health {
-  if (closed && license?.state === "Pending") return { state: "Reconciling", reason: "LicensePending", message: closed };
+function healthOf(
+  closed: string | undefined,
+  license: LeaseStatus["license"],
+  waitingClaims: string[],
+): Health {
+  if (closed && license?.state === "Pending")
+    return { state: "Reconciling", reason: "LicensePending", message: closed };
   if (closed) {
     const reason = license?.state === "Unreachable" ? "AuthorityUnreachable" : "LicenseRefused";
     return { state: "Stalled", reason, message: closed };
@@ -104,7 +113,9 @@ function healthOf(closed: string | undefined, license: LeaseStatus["license"], w
 }
 
 function failureOf(error: unknown): Health {
-  if (error instanceof UnreadableRecordError) return { state: "Stalled", reason: "Unreadable", message: error.message };
-  if (error instanceof EtcdError) return { state: "Reconciling", reason: "EtcdUnavailable", message: error.message };
+  if (error instanceof UnreadableRecordError)
+    return { state: "Stalled", reason: "Unreadable", message: error.message };
+  if (error instanceof EtcdError)
+    return { state: "Reconciling", reason: "EtcdUnavailable", message: error.message };
   throw error;
 }

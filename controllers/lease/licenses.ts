@@ -34,16 +34,23 @@ export class Licenses {
     const { namespace = "" } = lease.metadata;
     const key = keyOf(lease.metadata);
     const name = lease.spec.license?.authority;
-    const authority = this.#authorities.find(({ settings }) => settings.name === name && serves(settings, namespace));
+    const authority = this.#authorities.find(
+      ({ settings }) => settings.name === name && serves(settings, namespace),
+    );
     if (!name || !authority) {
       this.forget(key);
       if (!name) return {};
-      return { license: { authority: name, state: "Refused", capacity: 0, message: notOffered(name, namespace) } };
+      return {
+        license: { authority: name, state: "Refused", capacity: 0, message: notOffered(name, namespace) },
+      };
     }
     const dealing = this.#dealingOf(lease, name);
     if (!dealing.calling && dealing.license.callAt <= now) void this.#call(authority, lease, dealing, now);
     const next = nextEventAt(dealing.license, now);
-    return { license: statusOf(name, dealing.license, now), againInMs: Number.isFinite(next) ? next - now : undefined };
+    return {
+      license: statusOf(name, dealing.license, now),
+      againInMs: Number.isFinite(next) ? next - now : undefined,
+    };
   }
 
   forget(key: string): void {

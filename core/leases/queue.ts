@@ -66,7 +66,7 @@ export function placeOf(queue: Queue, { id }: Claimant): number | undefined {
 }
 
 /** All of one kind who hold or wait. */
-export function claimantsOf({ holders, waiters }: Queue, kind: Claimant['kind']): Claimant[] {
+export function claimantsOf({ holders, waiters }: Queue, kind: Claimant["kind"]): Claimant[] {
   return [...holders, ...waiters].filter((claimant) => claimant.kind === kind);
 }
 

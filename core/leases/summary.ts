@@ -8,5 +8,10 @@ export function summarize(queue: Queue, terms: Terms): Summary {
     .toSorted((a, b) => Number(BigInt(a.token) - BigInt(b.token)))
     .slice(0, LISTED_HOLDERS)
     .map(({ holder, token, since }) => ({ holder, token, since }));
-  return { holders, held: queue.holders.length, available: available(queue, terms), waiting: queue.waiters.length };
+  return {
+    holders,
+    held: queue.holders.length,
+    available: available(queue, terms),
+    waiting: queue.waiters.length,
+  };
 }

@@ -77,7 +77,7 @@ export const leases = defineKind({
       message: "a Barrier is for at most 1000",
     },
   )
-    .prefault({})
+    .prefault({ mode: "Lock", capacity: 1, ttl: "15s" })
     .describe("What the Lease allows."),
   status: z.object({
     holders: z.array(holder).max(LISTED_HOLDERS).optional().describe("The oldest hundred grants."),
