@@ -47,6 +47,8 @@ export async function startEtcd(options: EtcdOptions): Promise<Etcd> {
       `--initial-advertise-peer-urls=${peer}`,
       `--listen-metrics-urls=${metrics}`,
       `--initial-cluster=${addresses.map((member) => `${member.name}=${member.peer}`).join(",")}`,
+      "--auto-compaction-mode=periodic",
+      "--auto-compaction-retention=5m",
       ...extraArgs,
     ];
     const isReady = answersOk(`${metrics}/readyz`);

@@ -1,8 +1,9 @@
 import { type ChildProcess, spawn } from "node:child_process";
-import { closeSync, fstatSync, mkdirSync, openSync, readSync } from "node:fs";
+import { closeSync, mkdirSync, openSync } from "node:fs";
 import { dirname } from "node:path";
 import { messageOf } from "../../core/errors.ts";
 import { until } from "../wait.ts";
+import { lastLines, logExcerpt } from "./logs.ts";
 import { killAfterExit } from "./reaper.ts";
 
 export interface ServerSpec {
@@ -15,7 +16,7 @@ export interface ServerSpec {
   /** Gets the output of every run, one after another. */
   logFile: string;
   /** Asked until it answers true. Without it the server is ready once it is spawned. */
-  isReady?: () => boolean | Promise<boolean>;
+  isReady?: (() => boolean | Promise<boolean>) | undefined;
   readyTimeoutMs?: number;
 }
 
@@ -29,14 +30,13 @@ interface Life {
 
 const READY_TIMEOUT_MS = 120_000;
 const GRACE_MS = 10_000;
-const TAIL_BYTES = 32_768;
 
 /** One supervised process, which never outlives this one. It can be killed, paused and started again. */
 export class Server {
   readonly #spec: ServerSpec;
   #life: Life | undefined;
   /** Called when the process ends without having been told to. */
-  onCrash: ((error: Error) => void) | undefined;
+  onCrash: ((error: Error) => unknown) | undefined;
 
   constructor(spec: ServerSpec) {
     this.#spec = spec;
@@ -97,14 +97,7 @@ export class Server {
 
   /** The last lines of its log. */
   tail(lines = 20): string {
-    const file = openSync(this.logFile, "a+");
-    try {
-      const buffer = Buffer.alloc(TAIL_BYTES);
-      const length = readSync(file, buffer, { position: Math.max(0, fstatSync(file).size - TAIL_BYTES) });
-      return buffer.toString("utf8", 0, length).trimEnd().split("\n").slice(-lines).join("\n");
-    } finally {
-      closeSync(file);
-    }
+    return lastLines(this.logFile, lines);
   }
 
   #spawn(): Life {
@@ -153,7 +146,7 @@ export class Server {
   }
 
   #failure(what: string): Error {
-    return new Error(`${this.name} ${what}. The end of ${this.logFile}:\n${this.tail()}`);
+    return new Error(`${this.name} ${what}. ${logExcerpt(this.logFile)}`);
   }
 }
 

@@ -1,9 +1,11 @@
 import { accessSync, constants, existsSync } from "node:fs";
 import { delimiter, resolve } from "node:path";
+import { messageOf } from "../../core/errors.ts";
 import { tryRun } from "../process/run.ts";
 import { cached, cachePath } from "./cache.ts";
 import { isSupported, TOOLS, type ToolName } from "./catalog.ts";
-import { buildWithGo } from "./go.ts";
+import { buildWithGo, GO_VERSION, hasUsableGo } from "./go.ts";
+import { officialRelease } from "./releases.ts";
 
 const found = new Map<ToolName, Promise<string>>();
 // One build already uses every core, and the next reuses most of what it compiled.
@@ -43,14 +45,21 @@ async function locate(name: ToolName): Promise<string> {
 
 async function obtain(name: ToolName, file: string): Promise<void> {
   const { version, supported } = TOOLS[name].project;
-  if (programsNamed("go").length === 0) {
-    throw new Error(
-      `The sandbox needs ${name}. Install Go 1.26 or later (https://go.dev/dl/), which builds it, or put ` +
-        `${name} ${supported.join(" to ")} on PATH or in KUBEBUILDER_ASSETS.`,
-    );
+  const once = `once; it is kept in ${cachePath()}`;
+  if (await hasUsableGo()) {
+    console.error(`Building ${name} ${version} with Go, ${once}`);
+    return buildWithGo(name, file);
   }
-  console.error(`Building ${name} ${version} with Go, once; it is kept in ${cachePath()}`);
-  await buildWithGo(name, file);
+  const advice =
+    `Install Go ${GO_VERSION} or later (https://go.dev/dl/), which builds it, or put ` +
+    `${name} ${supported.join(" to ")} on PATH or in KUBEBUILDER_ASSETS.`;
+  const release = officialRelease(name);
+  if (!release) throw new Error(`The sandbox needs ${name}. ${advice}`);
+  console.error(`Downloading ${name} ${version}, ${once}`);
+  const { download } = await import("./download.ts");
+  return download(release, file).catch((error) => {
+    throw new Error(`${messageOf(error)}\nThe sandbox needs ${name}. ${advice}`);
+  });
 }
 
 function isExecutable(path: string): boolean {

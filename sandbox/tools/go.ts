@@ -4,11 +4,22 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { formatDuration } from "../../core/duration.ts";
 import { killAfterExit } from "../process/reaper.ts";
+import { run } from "../process/run.ts";
 import { KUBERNETES, TOOLS, type ToolName } from "./catalog.ts";
 
+export const GO_VERSION = "1.26.6";
 const MODULE_DIR = join(import.meta.dirname, "..", "servers");
 const PROGRESS_INTERVAL_MS = 15_000;
 const DEADLINE_MS = 60 * 60_000;
+
+/** Whether the machine has a Go that can build the pinned module, or can fetch one that does. */
+export function hasUsableGo(): Promise<boolean> {
+  const options = { cwd: MODULE_DIR, env: { GOWORK: "off" }, timeoutMs: DEADLINE_MS };
+  return run("go", ["list", "-m"], options).then(
+    () => true,
+    () => false,
+  );
+}
 
 /** Builds a tool from the pinned module, and says now and then how far it has come. */
 export async function buildWithGo(name: ToolName, output: string): Promise<void> {

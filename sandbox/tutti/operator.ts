@@ -1,0 +1,65 @@
+import { mkdir, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { stringify } from "yaml";
+import type { KubeClient } from "../../backends/kube/client.ts";
+import { freePort, LOOPBACK } from "../process/ports.ts";
+import { answersOk } from "../process/probe.ts";
+import { Server } from "../process/server.ts";
+import { logInAs } from "./installer.ts";
+import { OPERATOR_ACCOUNT, PACKAGE_ROOT } from "./manifests.ts";
+
+/** Sections of the operator's configuration file. */
+export type Settings = Record<string, unknown>;
+
+export interface OperatorOptions {
+  dir: string;
+  credentials: NodeJS.ProcessEnv;
+  settings: Settings;
+  entry?: string[] | undefined;
+}
+
+export interface Operator {
+  server: Server;
+  /** Serves /healthz, /readyz and /metrics. */
+  probeUrl: string;
+  gatewayUrl: string;
+}
+
+/** The variables that make a process the operator's ServiceAccount: as in a pod, unless the way there needs more. */
+export async function operatorCredentials(kube: KubeClient, dir: string): Promise<NodeJS.ProcessEnv> {
+  const folder = join(dir, "operator");
+  await mkdir(folder, { recursive: true, mode: 0o700 });
+  const kubeconfig = join(folder, "kubeconfig");
+  const token = await logInAs(kube, OPERATOR_ACCOUNT, kubeconfig);
+  const { server, proxyUrl, credentials } = kube.transport.cluster;
+  const { ca, servername } = (await credentials()).tls;
+  const { hostname, port, pathname } = new URL(server);
+  if (!ca || servername || proxyUrl || pathname !== "/") return { KUBECONFIG: kubeconfig };
+  const files = { token, "ca.crt": ca.toString(), namespace: OPERATOR_ACCOUNT.namespace };
+  for (const [name, text] of Object.entries(files)) await writeFile(join(folder, name), text);
+  return {
+    KUBECONFIG: undefined,
+    KUBERNETES_SERVICE_HOST: hostname.replace(/^\[|\]$/g, ""),
+    KUBERNETES_SERVICE_PORT: port || "443",
+    TUTTI_SERVICE_ACCOUNT_DIR: folder,
+  };
+}
+
+/** One replica of the operator as a child process, not yet started. */
+export async function createOperator(index: number, options: OperatorOptions): Promise<Operator> {
+  const { dir, credentials, settings, entry = [join(PACKAGE_ROOT, "operator", "main.ts")] } = options;
+  const name = `operator-${index}`;
+  const probes = { host: LOOPBACK, port: await freePort() };
+  const probeUrl = `http://${LOOPBACK}:${probes.port}`;
+  const configFile = join(dir, `${name}.yaml`);
+  await writeFile(configFile, stringify({ ...settings, probes }));
+  const server = new Server({
+    name,
+    command: process.execPath,
+    args: [...entry, "--config", configFile],
+    env: credentials,
+    logFile: join(dir, `${name}.log`),
+    isReady: answersOk(`${probeUrl}/readyz`),
+  });
+  return { server, probeUrl, gatewayUrl: "" };
+}
