@@ -1,6 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { stripVTControlCharacters } from "node:util";
+import { afterExit } from "../sandbox/process/reaper.ts";
 
 export interface Tally {
   passed: number;
@@ -8,26 +9,53 @@ export interface Tally {
   skipped: number;
 }
 
-const DEADLINE_MS = 10 * 60_000;
+export interface TestRunOptions {
+  /** Added to this process's environment. */
+  env?: NodeJS.ProcessEnv;
+  /** A command that runs the one after it. */
+  wrapper?: string[];
+  /** Prints all the output at the end, so that it does not mix with another run's. */
+  holdOutput?: boolean;
+}
 
-/** Runs uvu test files in one new process, streaming its output. */
-export async function runTestFiles(files: string[], env: NodeJS.ProcessEnv = process.env): Promise<Tally> {
-  const child = spawn(process.execPath, [`${import.meta.dirname}/uvu-worker.ts`, ...files], {
-    env,
-    stdio: ["ignore", "pipe", "inherit"],
+const DEADLINE_MS = 10 * 60_000;
+const KEPT_CHARACTERS = 2 ** 20;
+
+/** Runs uvu test files in one new process. */
+export async function runTestFiles(files: string[], options: TestRunOptions = {}): Promise<Tally> {
+  const { env, wrapper = [], holdOutput = false } = options;
+  const [command = "", ...args] = [
+    ...wrapper,
+    process.execPath,
+    `${import.meta.dirname}/uvu-worker.ts`,
+    ...files,
+  ];
+  const child = spawn(command, args, {
+    env: { ...process.env, ...env },
+    stdio: ["ignore", "pipe", "pipe"],
     timeout: DEADLINE_MS,
+    killSignal: "SIGKILL",
   });
-  let tail = "";
-  child.stdout.on("data", (chunk: Buffer) => {
-    process.stdout.write(chunk);
-    tail = (tail + chunk.toString()).slice(-65_536);
-  });
-  const [code] = await once(child, "close");
-  const summary = stripVTControlCharacters(tail);
+  const release = afterExit("kill", "-s", "KILL", String(child.pid));
+  let output = "";
+  for (const stream of [child.stdout, child.stderr]) {
+    stream.setEncoding("utf8").on("data", (text: string) => {
+      if (!holdOutput) process.stdout.write(text);
+      output = (output + text).slice(-KEPT_CHARACTERS);
+    });
+  }
+  const [code, signal] = await once(child, "close").finally(release);
+  if (holdOutput) process.stdout.write(output);
+
+  const summary = stripVTControlCharacters(output);
   const count = (label: string): number =>
-    Number(new RegExp(`^  ${label}: +(\\d+)$`, "m").exec(summary)?.[1] ?? 0);
+    Number([...summary.matchAll(new RegExp(`^  ${label}: +(\\d+)$`, "gm"))].at(-1)?.[1] ?? 0);
   // uvu swallows an error in a `before` hook and exits 0, so count what did not pass.
   const failed = count("Total") - count("Passed");
-  const crashed = code !== 0 || !summary.includes("  Total:");
-  return { passed: count("Passed"), failed: Math.max(failed, crashed ? 1 : 0), skipped: count("Skipped") };
+  const crashed = failed === 0 && (code !== 0 || !summary.includes("  Total:"));
+  if (crashed)
+    console.log(
+      `${files.length > 1 ? "The tests" : files[0]} did not finish (${signal ?? `exit code ${code}`})`,
+    );
+  return { passed: count("Passed"), failed: crashed ? 1 : failed, skipped: count("Skipped") };
 }

@@ -1,0 +1,47 @@
+import { existsSync, globSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { KUBELET_TOOLS } from "../../../sandbox/kubelets/cluster.ts";
+import { requireSystemPackages, whyNoKubelets } from "../../../sandbox/kubelets/requirements.ts";
+import { run } from "../../../sandbox/process/run.ts";
+import { Server } from "../../../sandbox/process/server.ts";
+import { SANDBOX_TOOLS } from "../../../sandbox/sandbox.ts";
+import { findTool } from "../../../sandbox/tools/find.ts";
+import { runTestFiles, type Tally } from "../../../scripts/uvu.ts";
+import { ACCESS_VARIABLE } from "../access.ts";
+import { scratchDir } from "../scratch.ts";
+
+/** Runs files one after another, inside the network namespace of one cluster with real kubelets. */
+export async function runKubeletSuite(files: string[]): Promise<Tally[]> {
+  const obstacle = await whyNoKubelets();
+  if (obstacle) {
+    for (const file of files) console.log(`${file}: skipped, because ${obstacle}`);
+    return [{ passed: 0, failed: 0, skipped: files.length }];
+  }
+  requireSystemPackages();
+  // Nothing can be downloaded from inside the namespace.
+  await Promise.all([...SANDBOX_TOOLS, ...KUBELET_TOOLS, "helm" as const].map(findTool));
+  for (const script of globSync(files.map((file) => file.replace(/\.test\.ts$/, ".prepare.ts")))) {
+    await run(process.execPath, [script], { timeoutMs: 20 * 60_000 });
+  }
+
+  const dir = scratchDir();
+  const accessFile = join(dir, "access.json");
+  const host = new Server({
+    name: "The cluster with real kubelets",
+    command: "unshare",
+    args: ["--net", process.execPath, join(import.meta.dirname, "kubelet-host.ts"), dir, accessFile],
+    logFile: join(dir, "host.log"),
+    isReady: () => existsSync(accessFile),
+    readyTimeoutMs: 5 * 60_000,
+  });
+  await host.start();
+  try {
+    const env = { [ACCESS_VARIABLE]: readFileSync(accessFile, "utf8") };
+    const wrapper = ["nsenter", `--target=${host.pid}`, "--net"];
+    const tallies: Tally[] = [];
+    for (const file of files) tallies.push(await runTestFiles([file], { env, wrapper }));
+    return tallies;
+  } finally {
+    await host.stop(60_000);
+  }
+}
