@@ -1,13 +1,17 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { JetStreamApiError, type JetStreamManager, jetstreamManager } from "@nats-io/jetstream";
 import { connect, type Msg, type NatsConnection } from "@nats-io/transport-node";
+import { backoffMs, jitter } from "../../core/backoff.ts";
 import { messageOf } from "../../core/errors.ts";
 import { LogError } from "../../core/ledger/errors.ts";
+import { pause } from "../pause.ts";
 import { connectionOptions, type NatsSettings } from "./settings.ts";
 
 export const REQUEST_TIMEOUT_MS = 2500;
 /** How long a call goes on trying: enough for NATS to elect a leader. */
 export const PATIENCE_MS = 10_000;
+
+const RETRY = { firstMs: 10, longestMs: 250 };
+const RECONNECT = { firstMs: 50, longestMs: 1000 };
 
 export interface Session {
   connection: NatsConnection;
@@ -56,17 +60,17 @@ export class Nats {
     work: (session: Session) => Promise<T>,
     deadline = performance.now() + PATIENCE_MS,
   ): Promise<T> {
-    for (let pause = 10; ; pause = Math.min(pause * 2, 250)) {
+    for (let failures = 1; ; failures++) {
       try {
         return await work(this.session());
       } catch (error) {
         if (!isTransient(error)) throw error;
-        if (performance.now() + pause >= deadline || this.#isLongDown()) {
+        if (performance.now() >= deadline || this.#isLongDown()) {
           if (error instanceof NatsUnavailableError) throw error;
           throw new NatsUnavailableError(`NATS is unavailable: ${messageOf(error)}`, { cause: error });
         }
       }
-      await sleep(pause);
+      await pause(backoffMs(failures, RETRY));
     }
   }
 
@@ -104,8 +108,7 @@ export class Nats {
         this.#report(messageOf(error));
         failures += 1;
       }
-      const pause = Math.min(25 * 2 ** failures, 1000) * (0.5 + Math.random());
-      await sleep(pause, undefined, { signal }).catch(() => {});
+      await pause(jitter(backoffMs(failures, RECONNECT)), signal);
     }
   }
 

@@ -112,6 +112,7 @@ export class StoredLog {
   }
 
   hear(signal: Signal): void {
+    if (signal.kind === "commit") this.tree.hear(signal.text);
     this.#writer.hear(signal);
     this.reader.invalidate();
   }

@@ -1,4 +1,4 @@
-import { DiscardPolicy, StorageType, type StreamConfig } from "@nats-io/jetstream";
+import { DiscardPolicy, JetStreamApiError, StorageType, type StreamConfig } from "@nats-io/jetstream";
 import { nanos } from "@nats-io/transport-node";
 import { LIMITS } from "../../../core/ledger/entry.ts";
 import { FORMAT, LogError, requireKnownFormat } from "../../../core/ledger/errors.ts";
@@ -63,11 +63,18 @@ export class Provisioner {
     await this.#add(config, replicas);
   }
 
-  async resize(log: LogName, replicas: number): Promise<void> {
-    for (const name of [archiveName(log), streamName(log)]) {
-      await unlessMissing(
-        this.#nats.persist(({ manager }) => manager.streams.update(name, { num_replicas: replicas })),
-      );
+  /** Gives NATS' refusal, if any. The archive goes first, so that a resize that is cut short is done again. */
+  async resize(log: LogName, from: number, to = from): Promise<string | undefined> {
+    try {
+      for (const name of from === to ? [] : [archiveName(log), streamName(log)]) {
+        await unlessMissing(
+          this.#nats.persist(({ manager }) => manager.streams.update(name, { num_replicas: to })),
+        );
+      }
+      return undefined;
+    } catch (error) {
+      if (!(error instanceof JetStreamApiError)) throw error;
+      return `NATS cannot keep ${to} copies: ${error.message}`;
     }
   }
 

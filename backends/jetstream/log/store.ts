@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import type { Nats } from "../connection.ts";
-import { type LogAddress, streamName } from "./layout.ts";
+import { type LogAddress, type LogName, streamName } from "./layout.ts";
 import { StoredLog } from "./log.ts";
 import { Provisioner } from "./provision.ts";
 import { Signals } from "./signals.ts";
@@ -32,6 +32,11 @@ export class LogStore {
     const log = new StoredLog(address, { nats: this.#nats, signals: this.signals, seed: this.#seed });
     this.#open.set(stream, log);
     return log;
+  }
+
+  /** Drops what this process remembers of a Log whose object is gone, so that the next one can adopt a restored stream. */
+  forget(log: LogName): void {
+    this.#open.delete(streamName(log));
   }
 
   close(): void {

@@ -27,6 +27,7 @@ export class StoredTree {
   readonly #signer: LogSigner;
   #checkpoint: Tree | undefined;
   #seen: Head | undefined;
+  #announced = "";
 
   constructor(stream: LogStream, archive: Archive, signer: LogSigner) {
     this.#stream = stream;
@@ -41,12 +42,17 @@ export class StoredTree {
 
   /** From now on the stream must extend this checkpoint, which was kept outside NATS. */
   pin(checkpoint: Tree): void {
-    this.#checkpoint = checkpoint;
+    if (checkpoint.size >= (this.#checkpoint?.size ?? 0)) this.#checkpoint = checkpoint;
   }
 
   /** From now on the stream must extend this head, which is known to have been stored. */
   witness(head: Head): void {
     if (head.size >= (this.#seen?.size ?? 0)) this.#seen = head;
+  }
+
+  /** Like `witness`, for another replica's word. It is opened only when needed. */
+  hear(sealedHead: string): void {
+    this.#announced = sealedHead;
   }
 
   /** The stream's head, once it is proved to extend the checkpoint and all that this process has seen. */
@@ -80,6 +86,8 @@ export class StoredTree {
   }
 
   async #provedHead(): Promise<Head> {
+    const announced = openHead(this.#signer, this.#announced);
+    if (announced) this.witness(announced);
     const earlier = [this.#checkpoint, this.#seen && treeOf(this.#seen)];
     const head = await this.#storedHead();
     const tree = treeOf(head);

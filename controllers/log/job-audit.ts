@@ -1,0 +1,122 @@
+import type { AuditCursors } from "../../backends/etcd/audit-cursors.ts";
+import type { Audit } from "../../backends/jetstream/log/audit.ts";
+import { messageOf } from "../../core/errors.ts";
+import { LIMITS } from "../../core/ledger/entry.ts";
+import { namespaces } from "../../crds/kubernetes/builtin.ts";
+import { type GpuJob, gpuJobs } from "../../crds/schemas/gpujob.ts";
+import type { Leadership } from "../runtime/loop.ts";
+import { WorkQueue } from "../runtime/work-queue.ts";
+import { auditEntry, extendTrail, type JobTrail } from "./job-trail.ts";
+
+/** Beyond this many jobs waiting in a namespace, what a deleted one left unrecorded is dropped. */
+const MAX_WAITING_JOBS = 10_000;
+
+/**
+ * Copies GpuJobs' transitions to the audit log, at least once. It only watches the jobs, and keeps its
+ * place in etcd, so scheduling never waits for it and never conflicts with it.
+ */
+export class JobAudit {
+  readonly #audit: Audit;
+  readonly #cursors: AuditCursors;
+  readonly #leadership: Leadership;
+  readonly #queue: WorkQueue;
+  /** By namespace, then by UID. */
+  readonly #waiting = new Map<string, Map<string, JobTrail>>();
+  #recorded = new Map<string, number>();
+  #loading: Promise<void> | undefined;
+
+  constructor(audit: Audit, cursors: AuditCursors, leadership: Leadership) {
+    this.#audit = audit;
+    this.#cursors = cursors;
+    this.#leadership = leadership;
+    this.#queue = new WorkQueue({
+      work: (namespace) =>
+        this.#flush(namespace).catch((error: unknown) => {
+          leadership.log.warn(
+            { namespace, error: messageOf(error) },
+            "cannot write the audit log; trying again",
+          );
+          throw error;
+        }),
+      concurrency: 4,
+      backoff: { firstMs: 250, longestMs: 10_000 },
+      signal: leadership.signal,
+    });
+  }
+
+  async run(): Promise<void> {
+    const { informers, signal } = this.#leadership;
+    informers.of(gpuJobs).subscribe((_, current, previous) => {
+      if (current) this.#observe(current);
+      else if (previous) this.#observe(previous, new Date().toISOString());
+    }, signal);
+    // What a namespace left unrecorded is not for a later one of its name.
+    informers.of(namespaces).subscribe((name, current) => current || this.#waiting.delete(name), signal);
+    await this.#queue.stopped;
+  }
+
+  #observe(job: GpuJob, deletedAt?: string): void {
+    const { namespace = "", uid } = job.metadata;
+    const recorded = this.#recorded.get(uid) ?? 0;
+    const last = job.status.history.at(-1)?.sequence ?? 0;
+    if (last === 0 || (last <= recorded && !deletedAt)) return;
+    const trails = this.#waiting.get(namespace) ?? new Map<string, JobTrail>();
+    this.#waiting.set(namespace, trails.set(uid, extendTrail(trails.get(uid), job, { recorded, deletedAt })));
+    if (deletedAt && trails.size > MAX_WAITING_JOBS) {
+      trails.delete(uid);
+      this.#leadership.log.warn(
+        { namespace, job: job.metadata.name },
+        "dropped a deleted job's audit entries",
+      );
+    }
+    this.#queue.add(namespace);
+  }
+
+  async #flush(namespace: string): Promise<void> {
+    await this.#load();
+    const trails = this.#waiting.get(namespace) ?? new Map<string, JobTrail>();
+    const taken = new Map(trails);
+    const unrecorded = [...taken]
+      .flatMap(([uid, { name, transitions }]) => transitions.map((transition) => ({ uid, name, transition })))
+      .filter(({ uid, transition }) => transition.sequence > (this.#recorded.get(uid) ?? 0));
+    const ending = this.#leadership.informers.of(namespaces).get(namespace)?.metadata.deletionTimestamp;
+    while (unrecorded.length > 0) {
+      const batch = unrecorded.splice(0, LIMITS.batchEntries);
+      await this.#audit
+        .record(namespace, ...batch.map(({ uid, name, transition }) => auditEntry(uid, name, transition)))
+        // A namespace that is being deleted loses its Log, and can have no new one.
+        .catch((error: unknown) => (ending ? [] : Promise.reject(error)));
+      for (const { uid, transition } of batch) this.#recorded.set(uid, transition.sequence);
+    }
+    await this.#cursors.save(
+      new Map([...taken].map(([uid, { deleted }]) => [uid, deleted ? undefined : this.#recorded.get(uid)])),
+    );
+    for (const [uid, trail] of taken) {
+      if (trail.deleted) this.#recorded.delete(uid);
+      if (trails.get(uid) === trail) trails.delete(uid);
+    }
+    if (trails.size === 0 && this.#waiting.get(namespace) === trails) this.#waiting.delete(namespace);
+  }
+
+  /** Once a term: takes up where the last leader stopped, and forgets the jobs that have gone since. */
+  #load(): Promise<void> {
+    this.#loading ??= (async () => {
+      const recorded = await this.#cursors.load();
+      const present = new Set(
+        this.#leadership.informers
+          .of(gpuJobs)
+          .values()
+          .map(({ metadata }) => metadata.uid),
+      );
+      for (const trails of this.#waiting.values()) for (const uid of trails.keys()) present.add(uid);
+      const gone = [...recorded.keys()].filter((uid) => !present.has(uid));
+      await this.#cursors.save(new Map(gone.map((uid) => [uid, undefined])));
+      for (const uid of gone) recorded.delete(uid);
+      this.#recorded = recorded;
+    })().catch((error: unknown) => {
+      this.#loading = undefined;
+      throw error;
+    });
+    return this.#loading;
+  }
+}

@@ -1,0 +1,146 @@
+import { JetStreamApiError } from "@nats-io/jetstream";
+import { EtcdError } from "../../backends/etcd/errors.ts";
+import type { LogAnchors } from "../../backends/etcd/log-anchors.ts";
+import { NatsUnavailableError } from "../../backends/jetstream/connection.ts";
+import { streamName } from "../../backends/jetstream/log/layout.ts";
+import { type Logs, nameOf } from "../../backends/jetstream/log/logs.ts";
+import type { LogStore } from "../../backends/jetstream/log/store.ts";
+import type { Index } from "../../backends/kube/cache.ts";
+import { pause } from "../../backends/pause.ts";
+import { messageOf } from "../../core/errors.ts";
+import { namespaces } from "../../crds/kubernetes/builtin.ts";
+import { keyOf, refOf } from "../../crds/kubernetes/resource.ts";
+import { type Log, type LogSpec, type LogStatus, logs } from "../../crds/schemas/log.ts";
+import type { Leadership } from "../runtime/loop.ts";
+import type { NoNews, Outcome, Reconciler, Triggers } from "../runtime/reconciler.ts";
+import { Copies, sourceKeyOf } from "./copies.ts";
+import { Custody } from "./custody.ts";
+import { Keeper, tamperedOutcome } from "./keeper.ts";
+
+/** A busy Log's status is written at most this often. */
+const MIRROR_MS = 2000;
+const IDLE_MS = 60_000;
+const UNSOUND_MS = 10_000;
+const SWEEP_MS = 10 * 60_000;
+
+export interface LogParts {
+  store: LogStore;
+  logs: Logs;
+  anchors: LogAnchors;
+  /** Looks Logs up by the values of `dependenciesOf`. */
+  dependents: Index<Log>;
+}
+
+/** What should bring a Log back: its stream, its namespace and its source. No two of these look alike. */
+export function dependenciesOf(log: Log): string[] {
+  const name = nameOf(log);
+  return [streamName(name), name.namespace, sourceKeyOf(log) ?? []].flat();
+}
+
+interface Watched {
+  keeper: Keeper;
+  /** The UID and generation at the last look, and when the next may be. */
+  version: string;
+  notBefore: number;
+}
+
+export class LogReconciler implements Reconciler<LogSpec, LogStatus> {
+  readonly kind = logs;
+  readonly #parts: LogParts;
+  readonly #leadership: Leadership;
+  readonly #custody: Custody;
+  readonly #copies: Copies;
+  readonly #watched = new Map<string, Watched>();
+
+  constructor(parts: LogParts, leadership: Leadership) {
+    this.#parts = parts;
+    this.#leadership = leadership;
+    this.#custody = new Custody(parts.store, parts.anchors, leadership.kube);
+    this.#copies = new Copies(parts.logs, leadership.informers.of(logs), leadership);
+  }
+
+  watch(triggers: Triggers): void {
+    const { informers, signal } = this.#leadership;
+    const lookAtDependents = (dependency: string, delayMs = 0): void => {
+      for (const { metadata } of this.#parts.dependents(dependency))
+        triggers.addAfter(keyOf(metadata), delayMs);
+    };
+    informers.of(logs).subscribe((key, current, previous) => {
+      if (previous && !current) this.#custody.noteDeleted(previous);
+      lookAtDependents(key);
+    }, signal);
+    informers.of(namespaces).subscribe((name) => lookAtDependents(name), signal);
+    const stopListening = this.#parts.store.signals.listen(({ stream, kind }) => {
+      lookAtDependents(stream, kind === "altered" ? 0 : MIRROR_MS / 4);
+    });
+    signal.addEventListener("abort", stopListening, { once: true });
+    void this.#sweep(triggers);
+  }
+
+  async reconcile(log: Log): Promise<Outcome<LogStatus> | NoNews> {
+    const holdup = this.#copies.keep(log);
+    const watched = this.#watch(log);
+    const version = `${log.metadata.uid} ${log.metadata.generation}`;
+    const early = watched.notBefore - performance.now();
+    if (watched.version === version && early > 0) return { againInMs: early };
+    const outcome = await this.#look(log, watched.keeper).catch((error: unknown) =>
+      failureOutcome(log, error),
+    );
+    if (!outcome) return { againInMs: MIRROR_MS };
+    const againInMs = Math.min(
+      outcome.againInMs ?? IDLE_MS,
+      outcome.state === "Ready" ? IDLE_MS : UNSOUND_MS,
+    );
+    watched.version = version;
+    watched.notBefore = performance.now() + (againInMs === 0 ? MIRROR_MS / 4 : MIRROR_MS);
+    return { ...outcome, ...(outcome.state === "Ready" && holdup), againInMs };
+  }
+
+  async gone(key: string): Promise<void> {
+    const { namespace = "", name } = refOf(key);
+    this.#copies.stop(key);
+    this.#watched.delete(key);
+    await this.#custody.release({ namespace, name });
+  }
+
+  async #look(log: Log, keeper: Keeper): Promise<Outcome<LogStatus> | undefined> {
+    const namespace = this.#leadership.informers.of(namespaces).get(nameOf(log).namespace);
+    const claimed = await this.#custody.claim(log, namespace);
+    return claimed && "anchor" in claimed ? keeper.look(log, claimed) : claimed;
+  }
+
+  #watch(log: Log): Watched {
+    const key = keyOf(log.metadata);
+    const { store, anchors } = this.#parts;
+    const watched = this.#watched.get(key) ?? {
+      keeper: new Keeper(nameOf(log), store, anchors),
+      version: "",
+      notBefore: 0,
+    };
+    this.#watched.set(key, watched);
+    return watched;
+  }
+
+  /** Finds the Logs that were deleted while no leader was watching. */
+  async #sweep(triggers: Triggers): Promise<void> {
+    const { informers, signal } = this.#leadership;
+    while (!signal.aborted) {
+      const names = await this.#parts.anchors.names().catch(() => undefined);
+      for (const key of names?.map(keyOf) ?? []) {
+        if (!informers.of(logs).get(key)) triggers.addInBackground(key);
+      }
+      await pause(names ? SWEEP_MS : UNSOUND_MS, signal);
+    }
+  }
+}
+
+/** An outage says so in a condition, but never hides that a Log was tampered with. */
+function failureOutcome({ status }: Log, error: unknown): Outcome<LogStatus> {
+  const message = messageOf(error);
+  if (status.tampered) return tamperedOutcome(status.tampered, status.epoch);
+  if (error instanceof JetStreamApiError)
+    return { state: "Stalled", reason: "StreamRefused", message: `NATS says: ${message}` };
+  if (!(error instanceof NatsUnavailableError || error instanceof EtcdError)) throw error;
+  const reason = error instanceof EtcdError ? "EtcdUnavailable" : "NatsUnavailable";
+  return { state: "Reconciling", reason, message, againInMs: MIRROR_MS };
+}
