@@ -19,7 +19,7 @@ const fenced = (token, lease = "writer") => ({ drafts: drafts(undefined), fence:
 const results = ({ outcomes }) =>
   outcomes.map((outcome) => outcome.problem ?? outcome.map((ref) => ref.index));
 
-test("the hash is that of the RFC 8785 form of the six fields", () => {
+test("the hash is that of the RFC 8785 form of the six fields", async () => {
   const label = fc.string({ unit: "grapheme", minLength: 1, maxLength: 8 });
   const property = fc.property(label, label, fc.jsonValue(), (author, type, data) => {
     const append = { drafts: draftEntries([{ type, data }], { author, redact: false }) };
@@ -30,7 +30,7 @@ test("the hash is that of the RFC 8785 form of the six fields", () => {
     assert.equal(Object.keys(fields), ["author", "data", "index", "prev_hash", "timestamp", "type"]);
     assert.type(signature, "string");
   });
-  fc.assert(property, { seed: 1, numRuns: 60 });
+  await fc.assert(property, { seed: 1, numRuns: 60 });
 });
 
 test("an id is stored once, within an append, a commit or the Log", () => {
