@@ -119,7 +119,7 @@ export class Admission {
     if (!barred && !outranking) return place(all, pool, previous);
     const same = previous && (held || outranking) ? place(all, pool, previous) : undefined;
     if (same?.every((host, rank) => host === previous?.[rank])) return same;
-    reservation.refresh();
+    reservation.refresh(this.#precedence.now);
     const aside = place(rooms.of(shape, when === "now" ? "unreserved" : "soonUnreserved"), pool, previous);
     return aside ?? (barred ? undefined : place(all, pool, previous));
   }

@@ -9,7 +9,7 @@ import { matchingPools, optionsOf } from "./options.ts";
 import { nvlinkDomainsOf } from "./placement.ts";
 import { Precedence } from "./precedence.ts";
 import type { Job } from "./queue.ts";
-import { Reservation } from "./reservation.ts";
+
 import type { Gang } from "./types.ts";
 import { siteOf, timeOf, whyWaiting } from "./waits.ts";
 
@@ -99,10 +99,11 @@ function copyOf(original: Ledger, asked: Asked): { ledger: Ledger; complete: boo
   const share = Math.ceil(COPIED_WAITING_JOBS / lines.filter((line) => line.length > 0).length);
   for (const { gang, arrival } of [...lines.flatMap((line) => line.slice(0, share)), asked])
     ledger.put(gang, arrival);
-  for (const { job, pool: from } of original.reservations.values()) {
+  for (const [from, reservation] of original.reservations) {
+    const { job } = reservation;
     const pool = ledger.fleet.pools.get(from.name);
     const copy = ledger.jobs.get(job.gang.id) ?? ledger.put(job.gang, job.arrival);
-    if (pool) ledger.reservations.set(pool, new Reservation(ledger.fleet, copy, pool));
+    if (pool) ledger.reservations.set(pool, reservation.copyTo(ledger.fleet, copy, pool));
   }
   return { ledger, complete: lines.every((line) => line.length <= share) };
 }

@@ -149,7 +149,7 @@ function checkPlacement(scheduler, nodes, job, pods) {
   return ranks;
 }
 
-test("a gang is placed whenever it can be, validly, over the fewest preferred domains, neighbours together", () => {
+test("a gang is placed whenever it can be, validly, over the fewest preferred domains, neighbours together", async () => {
   let placed = 0;
   const property = fc.property(fleets, gangs, occupants, (nodes, job, pods) => {
     const ranks = checkPlacement(schedulerOf(nodes, pods), nodes, job, pods);
@@ -160,11 +160,11 @@ test("a gang is placed whenever it can be, validly, over the fewest preferred do
       nodes.flatMap((node) => ranks.filter((each) => each === node)),
     );
   });
-  fc.assert(property, { seed: 1, numRuns: 600 });
+  await fc.assert(property, { seed: 1, numRuns: 600 });
   assert.ok(placed > 200 && placed < 500, `${placed} of the cases fit`);
 });
 
-test("caches and earlier nodes never change whether a gang fits", () => {
+test("caches and earlier nodes never change whether a gang fits", async () => {
   const previous = fc.array(
     fc.nat(7).map((n) => `gb200-${n}`),
     { minLength: 4, maxLength: 4 },
@@ -184,10 +184,10 @@ test("caches and earlier nodes never change whether a gang fits", () => {
       checkPlacement(scheduler, nodes, { ...job, previousNodes: earlier.slice(0, job.workers) }, pods);
     },
   );
-  fc.assert(property, { seed: 2, numRuns: 400 });
+  await fc.assert(property, { seed: 2, numRuns: 400 });
 });
 
-test("preemption takes the fewest GPUs that make the gang fit, and none if no choice does", () => {
+test("preemption takes the fewest GPUs that make the gang fit, and none if no choice does", async () => {
   const small = fc.tuple(fc.integer({ min: 1, max: 3 }), fc.integer({ min: 1, max: 4 }), rarely);
   const podsOf = (running) =>
     running.flatMap(({ state, demand }) => state.nodes.map((node) => ({ node, demand })));
@@ -224,7 +224,7 @@ test("preemption takes the fewest GPUs that make the gang fit, and none if no ch
       assert.is(decide(scheduler)[0].type, "place");
     },
   );
-  fc.assert(property, { seed: 3, numRuns: 400 });
+  await fc.assert(property, { seed: 3, numRuns: 400 });
   assert.ok(preemptions > 80, `${preemptions} of the cases preempt`);
 });
 

@@ -1,8 +1,8 @@
-import { ascending } from "./collections.ts";
 import { LEAVING, type Pool } from "./fleet.ts";
 import type { Ledger } from "./ledger.ts";
+import { compareProspects, firstToEnd, type Prospect } from "./prospect.ts";
 import { type Account, inQueueOrder, isEntitled, type Job } from "./queue.ts";
-import { compareProspects, type Prospect, Reservation, startOf } from "./reservation.ts";
+import { Reservation } from "./reservation.ts";
 
 /** What blocked gangs keep from those behind them during one pass: room on nodes, and room under a queue's maximum. */
 export class Precedence {
@@ -19,7 +19,7 @@ export class Precedence {
   reservedAgainst(job: Job, pool: Pool): Prospect | undefined {
     const reservation = this.ledger.reservations.get(pool);
     if (!reservation || reservation.job === job || outranks(job, reservation.job, pool)) return undefined;
-    const prospect = reservation.refresh();
+    const prospect = reservation.refresh(this.now);
     return prospect && !this.#endsBy(job, prospect.until) ? prospect : undefined;
   }
 
@@ -64,13 +64,13 @@ export class Precedence {
     const pool = open.length > 1 ? this.#soonest(job, open) : open[0];
     if (!pool) return undefined;
     reservations.get(pool)?.lift();
-    reservations.set(pool, new Reservation(fleet, job, pool));
+    reservations.set(pool, new Reservation(fleet, job, pool, this.now));
     return pool;
   }
 
   #soonest(job: Job, pools: readonly Pool[]): Pool | undefined {
     const offers = pools.flatMap((pool) => {
-      const prospect = new Reservation(this.ledger.fleet, job, pool).survey();
+      const prospect = new Reservation(this.ledger.fleet, job, pool, this.now).survey();
       return prospect ? [{ pool, prospect }] : [];
     });
     return offers.sort((a, b) => compareProspects(a.prospect, b.prospect))[0]?.pool;
@@ -79,12 +79,11 @@ export class Precedence {
   /** What is left of the maximum when the first blocked gang starts, and the last limit that it waits for. */
   #quotaBehind(first: Job, pool: Pool): { spare: number; until: number } {
     const account = first.queue.account(pool.name);
-    const prospect = this.ledger.reservationOf(first)?.refresh();
+    const prospect = this.ledger.reservationOf(first)?.refresh(this.now);
     let until = prospect?.until ?? LEAVING;
     let spare = account.max - account.committed - first.shape.gpus;
     const claims = [...account.claims].filter((claim) => claim.endsAt !== LEAVING);
-    claims.sort((a, b) => ascending(a.endsAt, b.endsAt) || ascending(startOf(a), startOf(b)));
-    for (const claim of claims) {
+    for (const claim of claims.sort(firstToEnd)) {
       if (spare >= 0 && claim.endsAt > until && !prospect?.unlimited.includes(claim)) continue;
       spare += claim.gpus;
       if (Number.isFinite(claim.endsAt)) until = Math.max(until, claim.endsAt);

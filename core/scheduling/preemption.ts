@@ -3,8 +3,8 @@ import { ascending, leastOf, sumOf } from "./collections.ts";
 import { type Claim, domainsAt, type Host, LEAVING, type Pool } from "./fleet.ts";
 import { place } from "./placement.ts";
 import type { Precedence } from "./precedence.ts";
+import { startOf } from "./prospect.ts";
 import type { Job, Queue } from "./queue.ts";
-import { startOf } from "./reservation.ts";
 import { Trial } from "./trial.ts";
 
 export interface Preemption {

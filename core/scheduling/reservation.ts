@@ -1,64 +1,69 @@
-import { cheapestRelease, gpusOf, type Terms } from "./cheapest.ts";
-import { ascending, countsOf, leastOf } from "./collections.ts";
-import { type Claim, type Domain, domainsAt, type Fleet, type Host, LEAVING, type Pool } from "./fleet.ts";
+import { countsOf } from "./collections.ts";
+import { type Claim, type Domain, domainsAt, type Fleet, type Host, type Pool } from "./fleet.ts";
 import { place } from "./placement.ts";
+import {
+  compareProspects,
+  isLimited,
+  type Prospect,
+  prospectFrom,
+  prospectIn,
+  startOf,
+  trialOf,
+} from "./prospect.ts";
 import type { Job } from "./queue.ts";
-import { isMortal, OUTLOOKS } from "./room.ts";
-import { freeOn, type Shape, slotsOn } from "./shape.ts";
+import { isMortal, liveRoom, OUTLOOKS, type Room } from "./room.ts";
+import { freeOn, slotsOn } from "./shape.ts";
 import { Tally, Trial } from "./trial.ts";
 
-/** One way for a blocked gang to get its room. */
-export interface Prospect {
-  readonly scope: Domain;
-  /** Whether every claim in the way has a limit, which makes `until` the gang's latest start. */
-  readonly certain: boolean;
-  /** The last limit among the claims in the way. A job that ends by then delays nothing. */
-  readonly until: number;
-  /** The claims in the way that have no limit. */
-  readonly unlimited: readonly Claim[];
-  readonly gpus: number;
-}
-
-const OLDEST_FIRST: Terms = {
-  eligible: isMortal,
-  compare: (a, b) => ascending(a.endsAt, b.endsAt) || ascending(startOf(a), startOf(b)),
-};
-
-export function startOf({ gang }: Claim): number {
-  return gang && gang.state.phase !== "waiting" ? gang.state.startedAt : Number.POSITIVE_INFINITY;
-}
-
-/** The earliest known time; where none is known, the fewest GPUs still to end. */
-export function compareProspects(a: Prospect, b: Prospect): number {
-  return Number(b.certain) - Number(a.certain) || (a.certain ? a.until - b.until : 0) || a.gpus - b.gpus;
+/** What a domain offered when it last changed, searched up to some number of GPUs. */
+interface Offer {
+  at: number;
+  mostGpus: number;
+  prospect: Prospect | undefined;
 }
 
 /**
- * Keeps room for one blocked gang. It moves only to a strictly better prospect, and fences off what it needs of the
- * free room there, so what stands in the gang's way can only shrink.
+ * Keeps room for one blocked gang. It fences off what it needs of the free room, and moves only to a better prospect,
+ * so what stands in the gang's way can only shrink.
+ *
+ * A job without a limit may never end, though. When other room has turned over completely during the wait, the
+ * reservation gives up on the jobs that were there from the start. Each such stay lasts twice as long as the one
+ * before, so some stay outlasts any job that ends.
  */
 export class Reservation {
   readonly job: Job;
   readonly pool: Pool;
   readonly #fleet: Fleet;
-  /** What each domain offered when it last changed. */
-  readonly #offers = new WeakMap<Domain, { at: number; prospect: Prospect | undefined }>();
+  #offers = new WeakMap<Domain, Offer>();
   #prospect: Prospect | undefined;
   #fenced: Host[] = [];
   #checkedAt = -1;
+  /** Jobs without a limit that started before this are not waited for. */
+  #horizon = Number.NEGATIVE_INFINITY;
+  #stay: { since: number; atLeast: number; turnover: Room };
 
-  constructor(fleet: Fleet, job: Job, pool: Pool) {
+  constructor(fleet: Fleet, job: Job, pool: Pool, now: number) {
     this.#fleet = fleet;
     this.job = job;
     this.pool = pool;
+    this.#stay = this.#beginStay(now, 0);
+  }
+
+  /** The same reservation in a copy of the ledger. */
+  copyTo(fleet: Fleet, job: Job, pool: Pool): Reservation {
+    const copy = new Reservation(fleet, job, pool, this.#stay.since);
+    copy.#horizon = this.#horizon;
+    copy.#stay.atLeast = this.#stay.atLeast;
+    return copy;
   }
 
   /** Brings the fences up to date, which is put off until somebody could run into them. */
-  refresh(): Prospect | undefined {
+  refresh(now: number): Prospect | undefined {
     if (this.#checkedAt === this.pool.changedAt) return this.#prospect;
+    if (this.#isStuck(now)) this.#moveOn(now);
     const held = this.#prospect && isAttached(this.#prospect.scope) ? this.#prospect : undefined;
     const untouched = held && held.scope.changedAt <= this.#checkedAt;
-    const best = this.survey(untouched ? held : held && this.#remainderOf(held));
+    const best = this.survey(untouched ? held : held && this.#remainderOf(held)) ?? this.#surveyAll();
     if (!untouched || best !== held) this.#fence(best);
     this.#prospect = best;
     this.#checkedAt = this.pool.changedAt;
@@ -67,8 +72,14 @@ export class Reservation {
 
   /** The best prospect in the pool, reserving nothing. */
   survey(incumbent?: Prospect): Prospect | undefined {
-    const offers = domainsAt(this.pool, this.job.shape.requiredRank).map((scope) => this.#offerOf(scope));
-    return leastOf([incumbent, ...offers], compareProspects);
+    let best = incumbent;
+    for (const scope of domainsAt(this.pool, this.job.shape.requiredRank).sort(
+      (a, b) => b.freeGpus - a.freeGpus,
+    )) {
+      const offer = this.#offerOf(scope, best?.certain ? -1 : (best?.gpus ?? Number.POSITIVE_INFINITY) - 1);
+      if (offer && (!best || compareProspects(offer, best) < 0)) best = offer;
+    }
+    return best;
   }
 
   lift(): void {
@@ -78,11 +89,44 @@ export class Reservation {
     this.#checkedAt = -1;
   }
 
-  #offerOf(scope: Domain): Prospect | undefined {
+  #beginStay(since: number, atLeast: number): { since: number; atLeast: number; turnover: Room } {
+    return { since, atLeast, turnover: liveRoom(this.job.shape, { gone: endsOrStartedAfter(since) }) };
+  }
+
+  #isStuck(now: number): boolean {
+    const { since, atLeast, turnover } = this.#stay;
+    const waitsForOld = this.#prospect?.unlimited.some(
+      (claim) => startOf(claim) <= since && isPresent(claim),
+    );
+    return Boolean(waitsForOld && now - since >= atLeast && turnover.bestFit(this.pool));
+  }
+
+  #moveOn(now: number): void {
+    this.#setHorizon(this.#stay.since);
+    this.#stay = this.#beginStay(now, 2 * (now - this.#stay.since));
+    this.lift();
+  }
+
+  #surveyAll(): Prospect | undefined {
+    if (this.#horizon === Number.NEGATIVE_INFINITY) return undefined;
+    this.#setHorizon(Number.NEGATIVE_INFINITY);
+    return this.survey();
+  }
+
+  #setHorizon(horizon: number): void {
+    this.#horizon = horizon;
+    this.#offers = new WeakMap();
+  }
+
+  #offerOf(scope: Domain, mostGpus: number): Prospect | undefined {
     const known = this.#offers.get(scope);
-    if (known?.at === scope.changedAt) return known.prospect;
-    const prospect = prospectIn(this.job.shape, scope);
-    this.#offers.set(scope, { at: scope.changedAt, prospect });
+    if (known?.at === scope.changedAt && known.mostGpus >= mostGpus) return known.prospect;
+    const prospect = prospectIn(
+      new Trial(this.job.shape, scope),
+      endsOrStartedAfter(this.#horizon),
+      mostGpus,
+    );
+    this.#offers.set(scope, { at: scope.changedAt, mostGpus, prospect });
     return prospect;
   }
 
@@ -110,41 +154,22 @@ export class Reservation {
   }
 }
 
+function endsOrStartedAfter(time: number): (claim: Claim) => boolean {
+  return (claim) => isMortal(claim) && (isLimited(claim) || startOf(claim) > time);
+}
+
+function isPresent(claim: Claim): boolean {
+  return claim.hosts.keys().some((host) => host.claims.has(claim));
+}
+
 function isAttached(domain: Domain): boolean {
   return domain.host ? domain.host.leaf === domain : domain.children.length > 0;
-}
-
-function prospectIn(shape: Shape, scope: Domain): Prospect | undefined {
-  const trial = new Trial(shape, scope);
-  const limited = [...trial.claims((claim) => Number.isFinite(claim.endsAt)).keys()];
-  for (const claim of limited.sort(OLDEST_FIRST.compare)) if (!trial.fits) trial.release(claim);
-  if (trial.fits) return prospectFrom(trial);
-  for (const claim of limited) trial.restore(claim);
-  return cheapestRelease(trial, OLDEST_FIRST) && prospectFrom(trial);
-}
-
-function prospectFrom({ scope, released }: Trial): Prospect {
-  const unlimited = [...released].filter((claim) => !Number.isFinite(claim.endsAt));
-  const limited = [...released].filter((claim) => Number.isFinite(claim.endsAt));
-  const until = limited.reduce((last, claim) => Math.max(last, claim.endsAt), LEAVING);
-  const certain = unlimited.length === 0;
-  return { scope, certain, until, unlimited, gpus: gpusOf(certain ? limited : unlimited) };
-}
-
-/** The domain as it will be once the prospect has come true. */
-function trialOf(shape: Shape, { scope, until, unlimited }: Prospect): Trial {
-  const trial = new Trial(shape, scope);
-  const inTheWay = new Set(unlimited);
-  for (const claim of trial.claims((each) => each.endsAt <= until || inTheWay.has(each)).keys()) {
-    trial.release(claim);
-  }
-  return trial;
 }
 
 /** Room for the gang that takes in as little as it can of what is free now, since others could be using that. */
 function leastFreeRoom({ shape, hosts, tally }: Trial): Tally {
   const least = new Tally(shape);
-  for (const host of hosts) least.set(host, tally.get(host) - slotsOn(host, shape, {}));
+  for (const host of hosts) least.set(host, tally.get(host) - slotsOn(host, shape, OUTLOOKS.now));
   for (const host of [...hosts].sort((a, b) => least.get(b) - least.get(a))) {
     if (least.missing > 0) least.set(host, tally.get(host));
   }

@@ -126,7 +126,7 @@ export class Rooms {
   }
 }
 
-function liveRoom(shape: Shape, outlook: Outlook): Room {
+export function liveRoom(shape: Shape, outlook: Outlook): Room {
   const barred = outlook.repaired ? mismatchOf : exclusionOf;
   const slots = (host: Host): number => {
     const count = slotsOn(host, shape, outlook);

@@ -29,7 +29,7 @@ export function labelOf(node: Pick<FleetNode, "labels">, key: string): string | 
   return Object.hasOwn(node.labels, key) ? node.labels[key] : undefined;
 }
 
-function satisfies(value: string | undefined, { operator, values = [] }: Requirement): boolean {
+export function satisfies(value: string | undefined, { operator, values = [] }: Requirement): boolean {
   switch (operator) {
     case "In":
       return value !== undefined && values.includes(value);

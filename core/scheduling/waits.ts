@@ -82,7 +82,7 @@ function describeQuota({ queue, shape, gang }: Job, pool: Pool): string {
 }
 
 function describeReservation(precedence: Precedence, job: Job, sites: readonly Site[]): string {
-  const own = precedence.ledger.reservationOf(job)?.refresh();
+  const own = precedence.ledger.reservationOf(job)?.refresh(precedence.now);
   if (own) {
     const where = own.scope.rank === POOL_RANK ? "" : ` in ${own.scope.name}`;
     const when = own.certain && own.until > precedence.now ? `, free by ${timeOf(own.until)}` : "";

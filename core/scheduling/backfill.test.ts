@@ -1,0 +1,184 @@
+import { test } from "uvu";
+import * as assert from "uvu/assert";
+import { explanationSchema } from "./explanation.ts";
+import {
+  Cluster,
+  demand,
+  gang,
+  gb200,
+  HOUR,
+  IN_ONE_RACK,
+  nodesFrom,
+  queue,
+  running,
+  several,
+} from "./fixtures.ts";
+
+const hours = (count) => ({ maxRuntimeMs: count * HOUR });
+const everyone = () => true;
+
+/** rack-0 is nearly empty but frees in ten hours; rack-1 is nearly full but frees in two. */
+function twoRacks() {
+  const cluster = new Cluster(36);
+  cluster.submit(
+    running("slow", 0, 17, hours(10)),
+    running("quick", 18, 14, { ...hours(2), namespace: "secret" }),
+  );
+  return cluster;
+}
+
+test("the first blocked gang reserves the rack that frees soonest, and only shorter jobs get in there", () => {
+  const cluster = twoRacks();
+  cluster.submit(
+    gang("large", 18, IN_ONE_RACK),
+    gang("endless", 2),
+    gang("long", 2, hours(3)),
+    gang("short", 2, hours(2)),
+    gang("aside", 1),
+  );
+  assert.match(
+    cluster.waits.get("large").message,
+    "it has reserved room in rack-1, free by 1970-01-01T02:00:00Z",
+  );
+  assert.equal(cluster.waits.get("long"), {
+    reason: "Reserved",
+    message:
+      "needs 2 nodes; the GB200 pool has 0 (34 busy, 2 reserved for an earlier job); it could backfill with a maxRuntime that ends by 1970-01-01T02:00:00Z",
+  });
+  assert.equal(
+    ["endless", "short", "aside"].map((id) => cluster.nodesOf(id)),
+    [[], nodesFrom(32, 2), ["gb200-17"]],
+  );
+  cluster.now = 2 * HOUR;
+  assert.equal(cluster.finish("quick", "short")[0].nodes, nodesFrom(18, 18));
+});
+
+test("free room that the reserving gang will not need is anyone's", () => {
+  for (const limit of [hours(2), {}]) {
+    const cluster = new Cluster(18);
+    cluster.submit(running("other", 0, 14, limit), gang("large", 16, IN_ONE_RACK), ...several(3, "small", 1));
+    assert.equal(
+      [0, 1, 2].map((n) => cluster.phaseOf(`small-${n}`)),
+      ["placed", "placed", "waiting"],
+    );
+    assert.is(cluster.finish("other")[0].gang.id, "large");
+  }
+});
+
+test("a limit shows nothing against a job that has none", () => {
+  const cluster = new Cluster(18);
+  cluster.submit(running("other", 0, 14), gang("large", 18), gang("short", 1, hours(0.01)));
+  assert.is(cluster.waits.get("short").reason, "Reserved");
+});
+
+for (const smallQueue of ["default", "other"]) {
+  test(`a stream of small jobs from queue ${smallQueue} cannot starve a large one, nor can a job that never ends`, () => {
+    const cluster = new Cluster(36);
+    const small = { demand: demand(2), queue: smallQueue };
+    const alive = several(70, "small", 1, small);
+    cluster.submit(running("endless", 35, 1), ...alive);
+    cluster.submit(gang("large", 18, { ...IN_ONE_RACK, createdAt: 1 }));
+    while (cluster.phaseOf("large") === "waiting" && cluster.now++ < 500) {
+      alive.push(gang(`more-${cluster.now}`, 1, { ...small, createdAt: 2 }));
+      cluster.scheduler.setGang(alive.at(-1));
+      cluster.finish(alive.find(({ id }) => cluster.phaseOf(id) === "placed").id);
+    }
+    assert.equal(cluster.nodesOf("large"), nodesFrom(0, 18));
+    assert.ok(cluster.now < 200, `${cluster.now} small jobs ended first`);
+  });
+}
+
+test("a job that can never fit, or needs a broken node or someone else's, blocks no one", () => {
+  const cluster = new Cluster(18);
+  cluster.scheduler.setNode(gb200(0, { ready: false }));
+  cluster.scheduler.setOccupant("theirs", { node: "gb200-1", demand: demand(1) });
+  cluster.submit(gang("huge", 19), gang("whole", 18), gang("most", 17), gang("small", 16));
+  assert.equal(
+    ["huge", "whole", "most", "small"].map((id) => cluster.waits.get(id)?.reason),
+    ["NeverFits", "Resources", "Resources", undefined],
+  );
+});
+
+test("a guarantee or a higher priority overrides a reservation, but goes elsewhere if it can", () => {
+  const cluster = twoRacks();
+  cluster.scheduler.setQueues([queue("owner", { quotas: [{ guaranteed: 8 }] })]);
+  cluster.submit(gang("large", 18, IN_ONE_RACK));
+  cluster.submit(gang("urgent", 1, { priority: 1 }));
+  cluster.submit(gang("entitled", 2, { queue: "owner" }));
+  assert.equal(
+    [cluster.nodesOf("urgent"), cluster.nodesOf("entitled"), cluster.preempted],
+    [["gb200-17"], nodesFrom(32, 2), []],
+  );
+});
+
+test("room that a stopping gang leaves goes to the reservation", () => {
+  const cluster = new Cluster(2);
+  const victim = running("victim", 0, 2);
+  cluster.submit(
+    { ...victim, state: { ...victim.state, phase: "stopping", preemptedBy: "deleted" } },
+    gang("large", 2, { maxRuntimeMs: HOUR }),
+    gang("small", 1),
+  );
+  assert.equal(
+    cluster.finish("victim").map(({ type, gang }) => `${type} ${gang.id}`),
+    ["place large", "wait small"],
+  );
+});
+
+test("explain gives the place in the queue, each domain's obstacles, and the latest start", () => {
+  const cluster = twoRacks();
+  cluster.submit(
+    gang("first", 18, { ...IN_ONE_RACK, ...hours(3) }),
+    gang("second", 18, IN_ONE_RACK),
+    gang("third", 36),
+  );
+  const answer = explanationSchema.parse(
+    cluster.scheduler.explain("second", 0, (namespace) => namespace !== "secret"),
+  );
+  assert.equal([answer.verdict, answer.latestStart], ["Waits", "1970-01-01T05:00:00Z"]);
+  assert.equal(answer.position, {
+    place: 2,
+    of: 3,
+    ahead: { named: [{ namespace: "default", name: "first", gpus: 72 }], others: 0 },
+  });
+  assert.equal(answer.domains[1], {
+    name: "rack-1",
+    model: "GB200",
+    nodes: 18,
+    room: 0,
+    obstacles: [
+      { what: "busy", nodes: 14 },
+      { what: "reserved for an earlier job", nodes: 4 },
+    ],
+    jobs: { named: [], others: 1 },
+  });
+  assert.not.match(JSON.stringify(answer), /secret|quick/);
+  assert.is(cluster.scheduler.explain("third", 0, everyone).latestStart, undefined);
+  assert.is(cluster.scheduler.explain("slow", 0, everyone).message, "has 17 GB200 nodes in rack-0");
+});
+
+test("a follower, which runs no pass, explains as the leader does", () => {
+  const leader = twoRacks();
+  leader.submit(gang("large", 18, IN_ONE_RACK), gang("long", 2));
+  const { scheduler: follower } = new Cluster(36);
+  for (const id of ["slow", "quick", "large", "long"]) follower.setGang(leader.scheduler.gang(id));
+  assert.equal(follower.explain("long", 0, everyone), leader.scheduler.explain("long", 0, everyone));
+  assert.is(follower.explain("long", 0, everyone).message, leader.waits.get("long").message);
+});
+
+test("plan changes nothing, and foretells the placement and the victims", () => {
+  const cluster = twoRacks();
+  const urgent = gang("urgent", 18, { ...IN_ONE_RACK, priority: 1 });
+  const small = cluster.scheduler.plan(gang("small", 2), 0, everyone);
+  assert.equal([small.verdict, small.placement.nodes], ["Starts", nodesFrom(32, 2)]);
+  const plan = explanationSchema.parse(cluster.scheduler.plan(urgent, 0, everyone));
+  assert.equal(
+    [plan.verdict, plan.victims.named.map(({ name }) => name), cluster.phaseOf("slow")],
+    ["Preempts", ["slow"], "placed"],
+  );
+  cluster.submit(urgent);
+  cluster.settle();
+  assert.equal([cluster.preempted, cluster.nodesOf("urgent")], [["slow"], plan.placement.nodes]);
+});
+
+test.run();

@@ -1,0 +1,63 @@
+import { cheapestRelease, gpusOf } from "./cheapest.ts";
+import { ascending } from "./collections.ts";
+import { type Claim, type Domain, LEAVING } from "./fleet.ts";
+import type { Shape } from "./shape.ts";
+import { Trial } from "./trial.ts";
+
+/** One way for a blocked gang to get its room. */
+export interface Prospect {
+  readonly scope: Domain;
+  /** Whether every claim in the way has a limit, which makes `until` the gang's latest start. */
+  readonly certain: boolean;
+  /** The last limit among the claims in the way. A job that ends by then delays nothing. */
+  readonly until: number;
+  /** The claims in the way that have no limit. */
+  readonly unlimited: readonly Claim[];
+  readonly gpus: number;
+}
+
+/** The earliest known time; where none is known, the fewest GPUs still to end. */
+export function compareProspects(a: Prospect, b: Prospect): number {
+  return Number(b.certain) - Number(a.certain) || (a.certain ? a.until - b.until : 0) || a.gpus - b.gpus;
+}
+
+export function startOf({ gang }: Claim): number {
+  return gang && gang.state.phase !== "waiting" ? gang.state.startedAt : Number.POSITIVE_INFINITY;
+}
+
+export function firstToEnd(a: Claim, b: Claim): number {
+  return ascending(a.endsAt, b.endsAt) || ascending(startOf(a), startOf(b));
+}
+
+export const isLimited = (claim: Claim): boolean => Number.isFinite(claim.endsAt);
+
+/** A certain prospect if there is one, or else one that waits for at most `mostGpus` of the `mortal` claims. */
+export function prospectIn(
+  trial: Trial,
+  mortal: (claim: Claim) => boolean,
+  mostGpus: number,
+): Prospect | undefined {
+  const limited = [...trial.claims(isLimited).keys()].sort(firstToEnd);
+  for (const claim of limited) if (!trial.fits) trial.release(claim);
+  if (trial.fits) return prospectFrom(trial);
+  for (const claim of limited) trial.restore(claim);
+  return cheapestRelease(trial, { eligible: mortal, compare: firstToEnd }, mostGpus) && prospectFrom(trial);
+}
+
+export function prospectFrom({ scope, released }: Trial): Prospect {
+  const unlimited = [...released].filter((claim) => !isLimited(claim));
+  const limited = [...released].filter(isLimited);
+  const until = limited.reduce((last, claim) => Math.max(last, claim.endsAt), LEAVING);
+  const certain = unlimited.length === 0;
+  return { scope, certain, until, unlimited, gpus: gpusOf(certain ? limited : unlimited) };
+}
+
+/** The domain as it will be once the prospect has come true. */
+export function trialOf(shape: Shape, { scope, until, unlimited }: Prospect): Trial {
+  const trial = new Trial(shape, scope);
+  const inTheWay = new Set(unlimited);
+  for (const claim of trial.claims((each) => each.endsAt <= until || inTheWay.has(each)).keys()) {
+    trial.release(claim);
+  }
+  return trial;
+}
