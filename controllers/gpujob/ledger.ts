@@ -1,0 +1,240 @@
+import { EventEmitter } from "node:events";
+import type { Informer } from "../../backends/kube/informer.ts";
+import type { Informers } from "../../backends/kube/informers.ts";
+import type { Cause, Patience } from "../../core/gpujob/assess.ts";
+import { lostAt } from "../../core/gpujob/node-health.ts";
+import { SUSPENDED } from "../../core/gpujob/transitions.ts";
+import { jobOf, outOfTheWayAt, rankOf } from "../../core/gpujob/workers.ts";
+import { Scheduler } from "../../core/scheduling/scheduler.ts";
+import { toFleetNode, toOccupant, toQueuePolicy } from "../../core/scheduling/translate.ts";
+import type { Decision, FleetSettings, Gang, GangState, Wait } from "../../core/scheduling/types.ts";
+import { type Node, nodes } from "../../crds/kubernetes/node.ts";
+import { type Pod, pods } from "../../crds/kubernetes/pod.ts";
+import { keyOf } from "../../crds/kubernetes/resource.ts";
+import { type GpuJob, gpuJobs, jobFinished, type Placement } from "../../crds/schemas/gpujob.ts";
+import { gpuQueues } from "../../crds/schemas/gpuqueue.ts";
+import { Describer, type Description } from "./describer.ts";
+import type { Gate } from "./gate.ts";
+import { Occupancy } from "./occupancy.ts";
+
+export interface LedgerOptions {
+  settings: FleetSettings;
+  patience: Patience;
+  gates: Gate[];
+}
+
+/** A placement that the scheduler has set aside for one attempt of one version of a job. */
+interface Offer {
+  gang: Gang;
+  placement: Placement;
+  at: number;
+  attempt: number;
+  generation: number | undefined;
+}
+
+/** Where a job stands with the scheduler, including decisions that its status does not show yet. */
+export interface Standing {
+  /** What keeps an unplaced job from the scheduler, gates apart. */
+  obstacle?: Cause | undefined;
+  /** When the job's backoff ends, while that is what holds it. */
+  retryAt?: number | undefined;
+  wait?: Wait | undefined;
+  offer?: Offer | undefined;
+  preemption?: { by: Gang; attempt: number } | undefined;
+}
+
+/**
+ * Keeps the scheduler in step with the cluster, on every replica. All that it knows comes from objects, but for
+ * the leader's decisions on their way into `status`.
+ */
+export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }> {
+  readonly scheduler = new Scheduler();
+  readonly describer: Describer;
+  readonly occupancy: Occupancy;
+  readonly options: LedgerOptions;
+  readonly jobs: Informer<GpuJob>;
+  readonly nodes: Informer<Node>;
+  /** The unfinished jobs that are placed on a node. */
+  readonly jobsOn: (node: string) => GpuJob[];
+  readonly #standings = new Map<string, Standing>();
+
+  constructor(informers: Informers, options: LedgerOptions) {
+    super();
+    const { scheduler } = this;
+    const { settings } = options;
+    this.options = options;
+    this.jobs = informers.of(gpuJobs);
+    this.nodes = informers.of(nodes);
+    this.jobsOn = this.jobs.index((job) => (jobFinished(job) ? [] : (job.status.placement?.nodes ?? [])));
+    this.describer = new Describer(informers, settings);
+    this.occupancy = new Occupancy(informers.of(pods), {
+      scheduler,
+      settings,
+      onChange: () => this.emit("change"),
+    });
+
+    this.nodes.subscribe((name, node) => {
+      if (node) scheduler.setNode(toFleetNode(node, settings));
+      else scheduler.removeNode(name);
+      this.emit("change");
+    });
+    const queues = informers.of(gpuQueues);
+    queues.subscribe((_, queue, previous) => {
+      if (queue?.metadata.generation === previous?.metadata.generation) return;
+      scheduler.setQueues(queues.values().map(toQueuePolicy).toArray());
+      this.emit("change");
+    });
+    this.jobs.subscribe((key, job, previous) => {
+      if (job) this.sync(job);
+      else if (previous) this.#remove(key, previous.metadata.uid);
+    });
+    this.#followSurroundings();
+  }
+
+  standing(job: GpuJob): Standing {
+    return this.#standings.get(job.metadata.uid) ?? {};
+  }
+
+  /** Tells the scheduler how the job stands now. */
+  sync(job: GpuJob): Standing {
+    const key = keyOf(job.metadata);
+    const { uid, deletionTimestamp } = job.metadata;
+    if (jobFinished(job) || deletionTimestamp) {
+      this.#remove(key, uid);
+      return {};
+    }
+    const standing = stillValid(this.standing(job), job, this.#atGate(job));
+    const description = standing.offer ?? this.describer.describe(job);
+    const state = placedState(job, standing);
+    const entry = state ? this.#inPlace(job, state, description) : this.#queueUp(job, standing, description);
+    if (entry?.state.phase !== "waiting") standing.wait = undefined;
+    this.#standings.set(uid, standing);
+
+    if (entry) this.scheduler.setGang(entry);
+    else this.scheduler.removeGang(uid);
+    this.occupancy.cover(key, entry && job.status.placement ? job : undefined);
+    this.emit("change");
+    return standing;
+  }
+
+  /** Notes a decision of the scheduler's, and returns the keys of the jobs that have to act on it. */
+  record(decision: Decision): string[] {
+    const gangs = decision.type === "preempt" ? decision.victims : [decision.gang];
+    return gangs.flatMap((gang) => {
+      const job = this.jobs.get(keyOf(gang));
+      const standing = this.#standings.get(gang.id);
+      if (!job || !standing) return [];
+      const { attempt } = job.status;
+      if (decision.type === "wait") {
+        standing.wait = { reason: decision.reason, message: decision.message };
+      } else if (decision.type === "preempt") {
+        standing.preemption = { by: decision.gang, attempt: standing.offer?.attempt ?? attempt };
+      } else {
+        const placement = { model: decision.model, nodes: [...decision.nodes], domains: decision.domains };
+        standing.offer = {
+          gang,
+          placement,
+          at: Date.now(),
+          attempt: attempt + 1,
+          generation: job.metadata.generation,
+        };
+      }
+      return [keyOf(gang)];
+    });
+  }
+
+  /** Starts again from the objects. When leaders change, the decisions that were not written are void. */
+  rebuild(): void {
+    for (const job of this.jobs.values()) {
+      this.#standings.set(job.metadata.uid, { wait: this.standing(job).wait });
+      this.sync(job);
+    }
+  }
+
+  /** When the last of these pods stops holding up a new attempt. */
+  clearAt(pods: Pod[]): number {
+    const { notReadyMs, unreachableMs } = this.options.patience;
+    return pods.reduce((latest, pod) => {
+      const lost = Date.now() >= lostAt(this.nodes.get(pod.spec.nodeName ?? ""), notReadyMs);
+      return Math.max(latest, outOfTheWayAt(pod, lost, unreachableMs));
+    }, 0);
+  }
+
+  /** A real pod knows better than the template what a worker takes: admission may have added to it. */
+  #inPlace(job: GpuJob, state: GangState, { gang }: Description): Gang | undefined {
+    const pod = this.occupancy.podsOf(keyOf(job.metadata)).find((one) => rankOf(job, one) !== undefined);
+    const demand = pod && toOccupant(pod, this.options.settings)?.demand;
+    return gang && { ...gang, state, demand: demand ?? gang.demand };
+  }
+
+  /** The gang to put before the scheduler, unless something holds the job back, which goes in its standing. */
+  #queueUp(job: GpuJob, standing: Standing, { gang, obstacle }: Description): Gang | undefined {
+    const { interruption } = job.status;
+    const retryAt = Date.parse(interruption?.retryAt ?? "");
+    standing.obstacle = (job.spec.suspend ? SUSPENDED : obstacle) ?? this.#predecessor(job);
+    if (!standing.obstacle && Date.now() < retryAt)
+      Object.assign(standing, { obstacle: interruption, retryAt });
+    return standing.obstacle || this.#atGate(job) ? undefined : gang;
+  }
+
+  #atGate(job: GpuJob): boolean {
+    return !job.status.cleared && this.options.gates.some((gate) => gate.concerns(job));
+  }
+
+  /** A job that was deleted and applied again would meet its old pods under the same names. */
+  #predecessor(job: GpuJob): Cause | undefined {
+    const old = this.occupancy
+      .podsOf(keyOf(job.metadata))
+      .filter((pod) => jobOf(pod)?.uid !== job.metadata.uid);
+    const collected = old.every(({ metadata }) => metadata.deletionTimestamp);
+    if (collected && this.clearAt(old) <= Date.now()) return undefined;
+    return { reason: "Replacing", message: "waits for the pods of an earlier job of this name to end" };
+  }
+
+  #remove(key: string, uid: string): void {
+    this.#standings.delete(uid);
+    this.scheduler.removeGang(uid);
+    this.occupancy.cover(key, undefined);
+    this.emit("change");
+  }
+
+  #followSurroundings(): void {
+    const ALL = "*";
+    const unplacedIn = this.jobs.index(({ metadata, status }) =>
+      status.placement ? [] : [metadata.namespace ?? "", ALL],
+    );
+    this.describer.onChange((namespace = ALL) => {
+      for (const job of unplacedIn(namespace)) {
+        this.sync(job);
+        this.emit("stale", keyOf(job.metadata));
+      }
+    });
+  }
+}
+
+/** Drops the decisions that status now shows, or that a change to the job has overtaken. */
+function stillValid(
+  { wait, offer, preemption }: Standing,
+  { metadata, status }: GpuJob,
+  atGate: boolean,
+): Standing {
+  // A write of the offer is conditional on the version that it was made for, so it cannot land after a change.
+  const overtaken = atGate || metadata.generation !== offer?.generation;
+  const open = !overtaken && status.attempt + 1 === offer?.attempt ? offer : undefined;
+  const runningAttempt =
+    open?.attempt ?? (status.placement && !status.interruption ? status.attempt : undefined);
+  return { wait, offer: open, preemption: preemption?.attempt === runningAttempt ? preemption : undefined };
+}
+
+function placedState({ status }: GpuJob, { offer, preemption }: Standing): GangState | undefined {
+  const placement = offer?.placement ?? status.placement;
+  if (!placement) return undefined;
+  const where = {
+    model: placement.model,
+    nodes: placement.nodes,
+    startedAt: offer?.at ?? Date.parse(status.startedAt ?? ""),
+  };
+  const interruption = offer ? undefined : status.interruption;
+  if (!preemption && !interruption) return { phase: "placed", ...where };
+  return { phase: "stopping", ...where, preemptedBy: preemption?.by.id ?? interruption?.preemptedBy };
+}

@@ -1,0 +1,75 @@
+import type { Informer } from "../../backends/kube/informer.ts";
+import { jobOf, rankOf } from "../../core/gpujob/workers.ts";
+import type { Scheduler } from "../../core/scheduling/scheduler.ts";
+import { toOccupant } from "../../core/scheduling/translate.ts";
+import type { FleetSettings } from "../../core/scheduling/types.ts";
+import type { Pod } from "../../crds/kubernetes/pod.ts";
+import type { GpuJob } from "../../crds/schemas/gpujob.ts";
+
+interface Options {
+  scheduler: Scheduler;
+  settings: FleetSettings;
+  onChange(): void;
+}
+
+/** How long past its grace period a terminating pod is still expected to go. */
+const LEAVING_SLACK_MS = 30_000;
+
+/** Counts every pod exactly once: through its gang's placement, or else as an occupant of its node. */
+export class Occupancy {
+  /** The pods of the job with this key, and of any earlier job of that name. */
+  readonly podsOf: (jobKey: string) => Pod[];
+  readonly #options: Options;
+  /** By key, the jobs whose placement the scheduler counts. */
+  readonly #placed = new Map<string, GpuJob>();
+  readonly #leaving = new Map<string, NodeJS.Timeout>();
+
+  constructor(pods: Informer<Pod>, options: Options) {
+    this.#options = options;
+    this.podsOf = pods.index((pod) => [jobOf(pod)?.key].filter((key) => key !== undefined));
+    pods.subscribe((_, pod, previous) => {
+      if (pod) this.#count(pod);
+      else if (previous) this.#discount(previous.metadata.uid);
+      options.onChange();
+    });
+  }
+
+  /** Says that the scheduler now counts this job's placement, or no longer counts any for the key. */
+  cover(key: string, job: GpuJob | undefined): void {
+    const before = this.#placed.get(key);
+    if (job) this.#placed.set(key, job);
+    else this.#placed.delete(key);
+    if (before?.metadata.uid === job?.metadata.uid && before?.status.attempt === job?.status.attempt) return;
+    for (const pod of this.podsOf(key)) this.#count(pod);
+  }
+
+  #count(pod: Pod): void {
+    const { uid, deletionTimestamp } = pod.metadata;
+    const job = this.#placed.get(jobOf(pod)?.key ?? "");
+    const occupant =
+      job && rankOf(job, pod) !== undefined ? undefined : toOccupant(pod, this.#options.settings);
+    if (!occupant) {
+      this.#discount(uid);
+      return;
+    }
+    const remainingMs = deletionTimestamp ? Date.parse(deletionTimestamp) + LEAVING_SLACK_MS - Date.now() : 0;
+    this.#options.scheduler.setOccupant(uid, { ...occupant, leaving: remainingMs > 0 });
+    this.#stopTimer(uid);
+    if (remainingMs <= 0) return;
+    const recount = (): void => {
+      this.#count(pod);
+      this.#options.onChange();
+    };
+    this.#leaving.set(uid, setTimeout(recount, Math.min(remainingMs, 3_600_000)).unref());
+  }
+
+  #discount(uid: string): void {
+    this.#stopTimer(uid);
+    this.#options.scheduler.removeOccupant(uid);
+  }
+
+  #stopTimer(uid: string): void {
+    clearTimeout(this.#leaving.get(uid));
+    this.#leaving.delete(uid);
+  }
+}

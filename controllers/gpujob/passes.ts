@@ -1,0 +1,50 @@
+import { setImmediate } from "node:timers/promises";
+import type { Histogram } from "prom-client";
+import type { Triggers } from "../runtime/reconciler.ts";
+import type { Ledger } from "./ledger.ts";
+
+/** A pass lets the event loop run this often, so that the lease is renewed and webhooks are answered. */
+const SLICE_MS = 10;
+
+interface Options {
+  triggers: Triggers;
+  signal: AbortSignal;
+  seconds: Histogram;
+}
+
+/** Runs a scheduling pass whenever one is needed, and hands its decisions to the reconciler, until the term ends. */
+export async function runPasses(ledger: Ledger, { triggers, signal, seconds }: Options): Promise<void> {
+  let wake = (): void => {};
+  const onChange = (): void => wake();
+  ledger.on("change", onChange);
+  signal.addEventListener("abort", onChange, { once: true });
+  try {
+    while (!signal.aborted) {
+      if (ledger.scheduler.needsPass) {
+        const stopTimer = seconds.startTimer();
+        await runPass(ledger, triggers, signal);
+        stopTimer();
+      } else {
+        await new Promise<void>((resolve) => (wake = resolve));
+      }
+      // The changes that arrived together get one pass between them.
+      await setImmediate();
+    }
+  } finally {
+    ledger.off("change", onChange);
+  }
+}
+
+async function runPass(ledger: Ledger, triggers: Triggers, signal: AbortSignal): Promise<void> {
+  let sliceEnd = performance.now() + SLICE_MS;
+  for (const decision of ledger.scheduler.pass(Date.now())) {
+    for (const key of decision ? ledger.record(decision) : []) {
+      if (decision?.type === "wait") triggers.addInBackground(key);
+      else triggers.add(key);
+    }
+    if (performance.now() < sliceEnd) continue;
+    await setImmediate();
+    if (signal.aborted) return;
+    sliceEnd = performance.now() + SLICE_MS;
+  }
+}

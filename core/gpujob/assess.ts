@@ -1,0 +1,201 @@
+import type { Node } from "../../crds/kubernetes/node.ts";
+import type { ContainerStatus, Pod } from "../../crds/kubernetes/pod.ts";
+import type { GpuJob } from "../../crds/schemas/gpujob.ts";
+import { formatDuration, parseDuration } from "../duration.ts";
+import { inventoryOf, lostAt, reportsFault } from "./node-health.ts";
+
+export interface Patience {
+  /** For a pod that kube-scheduler has turned away. */
+  unschedulableMs: number;
+  /** For every pod to exist and be bound. */
+  bindMs: number;
+  /** For a node that says it is not ready. */
+  notReadyMs: number;
+  /** For a pod on a lost node to end, after its grace period. */
+  unreachableMs: number;
+}
+
+/** One look at a placed gang. */
+export interface Attempt {
+  job: GpuJob;
+  ranks: (Pod | undefined)[];
+  node(name: string): Node | undefined;
+  /** Whether every pod has been created, so that a missing one was deleted. */
+  launched: boolean;
+  patience: Patience;
+  now: number;
+}
+
+export interface Cause {
+  reason: string;
+  message: string;
+  avoidNodes?: string[];
+}
+
+export type Assessment =
+  | { is: "succeeded" }
+  | { is: "overdue"; cause: Cause }
+  /** Through no fault of the job's. */
+  | { is: "disrupted"; cause: Cause }
+  | { is: "crashed"; cause: Cause }
+  | { is: "running" | "starting"; message: string; lookAgainAt: number };
+
+interface Worker {
+  rank: number;
+  nodeName: string;
+  node: Node | undefined;
+  pod: Pod | undefined;
+}
+
+const NEVER = Number.POSITIVE_INFINITY;
+/** What a kubelet says when it, not the program, ended or refused a pod. */
+const KUBELET_REASONS =
+  /^(Evicted|Preempting|Terminated|Shutdown|NodeShutdown|NodeLost|NodeAffinity|NodeName|NodePorts|TaintToleration|OutOf.+|.*Admission.*|TopologyAffinityError|SMTAlignmentError)$/;
+
+/** What has become of an attempt. One worker's trouble crashes the others, so causes are sought before crashes. */
+export function assess(attempt: Attempt): Assessment {
+  const { job, now, patience } = attempt;
+  const unfinished = unfinishedWorkers(attempt);
+  if (unfinished.length === 0) return { is: "succeeded" };
+
+  const { maxRuntime } = job.spec;
+  const deadline = maxRuntime ? startOf(job) + parseDuration(maxRuntime) : NEVER;
+  if (now >= deadline) {
+    return {
+      is: "overdue",
+      cause: { reason: "DeadlineExceeded", message: `ran for its maxRuntime of ${maxRuntime}` },
+    };
+  }
+  const disruption =
+    hardwareFault(attempt) ??
+    first(unfinished, (worker) => removal(worker, attempt)) ??
+    failureToBind(unfinished, attempt);
+  if (disruption) return { is: "disrupted", cause: disruption };
+  const crash = first(unfinished, crashOf);
+  if (crash) return { is: "crashed", cause: crash };
+
+  const lookAgainAt = unfinished.reduce(
+    (soonest, { node, pod }) =>
+      Math.min(soonest, lostAt(node, patience.notReadyMs), bindDeadline(pod, attempt)),
+    deadline,
+  );
+  const running = unfinished.every(({ pod }) => pod?.status.phase === "Running");
+  return { is: running ? "running" : "starting", message: first(unfinished, holdUp) ?? "", lookAgainAt };
+}
+
+/** A lost node or a bad GPU under a worker that still had work to do. */
+export function hardwareFault(attempt: Attempt): Cause | undefined {
+  return first(unfinishedWorkers(attempt), (worker) => {
+    const { rank, node, nodeName } = worker;
+    if (attempt.now < lostAt(node, attempt.patience.notReadyMs)) return gpuFault(worker, attempt.job);
+    return {
+      reason: "NodeLost",
+      message: `node ${nodeName}, of rank ${rank}, is ${node ? "not ready" : "gone"}`,
+    };
+  });
+}
+
+function unfinishedWorkers({ job, ranks, node }: Attempt): Worker[] {
+  return (job.status.placement?.nodes ?? [])
+    .map((nodeName, rank) => ({ rank, nodeName, node: node(nodeName), pod: ranks[rank] }))
+    .filter(({ pod }) => pod?.status.phase !== "Succeeded");
+}
+
+function gpuFault(worker: Worker, job: GpuJob): Cause | undefined {
+  const { node, nodeName, pod, rank } = worker;
+  if (!pod || !reportsFault(node)) return undefined;
+  const gpu = inventoryOf(node)?.gpus.find(({ fault }) => {
+    if (fault?.pod)
+      return fault.pod.namespace === pod.metadata.namespace && fault.pod.name === pod.metadata.name;
+    // The kubelet forgets a dead pod's devices, so a new fault with no holder is blamed for a crash beside it.
+    return fault && Date.parse(fault.since) >= startOf(job) && crashOf(worker);
+  });
+  return (
+    gpu && {
+      reason: "GpuFault",
+      message: `GPU ${gpu.index} (${gpu.uuid}) of node ${nodeName}, held by rank ${rank}: ${gpu.fault?.message}`,
+    }
+  );
+}
+
+function removal({ rank, nodeName, pod }: Worker, { launched }: Attempt): Cause | undefined {
+  const where = `rank ${rank} on ${nodeName}`;
+  const deleted = { reason: "PodDeleted", message: `the pod of ${where} was deleted` };
+  if (!pod) return launched ? deleted : undefined;
+  const { phase, reason = "", message, conditions } = pod.status;
+  if (phase === "Failed" && KUBELET_REASONS.test(reason)) {
+    return {
+      reason: "Evicted",
+      message: `the kubelet ended ${where}: ${message ?? reason}`,
+      avoidNodes: [nodeName],
+    };
+  }
+  const going = pod.metadata.deletionTimestamp !== undefined;
+  const disruption = conditions?.find(({ type, status }) => type === "DisruptionTarget" && status === "True");
+  if (disruption && (going || phase === "Failed")) {
+    return { reason: "Evicted", message: `${where} was evicted: ${disruption.message ?? disruption.reason}` };
+  }
+  return going ? deleted : undefined;
+}
+
+function failureToBind(workers: Worker[], attempt: Attempt): Cause | undefined {
+  const late = workers.filter(({ pod }) => attempt.now >= bindDeadline(pod, attempt));
+  if (!late[0]) return undefined;
+  const { rank, nodeName, pod } = late[0];
+  const why = refusalOf(pod) ?? `still unbound after ${formatDuration(attempt.patience.bindMs)}`;
+  return {
+    reason: "Unschedulable",
+    message: `rank ${rank} could not bind to ${nodeName}: ${why}`,
+    avoidNodes: [...new Set(late.map((worker) => worker.nodeName))],
+  };
+}
+
+function bindDeadline(pod: Pod | undefined, { job, patience }: Attempt): number {
+  if (pod?.spec.nodeName) return NEVER;
+  if (pod && refusalOf(pod)) return Date.parse(pod.metadata.creationTimestamp) + patience.unschedulableMs;
+  return startOf(job) + patience.bindMs;
+}
+
+function refusalOf(pod: Pod | undefined): string | undefined {
+  const scheduled = pod?.status.conditions?.find(({ type }) => type === "PodScheduled");
+  return scheduled?.reason === "Unschedulable" ? (scheduled.message ?? scheduled.reason) : undefined;
+}
+
+function crashOf({ rank, nodeName, pod }: Worker): Cause | undefined {
+  if (!pod) return undefined;
+  const { phase, reason, message, containerStatuses = [], initContainerStatuses = [] } = pod.status;
+  // A pod stays Running while any container does. Sidecars restart, so they count only once it has failed.
+  const suspects = phase === "Failed" ? [...containerStatuses, ...initContainerStatuses] : containerStatuses;
+  const exit = first(suspects, exitOf);
+  if (!exit && phase !== "Failed") return undefined;
+  return {
+    reason: "WorkerFailed",
+    message: `rank ${rank} on ${nodeName} failed: ${exit ?? message ?? reason ?? "no reason given"}`,
+  };
+}
+
+function exitOf({ name, state }: ContainerStatus): string | undefined {
+  if (!state?.terminated?.exitCode) return undefined;
+  const { exitCode, reason = "Error", message } = state.terminated;
+  // The end of a log says most.
+  const lastWords = message ? `: ${message.trim().slice(-600).toWellFormed()}` : "";
+  return `container ${name} exited with code ${exitCode} (${reason})${lastWords}`;
+}
+
+function holdUp({ rank, pod }: Worker): string | undefined {
+  const { containerStatuses = [], initContainerStatuses = [] } = pod?.status ?? {};
+  return first([...initContainerStatuses, ...containerStatuses], ({ name, state }) =>
+    state?.waiting?.message ? `container ${name} of rank ${rank} waits: ${state.waiting.message}` : undefined,
+  );
+}
+
+function startOf({ status }: GpuJob): number {
+  return Date.parse(status.startedAt ?? "");
+}
+
+function first<T, Found>(items: T[], find: (item: T) => Found | undefined): Found | undefined {
+  return items
+    .values()
+    .map(find)
+    .find((found) => found !== undefined);
+}

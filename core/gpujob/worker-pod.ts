@@ -1,0 +1,151 @@
+import { type OwnerReference, ownedBy } from "../../crds/kubernetes/resource.ts";
+import { ATTEMPT_LABEL, type GpuJob, gpuJobs, JOB_LABEL, RANK_LABEL } from "../../crds/schemas/gpujob.ts";
+import { gpuToleration } from "../scheduling/translate.ts";
+import type { FleetSettings } from "../scheduling/types.ts";
+import { type EditableContainer, type EditableSpec, editableSpec } from "./template.ts";
+import { hostname, podName } from "./workers.ts";
+
+const RENDEZVOUS_PORT = 29500;
+const IMEX_CLAIM = "tutti-imex-channel";
+
+/** What one worker gets besides the job's template. */
+export interface Provisions {
+  rank: number;
+  node: string;
+  settings: FleetSettings;
+  environment: Record<string, string>;
+  /** The claim for each Weka filesystem, at this node's path. */
+  wekaClaims: Map<string, string>;
+  imexClaimTemplate?: string | undefined;
+}
+
+export type Child = {
+  metadata: {
+    name: string;
+    namespace: string | undefined;
+    labels: Record<string, string>;
+    annotations?: Record<string, string> | undefined;
+    ownerReferences: OwnerReference[];
+  };
+  spec: Record<string, unknown>;
+};
+
+/** None of the job's own labels are passed on: Argo CD and Flux would take the child for theirs. */
+export function childMetadata(job: GpuJob, name: string): Child["metadata"] {
+  const { namespace, name: jobName } = job.metadata;
+  return { name, namespace, labels: { [JOB_LABEL]: jobName }, ownerReferences: [ownedBy(gpuJobs, job)] };
+}
+
+/** By attempt, so that a pod stranded on a lost node drops out of DNS. */
+export function workerSelector({ metadata, status }: GpuJob): Record<string, string> {
+  return { [JOB_LABEL]: metadata.name, [ATTEMPT_LABEL]: String(status.attempt) };
+}
+
+export function headlessService(job: GpuJob): Child {
+  return {
+    metadata: childMetadata(job, job.metadata.name),
+    spec: { clusterIP: "None", publishNotReadyAddresses: true, selector: workerSelector(job) },
+  };
+}
+
+export function workerPod(job: GpuJob, provisions: Provisions): Child {
+  const { rank, node, settings, wekaClaims, imexClaimTemplate } = provisions;
+  const { template } = job.spec;
+  const spec = editableSpec.parse(template.spec);
+  const filesystems = [...wekaClaims.keys()];
+  const environment = { ...launcherVariables(job, rank), ...provisions.environment };
+  const mounts = (job.spec.weka ?? []).map(({ filesystem, ...mount }) => ({
+    name: `tutti-weka-${filesystems.indexOf(filesystem)}`,
+    ...mount,
+  }));
+  const volumes = [...wekaClaims.values()].map((claimName, index) => ({
+    name: `tutti-weka-${index}`,
+    persistentVolumeClaim: { claimName },
+  }));
+  const furnish = (container: EditableContainer): EditableContainer => ({
+    terminationMessagePolicy: "FallbackToLogsOnError",
+    ...container,
+    env: withDefaults(container.env ?? [], environment),
+    volumeMounts: [...(container.volumeMounts ?? []), ...mounts],
+  });
+  const imex = imexClaimTemplate ? [{ name: IMEX_CLAIM, resourceClaimTemplateName: imexClaimTemplate }] : [];
+
+  return {
+    metadata: {
+      ...childMetadata(job, podName(job, rank)),
+      labels: { ...template.metadata?.labels, ...workerSelector(job), [RANK_LABEL]: String(rank) },
+      annotations: template.metadata?.annotations,
+    },
+    spec: {
+      ...spec,
+      restartPolicy: "Never",
+      hostname: hostname(job, rank),
+      subdomain: job.metadata.name,
+      affinity: pinned(spec.affinity, node),
+      tolerations: [...(spec.tolerations ?? []), gpuToleration(settings)],
+      volumes: [...(spec.volumes ?? []), ...volumes],
+      resourceClaims: [...(spec.resourceClaims ?? []), ...imex],
+      initContainers: spec.initContainers?.map(furnish),
+      containers: spec.containers.map((container, index) =>
+        furnish(index === 0 ? withGpus(container, job.spec.gpusPerWorker, provisions) : container),
+      ),
+    },
+  };
+}
+
+function withGpus(container: EditableContainer, gpus: number, provisions: Provisions): EditableContainer {
+  const { resources } = container;
+  const limits = { ...resources?.limits, [provisions.settings.gpuResource]: String(gpus) };
+  const claims = [
+    ...(resources?.claims ?? []),
+    ...(provisions.imexClaimTemplate ? [{ name: IMEX_CLAIM }] : []),
+  ];
+  return { ...container, resources: { ...resources, limits, claims } };
+}
+
+/** Terms are alternatives, so each of them has to name the node. */
+function pinned(affinity: EditableSpec["affinity"], node: string): EditableSpec["affinity"] {
+  const terms =
+    affinity?.nodeAffinity?.requiredDuringSchedulingIgnoredDuringExecution?.nodeSelectorTerms ?? [];
+  const pin = { key: "metadata.name", operator: "In", values: [node] };
+  const nodeSelectorTerms = (terms.length > 0 ? terms : [{}]).map((term) => ({
+    ...term,
+    matchFields: [...(term.matchFields ?? []), pin],
+  }));
+  return {
+    ...affinity,
+    nodeAffinity: {
+      ...affinity?.nodeAffinity,
+      requiredDuringSchedulingIgnoredDuringExecution: { nodeSelectorTerms },
+    },
+  };
+}
+
+/** Ours come first, so that the user's can refer to them as `$(NAME)`. */
+function withDefaults(own: { name: string }[], defaults: Record<string, string>): { name: string }[] {
+  const taken = new Set(own.map(({ name }) => name));
+  const added = Object.entries(defaults).flatMap(([name, value]) =>
+    taken.has(name) ? [] : [{ name, value }],
+  );
+  return [...added, ...own];
+}
+
+function launcherVariables(job: GpuJob, rank: number): Record<string, string> {
+  const { workers, gpusPerWorker } = job.spec;
+  const head = `${hostname(job, 0)}.${job.metadata.name}`;
+  const variables = {
+    PET_NNODES: workers,
+    PET_NPROC_PER_NODE: gpusPerWorker,
+    PET_NODE_RANK: rank,
+    PET_MASTER_ADDR: head,
+    PET_MASTER_PORT: RENDEZVOUS_PORT,
+    MASTER_ADDR: head,
+    MASTER_PORT: RENDEZVOUS_PORT,
+    WORLD_SIZE: workers,
+    RANK: rank,
+    JAX_COORDINATOR_ADDRESS: `${head}:${RENDEZVOUS_PORT}`,
+    JAX_NUM_PROCESSES: workers,
+    JAX_PROCESS_ID: rank,
+  };
+  return Object.fromEntries(Object.entries(variables).map(([name, value]) => [name, String(value)]));
+}

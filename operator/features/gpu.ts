@@ -1,0 +1,35 @@
+import { runGpuJobs } from "../../controllers/gpujob/controller.ts";
+import type { Gate } from "../../controllers/gpujob/gate.ts";
+import { Ledger } from "../../controllers/gpujob/ledger.ts";
+import { GpuJobMetrics } from "../../controllers/gpujob/metrics.ts";
+import { gpuQueueReconciler } from "../../controllers/gpuqueue/reconciler.ts";
+import { runController } from "../../controllers/runtime/loop.ts";
+import type { Context, Feature } from "../feature.ts";
+
+export interface GpuFeature extends Feature {
+  /** Current on every replica, so any of them can explain a wait. */
+  ledger: Ledger;
+}
+
+/** GpuJob and GpuQueue. A job passes the gates in the order given. */
+export function startGpu({ config, informers, registry }: Context, gates: Gate[]): GpuFeature {
+  const { unschedulableSeconds, bindSeconds, notReadySeconds, unreachableSeconds } = config.gpuJobs;
+  const ledger = new Ledger(informers, {
+    settings: { gpuResource: config.gpu.resourceName, ...config.topology },
+    patience: {
+      unschedulableMs: unschedulableSeconds * 1000,
+      bindMs: bindSeconds * 1000,
+      notReadyMs: notReadySeconds * 1000,
+      unreachableMs: unreachableSeconds * 1000,
+    },
+    gates,
+  });
+  const metrics = new GpuJobMetrics(ledger, registry);
+  return {
+    ledger,
+    async lead(leadership): Promise<void> {
+      const queues = gpuQueueReconciler((name) => ledger.scheduler.queueUsage(name), leadership);
+      await Promise.all([runGpuJobs(ledger, leadership, metrics), runController(queues, leadership)]);
+    },
+  };
+}
