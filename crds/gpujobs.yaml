@@ -458,6 +458,9 @@ spec:
                   type: string
                   maxLength: 40
                   format: date-time
+                runSeconds:
+                  description: How long the attempts that have ended held their GPUs.
+                  type: integer
                 finishedAt:
                   description: When the job succeeded or failed.
                   type: string

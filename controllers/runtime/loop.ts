@@ -12,7 +12,7 @@ import { messageOf } from "../../core/errors.ts";
 import { type CommonStatus, commonStatus, type TuttiObject } from "../../crds/kind.ts";
 import type { ObjectMeta } from "../../crds/kubernetes/resource.ts";
 import type { ControllerMetrics } from "./metrics.ts";
-import type { Outcome, Reconciler } from "./reconciler.ts";
+import type { Outcome, Reconciler, Triggers } from "./reconciler.ts";
 import { WorkQueue } from "./work-queue.ts";
 
 /** What a controller has while this replica leads. */
@@ -25,6 +25,7 @@ export interface Leadership extends Term {
   log: Logger;
 }
 
+const CONCURRENCY = 32;
 const RETRY = { firstMs: 50, longestMs: 30_000 };
 /** A blip is not worth a status write. */
 const FAILURES_BEFORE_TELLING = 3;
@@ -34,25 +35,30 @@ export async function runController<Spec, Status>(
   reconciler: Reconciler<Spec, Status>,
   leadership: Leadership,
 ): Promise<void> {
-  await new Loop(reconciler, leadership).run();
+  await new Controller(() => reconciler, leadership).run();
 }
 
-class Loop<Spec, Status> {
+/** The loop itself, for a reconciler that needs its triggers before it runs. */
+export class Controller<Spec, Status> {
   readonly #reconciler: Reconciler<Spec, Status>;
   readonly #leadership: Leadership;
   readonly #cache: Informer<TuttiObject<Spec, Status>>;
   readonly #queue: WorkQueue;
 
-  constructor(reconciler: Reconciler<Spec, Status>, leadership: Leadership) {
-    this.#reconciler = reconciler;
+  constructor(make: (triggers: Triggers) => Reconciler<Spec, Status>, leadership: Leadership) {
     this.#leadership = leadership;
-    this.#cache = leadership.informers.of(reconciler.kind);
     this.#queue = new WorkQueue({
       work: (key, failures) => this.#work(key, failures),
-      concurrency: reconciler.concurrency ?? 8,
+      concurrency: CONCURRENCY,
       backoff: RETRY,
       signal: leadership.signal,
     });
+    this.#reconciler = make(this.#queue);
+    this.#cache = leadership.informers.of(this.#reconciler.kind);
+  }
+
+  get triggers(): Triggers {
+    return this.#queue;
   }
 
   async run(): Promise<void> {

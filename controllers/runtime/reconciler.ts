@@ -28,8 +28,6 @@ export interface Triggers {
 
 export interface Reconciler<Spec, Status> {
   kind: Kind<Spec, Status>;
-  /** Default 8. */
-  concurrency?: number;
   /** Runs whenever the object changes, its status included. A throw retries with backoff. */
   reconcile(object: TuttiObject<Spec, Status>): Promise<Outcome<Status> | NoNews>;
   /** Runs for a key that has no object: after a deletion, or when a trigger names one. */

@@ -171,6 +171,7 @@ const status = z.object({
   falseStarts: z.int().optional().describe("Attempts in a row that never ran. Each doubles the backoff."),
   placement: placement.optional().describe("Where the gang is, or where a finished job last ran."),
   startedAt: timestamp.optional().describe("When this attempt was placed."),
+  runSeconds: z.int().optional().describe("How long the attempts that have ended held their GPUs."),
   finishedAt: timestamp.optional().describe("When the job succeeded or failed."),
   interruption: interruption
     .optional()
@@ -218,6 +219,6 @@ export const gpuJobs = defineKind({
   ],
 });
 
-export function jobFinished({ status }: Pick<GpuJob, "status">): boolean {
+export function jobFinished({ status }: { status: GpuJobStatus }): boolean {
   return status.phase === "Succeeded" || status.phase === "Failed";
 }
