@@ -1,46 +1,87 @@
 import { readFileSync } from "node:fs";
 import { parse } from "yaml";
 import { z } from "zod";
+import { etcdSettings } from "../backends/etcd/settings.ts";
+import { natsSettings } from "../backends/jetstream/settings.ts";
 import { describeIssues, messageOf } from "../core/errors.ts";
 
-/** The kinds whose controllers can be turned off. GpuJob includes GpuQueue. */
-const CONTROLLERS = ["GpuJob"] as const;
+import { passwordsSettings } from "./features/passwords.ts";
+
+const CONTROLLERS = ["GpuJob", "Log"] as const;
 
 const labelKey = z
   .string()
   .regex(/^([a-z0-9.-]+\/)?[A-Za-z0-9][-A-Za-z0-9_.]*$/, "must be a name such as example.com/rack");
 
-const schema = z.strictObject({
-  namespace: z.string().min(1).optional(),
-  logLevel: z.enum(["debug", "info", "warn", "error"]).default("info"),
+const seconds = (least: number, usual: number, meaning: string): z.ZodDefault<z.ZodInt> =>
+  z.int().min(least).max(86_400).default(usual).describe(meaning);
+
+export const configSchema = z.strictObject({
+  namespace: z
+    .string()
+    .min(1)
+    .optional()
+    .describe("Where the operator keeps its Secrets. Default: its pod's."),
+  logLevel: z.enum(["debug", "info", "warn", "error"]).default("info").describe("The least that is logged."),
   controllers: z
-    .strictObject({ enabled: z.array(z.enum(CONTROLLERS)).default([...CONTROLLERS]) })
+    .strictObject({
+      enabled: z
+        .array(z.enum(CONTROLLERS))
+        .default([...CONTROLLERS])
+        .describe("The kinds to serve. GpuJob includes GpuQueue, and alone needs neither NATS nor etcd."),
+    })
     .prefault({}),
-  leaderElection: z.strictObject({ leaseSeconds: z.int().min(2).max(300).default(15) }).prefault({}),
+  leaderElection: z
+    .strictObject({ leaseSeconds: seconds(2, 15, "How long a dead leader holds up the next one.") })
+    .prefault({}),
   probes: z
-    .strictObject({ host: z.string().optional(), port: z.int().min(1).max(65_535).default(8080) })
+    .strictObject({
+      host: z.string().optional().describe("The address of /healthz, /readyz and /metrics. Default: all."),
+      port: z.int().min(1).max(65_535).default(8080).describe("Their port."),
+    })
     .prefault({}),
-  gpu: z.strictObject({ resourceName: labelKey.default("nvidia.com/gpu") }).prefault({}),
+  gpu: z
+    .strictObject({
+      resourceName: labelKey.default("nvidia.com/gpu").describe("The resource that is one GPU."),
+    })
+    .prefault({}),
   topology: z
     .strictObject({
-      blockLabel: labelKey.default("tutti.dev/block"),
-      zoneLabel: labelKey.default("topology.kubernetes.io/zone"),
+      blockLabel: labelKey.default("tutti.dev/block").describe("The node label that names a block."),
+      zoneLabel: labelKey
+        .default("topology.kubernetes.io/zone")
+        .describe("The node label that names a zone."),
     })
     .prefault({}),
   gpuJobs: z
     .strictObject({
-      unschedulableSeconds: z.int().min(1).default(10),
-      bindSeconds: z.int().min(1).default(300),
-      notReadySeconds: z.int().min(0).default(15),
-      unreachableSeconds: z.int().min(0).default(60),
+      unschedulableSeconds: seconds(
+        1,
+        10,
+        "A gang is withdrawn when kube-scheduler turns away a pod this old.",
+      ),
+      bindSeconds: seconds(
+        1,
+        300,
+        "A gang is withdrawn when its pods are not all bound this long after placement.",
+      ),
+      notReadySeconds: seconds(0, 15, "A node that says it is not ready is lost after this long."),
+      unreachableSeconds: seconds(
+        0,
+        60,
+        "How long past its grace period a pod on a lost node holds up a restart.",
+      ),
     })
     .prefault({}),
+  nats: natsSettings.optional(),
+  etcd: etcdSettings.optional(),
+  passwords: passwordsSettings,
 });
-export type Config = z.infer<typeof schema>;
+export type Config = z.infer<typeof configSchema>;
 
 /** Reads settings from YAML or JSON. An error names the setting at fault. */
 export function parseConfig(text: string): Config {
-  const parsed = schema.safeParse(parse(text) ?? {});
+  const parsed = configSchema.safeParse(parse(text) ?? {});
   if (!parsed.success) throw new Error(describeIssues(parsed.error));
   return parsed.data;
 }

@@ -1,6 +1,17 @@
 import type { Context, Feature } from "./feature.ts";
+import { startBackends } from "./features/backends.ts";
+import { startGpu } from "./features/gpu.ts";
+import { startLogs } from "./features/log.ts";
+
+import { startPasswords } from "./features/passwords.ts";
 
 /** Makes the features that the configuration turns on, and hands each what it needs of the others. */
-export async function startFeatures(_context: Context): Promise<Feature[]> {
-  return [];
+export async function startFeatures(context: Context): Promise<Feature[]> {
+  const enabled = new Set(context.config.controllers.enabled);
+  await startPasswords(context, context.config.passwords);
+  const backends = startBackends(context);
+  const { nats, etcd } = backends;
+  const logs = enabled.has("Log") && nats && etcd ? await startLogs(context, nats, etcd) : undefined;
+  const gpu = enabled.has("GpuJob") ? startGpu(context, []) : undefined;
+  return [backends, logs, gpu].filter((feature) => feature !== undefined);
 }

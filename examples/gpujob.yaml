@@ -1,0 +1,19 @@
+# Sixteen workers with four GPUs each, all inside one NVLink domain, or none at all.
+apiVersion: tutti.dev/v1
+kind: GpuJob
+metadata:
+  name: pretrain
+spec:
+  workers: 16
+  gpusPerWorker: 4
+  gpu:
+    architectures: [Blackwell]
+  topology:
+    required: nvlink-domain
+  maxRuntime: 12h
+  template:
+    spec:
+      containers:
+        - name: train
+          image: example.com/train:1
+          command: [torchrun, train.py]
