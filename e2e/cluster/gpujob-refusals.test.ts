@@ -1,0 +1,128 @@
+import { test } from "uvu";
+import * as assert from "uvu/assert";
+import { resource, services } from "../../crds/kubernetes/builtin.ts";
+import { pods } from "../../crds/kubernetes/pod.ts";
+import { gpuJobs } from "../../crds/schemas/gpujob.ts";
+import { sharedCluster } from "../support/cluster.ts";
+import { failureOf } from "../support/eventually.ts";
+import { Gangs, IMAGE } from "../support/gangs.ts";
+
+const cluster = await sharedCluster();
+const quotas = resource(
+  { apiVersion: "v1", kind: "ResourceQuota", plural: "resourcequotas", namespaced: true },
+  {},
+);
+
+test("kubectl apply refuses bad input with the field and the fix", async () => {
+  const gangs = await Gangs.on(cluster, "gb200:1");
+  const term = { topologyKey: "kubernetes.io/hostname", labelSelector: {} };
+  const cases = [
+    ["none", { workers: 0 }, /spec\.workers.*greater than or equal to 1/],
+    [
+      "level",
+      { topology: { required: "rack" } },
+      /spec\.topology\.required.*supported values: "node", "nvlink-domain"/,
+    ],
+    [
+      "segment",
+      { workers: 6, topology: { segmentSize: 4 } },
+      /spec\.topology\.segmentSize.*must divide spec\.workers/,
+    ],
+    ["empty", { pod: { containers: [] } }, /spec\.template\.spec\.containers.*at least one container/],
+    ["x".repeat(59), {}, /metadata\.name .*at most 58/],
+    ["dotted.name", {}, /metadata\.name .*letters, digits and dashes/],
+    ["memory", { gpu: { minMemory: "80GB" } }, /spec\.gpu\.minMemory.*like 512Mi or 180Gi/],
+    ["days", { maxRuntime: "2d" }, /spec\.maxRuntime.*a day is 24h/],
+    ["pinned", { pod: { nodeName: "a" } }, /spec\.template\.spec\.nodeName.*nodeSelector/],
+    [
+      "apart",
+      { pod: { affinity: { podAntiAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [term] } } } },
+      /podAntiAffinity.*use spec\.topology/,
+    ],
+    [
+      "spread",
+      { pod: { topologySpreadConstraints: [{ ...term, maxSkew: 1, whenUnsatisfiable: "DoNotSchedule" }] } },
+      /topologySpreadConstraints\[0\].*ScheduleAnyway/,
+    ],
+    [
+      "escape",
+      { weka: [{ filesystem: "datasets", mountPath: "/data", subPath: "a/../../etc" }] },
+      /spec\.weka\[0\]\.subPath.*inside the filesystem/,
+    ],
+  ];
+  const errors = await failureOf(
+    gangs.ns.kubectl.apply(...cases.map(([name, shape]) => gangs.manifest(name, shape))),
+  );
+  for (const [, , expected] of cases) assert.match(errors, expected);
+  assert.equal(await gangs.ns.list(gpuJobs), []);
+});
+
+test("only suspend, priority and a waiting job's queue can change", async () => {
+  const gangs = await Gangs.on(cluster, "gb200:1");
+  await gangs.run("train");
+  const change = (spec) => gangs.ns.patch(gpuJobs, "train", { spec });
+  assert.match(await failureOf(change({ workers: 2 })), /spec\.workers.*under a new name/);
+  assert.match(await failureOf(change({ maxRuntime: "1h" })), /spec\.maxRuntime.*under a new name/);
+  assert.match(await failureOf(change({ queue: "default" })), /spec\.queue.*only while the job is Pending/);
+  await change({ priority: 5 });
+  await gangs.reaches("train", { phase: "Running", attempt: 1, observedGeneration: 2 });
+});
+
+test("a ResourceQuota that admits half the gang withdraws all of it, with backoff, until it is lifted", async () => {
+  const gangs = await Gangs.on(cluster, "gb200:4");
+  await gangs.ns.create(quotas, { metadata: { name: "two" }, spec: { hard: { pods: "2" } } });
+  await gangs.ns.kubectl.run(["wait", "quota/two", "--for=jsonpath={.status.hard.pods}=2"]);
+  await gangs.submit("train", { workers: 4, maxRestarts: 0 });
+  const { history } = await gangs.reaches("train", {
+    attempt: 2,
+    reason: "Refused",
+    message: /exceeded quota: two/,
+  });
+  const [, refused, again] = history.map(({ time }) => Date.parse(time));
+  assert.ok(again - refused >= 1000, "the second attempt waited for its backoff");
+  await gangs.ns.eventually(async () => assert.equal(await gangs.pods("train"), []));
+
+  await gangs.ns.delete(quotas, "two");
+  await gangs.reaches("train", { phase: "Running", restarts: 0 });
+  assert.is((await gangs.pods("train")).length, 4);
+});
+
+test("a job says when Pod Security refuses its pods, or its Service's name is taken", async () => {
+  const strict = await cluster.namespace({ "pod-security.kubernetes.io/enforce": "restricted" });
+  const gangs = await Gangs.on(cluster, "gb200:2");
+  const guarded = new Gangs(strict, gangs.pool);
+  await guarded.submit("train");
+  await guarded.reaches("train", { reason: "Refused", message: /violates PodSecurity "restricted/ });
+
+  await gangs.ns.create(services, {
+    metadata: { name: "web" },
+    spec: { clusterIP: "None", selector: { app: "web" } },
+  });
+  await gangs.submit("web");
+  await gangs.reaches("web", { reason: "NameTaken", message: /the Service web is not this job's/ });
+  assert.equal((await gangs.ns.get(services, "web")).spec.selector, { app: "web" });
+  await Promise.all([strict.delete(gpuJobs, "train"), gangs.ns.delete(gpuJobs, "web")]);
+});
+
+test("a pod that kube-scheduler turns away withdraws the gang, which then tries other nodes", async () => {
+  const gangs = await Gangs.on(cluster, "gb200:3");
+  const term = {
+    topologyKey: "kubernetes.io/hostname",
+    labelSelector: { matchLabels: { "tutti.dev/job": "train" } },
+  };
+  await gangs.ns.create(pods, {
+    metadata: { name: "hermit" },
+    spec: {
+      nodeName: gangs.node(0),
+      containers: [{ name: "main", image: IMAGE }],
+      affinity: { podAntiAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [term] } },
+    },
+  });
+  await gangs.ns.waitFor(pods, "hermit", ({ status }) => status.phase === "Running");
+  await gangs.submit("train", { workers: 2, maxRestarts: 0 });
+  const { placement, history } = await gangs.reaches("train", { phase: "Running", attempt: 2 });
+  assert.equal(placement.nodes.toSorted(), gangs.pool.names.slice(1));
+  assert.match(history[1].message, /rank 0 could not bind to .*gb200-0: .*anti-affinity/);
+});
+
+test.run();
