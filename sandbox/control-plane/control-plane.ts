@@ -170,6 +170,8 @@ async function authenticationArgs(pki: string, authority: Authority, address: st
     "--service-account-issuer=https://kubernetes.default.svc.cluster.local",
     "--authorization-mode=Node,RBAC",
     "--enable-admission-plugins=NodeRestriction",
+    // Simulated nodes are Ready from the start, and lifting this taint from each takes two more requests.
+    "--disable-admission-plugins=TaintNodesByCondition",
     "--allow-privileged",
     `--requestheader-client-ca-file=${frontProxy.files.cert}`,
     `--requestheader-allowed-names=${FRONT_PROXY}`,

@@ -2,7 +2,7 @@ import type { KubeClient, Manifest } from "../../backends/kube/client.ts";
 import { labelsOf } from "../../core/gpu/labels.ts";
 import { PROFILES, type ProfileName } from "../../core/gpu/profiles.ts";
 import { simulatedInventory } from "../../core/gpu/simulated.ts";
-import { nodes, type Taint } from "../../crds/kubernetes/node.ts";
+import { type Node, nodes, type Taint } from "../../crds/kubernetes/node.ts";
 import { INVENTORY_ANNOTATION } from "../../crds/schemas/node-inventory.ts";
 import { KUBERNETES } from "../tools/catalog.ts";
 import { until } from "../wait.ts";
@@ -95,19 +95,17 @@ export function readyCondition(status: "True" | "False" | "Unknown"): object {
   return { type: "Ready", status, reason: "Simulated", lastHeartbeatTime: now, lastTransitionTime: now };
 }
 
-/** Creates nodes, and waits until Kubernetes has lifted the taint that it gives every new one. */
+/** Creates nodes, and waits until Kubernetes has lifted the taint that it may give a new one. */
 export async function createNodes(kube: KubeClient, manifests: NodeManifest[]): Promise<void> {
+  const isSchedulable = (node?: Node): boolean =>
+    !node?.spec.taints?.some(({ key }) => key === NOT_READY_TAINT);
   const queue = manifests.values();
   const createRest = async (): Promise<void> => {
-    for (const manifest of queue) await kube.create(nodes, manifest);
+    for (const manifest of queue) {
+      if (isSchedulable(await kube.create(nodes, manifest))) continue;
+      const { name } = manifest.metadata;
+      await until(`${name} to be schedulable`, async () => isSchedulable(await kube.get(nodes, { name })));
+    }
   };
   await Promise.all(Array.from({ length: CREATED_AT_ONCE }, createRest));
-  const tainted = new Set(manifests.map(({ metadata }) => metadata.name));
-  const allSchedulable = async (): Promise<boolean> => {
-    for (const { metadata, spec } of await kube.list(nodes, { labelSelector: SIMULATED_LABEL })) {
-      if (!spec.taints?.some(({ key }) => key === NOT_READY_TAINT)) tainted.delete(metadata.name);
-    }
-    return tainted.size === 0;
-  };
-  await until("the new nodes to be schedulable", allSchedulable, { timeoutMs: 120_000 });
 }
