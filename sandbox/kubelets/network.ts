@@ -4,6 +4,7 @@ import { run } from "../process/run.ts";
 
 /** Where the control plane and DNS listen. */
 export const BRIDGE_ADDRESS = "10.88.0.1";
+export const POD_RANGE = "10.244.0.0/16";
 const BRIDGE = "nodes";
 
 export interface NodeNetwork {

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { stringify } from "yaml";
 import type { ControlPlane } from "../control-plane/control-plane.ts";
 import { BUSYBOX_IMAGE } from "./image.ts";
-import { BRIDGE_ADDRESS, type NodeNetwork } from "./network.ts";
+import { BRIDGE_ADDRESS, type NodeNetwork, POD_RANGE } from "./network.ts";
 import { cniFolder } from "./requirements.ts";
 
 export const KUBELET_HEALTH_PORT = 10_248;
@@ -75,6 +75,8 @@ function proxyConfig(kubeconfig: string): object {
     kind: "KubeProxyConfiguration",
     clientConnection: { kubeconfig },
     mode: "nftables",
+    // What comes from elsewhere is masqueraded, so that replies return through the node that it entered by.
+    clusterCIDR: POD_RANGE,
     nftables: { minSyncPeriod: "100ms" },
     healthzBindAddress: `0.0.0.0:${PROXY_HEALTH_PORT}`,
     // Zeros make it leave the host's connection tracking alone.

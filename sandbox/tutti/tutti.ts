@@ -66,7 +66,11 @@ export async function startTutti(options: TuttiOptions): Promise<Tutti> {
     const etcd = backends === 0 ? undefined : await startEtcd({ dir, size: backends });
     servers.push(...(etcd?.servers ?? []));
 
-    const settings = { ...options.settings };
+    const settings = {
+      nats: nats && { servers: nats.urls },
+      etcd: etcd && { urls: etcd.urls },
+      ...options.settings,
+    };
     const shared = { dir, credentials, settings, entry };
     const operators = await Promise.all(
       Array.from({ length: replicas }, (_, index) => createOperator(index, shared)),
