@@ -196,6 +196,15 @@ spec:
                     required:
                       - filesystem
                       - mountPath
+                leases:
+                  description: Leases to hold from start to end, all or none. The job holds no GPUs while it waits for them.
+                  maxItems: 16
+                  type: array
+                  items:
+                    type: string
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                  x-kubernetes-list-type: set
                 template:
                   type: object
                   properties:
@@ -329,6 +338,9 @@ spec:
                   message: "only suspend, priority and queue can change: apply the job under a new name"
                 - rule: "has(self.weka) ? has(oldSelf.weka) && self.weka == oldSelf.weka : !has(oldSelf.weka)"
                   fieldPath: .weka
+                  message: "only suspend, priority and queue can change: apply the job under a new name"
+                - rule: "has(self.leases) ? has(oldSelf.leases) && self.leases == oldSelf.leases : !has(oldSelf.leases)"
+                  fieldPath: .leases
                   message: "only suspend, priority and queue can change: apply the job under a new name"
               description: The gang to run.
             status:

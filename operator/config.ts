@@ -3,11 +3,12 @@ import { parse } from "yaml";
 import { z } from "zod";
 import { etcdSettings } from "../backends/etcd/settings.ts";
 import { natsSettings } from "../backends/jetstream/settings.ts";
+import { authoritiesSettings } from "../backends/kaching/settings.ts";
 import { describeIssues, messageOf } from "../core/errors.ts";
 
 import { passwordsSettings } from "./features/passwords.ts";
 
-const CONTROLLERS = ["GpuJob", "Log"] as const;
+const CONTROLLERS = ["GpuJob", "Log", "Lease"] as const;
 
 const labelKey = z
   .string()
@@ -76,6 +77,7 @@ export const configSchema = z.strictObject({
   nats: natsSettings.optional(),
   etcd: etcdSettings.optional(),
   passwords: passwordsSettings,
+  licenseAuthorities: authoritiesSettings,
 });
 export type Config = z.infer<typeof configSchema>;
 

@@ -108,6 +108,14 @@ const specFields = z.object({
     .describe("How often a failed worker may restart the gang. Preemption and node loss spend none."),
   suspend: z.boolean().default(false).describe("Stops the job and frees its GPUs until it is false again."),
   weka: z.array(wekaMount).max(8).optional().describe("Weka filesystems to mount from the node."),
+  leases: z
+    .array(objectName)
+    .max(16)
+    .meta({ "x-kubernetes-list-type": "set" })
+    .optional()
+    .describe(
+      "Leases to hold from start to end, all or none. The job holds no GPUs while it waits for them.",
+    ),
   template: podTemplate(workerSpec).describe("The workers' pod template."),
 });
 

@@ -9,6 +9,7 @@ import { sharedCluster } from "../support/cluster.ts";
 import { Gangs, SLOW_TO_STOP } from "../support/gangs.ts";
 
 const cluster = await sharedCluster();
+test.after.each(Gangs.clear);
 const names = (list) => list.map(({ metadata }) => metadata.name);
 const holding = ({ conditions }) =>
   conditions.filter(({ status }) => status === "True").map(({ type }) => type);

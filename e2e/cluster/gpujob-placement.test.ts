@@ -13,6 +13,7 @@ import { sharedCluster } from "../support/cluster.ts";
 import { Gangs, gpus, IMAGE, SLOW_TO_STOP } from "../support/gangs.ts";
 
 const cluster = await sharedCluster();
+test.after.each(Gangs.clear);
 const inOneRack = { topology: { required: "nvlink-domain" } };
 
 test("kubectl apply puts a whole gang in one NVLink domain, ready for its launcher", async () => {

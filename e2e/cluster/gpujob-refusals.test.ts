@@ -8,6 +8,7 @@ import { failureOf } from "../support/eventually.ts";
 import { Gangs, IMAGE } from "../support/gangs.ts";
 
 const cluster = await sharedCluster();
+test.after.each(Gangs.clear);
 const quotas = resource(
   { apiVersion: "v1", kind: "ResourceQuota", plural: "resourcequotas", namespaced: true },
   {},
@@ -101,7 +102,6 @@ test("a job says when Pod Security refuses its pods, or its Service's name is ta
   await gangs.submit("web");
   await gangs.reaches("web", { reason: "NameTaken", message: /the Service web is not this job's/ });
   assert.equal((await gangs.ns.get(services, "web")).spec.selector, { app: "web" });
-  await Promise.all([strict.delete(gpuJobs, "train"), gangs.ns.delete(gpuJobs, "web")]);
 });
 
 test("a pod that kube-scheduler turns away withdraws the gang, which then tries other nodes", async () => {

@@ -21,12 +21,21 @@ export const SLOW_TO_STOP = { "sandbox.tutti.dev/stop-takes": "25s" };
 
 /** A namespace and nodes for one test's GpuJobs. Its workers take a whole GB200 node unless told otherwise. */
 export class Gangs {
+  static readonly #inUse: Gangs[] = [];
   readonly ns: TestNamespace;
   readonly pool: NodePool;
 
   constructor(ns: TestNamespace, pool: NodePool) {
     this.ns = ns;
     this.pool = pool;
+    Gangs.#inUse.push(this);
+  }
+
+  /** For `test.after.each`. A job left waiting would take a place in the queue, and a reservation, from later tests. */
+  static async clear(): Promise<void> {
+    for (const { ns } of Gangs.#inUse.splice(0)) {
+      await Promise.all((await ns.list(gpuJobs)).map(({ metadata }) => ns.delete(gpuJobs, metadata.name)));
+    }
   }
 
   static async on(cluster: TestCluster, fleet: string, options?: NodeOptions): Promise<Gangs> {
