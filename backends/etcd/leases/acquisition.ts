@@ -101,14 +101,9 @@ export class Acquisition {
 
   #look(): View[] {
     this.#signal.throwIfAborted();
-    const seen = this.#parts.views.mirrored(this.#leases);
-    for (const { lease, terms } of seen) {
-      if (terms.closed)
-        throw new LeaseRefusal("Unlicensed", `Lease ${lease.name} is closed: ${terms.closed}`);
-    }
     if (this.#remainingMs < -OVERTIME_MS)
       throw new EtcdError("Unavailable", "etcd did not grant the Lease in time");
-    return seen;
+    return this.#parts.views.mirrored(this.#leases);
   }
 
   async #enter(): Promise<{ acquired?: Acquired; settled?: Promise<void> }> {
@@ -137,7 +132,8 @@ export class Acquisition {
     const reasons = fresh.flatMap(
       ({ lease, queue, terms }) => obstacle(lease.name, queue, terms, this.#claimant) ?? [],
     );
-    throw new LeaseRefusal("NotGranted", reasons.join("; ") || "The Lease was not granted in time");
+    const reason = fresh.some(({ terms }) => terms.closed) ? "Unlicensed" : "NotGranted";
+    throw new LeaseRefusal(reason, reasons.join("; ") || "The Lease was not granted in time");
   }
 
   /** A waiter keeps its place while etcd restarts or elects. */

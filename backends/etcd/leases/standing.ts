@@ -4,7 +4,7 @@ import type { Etcd } from "../client.ts";
 import { EtcdError } from "../errors.ts";
 import { encodeRecord } from "../records.ts";
 import { put, remove, unchanged } from "../transaction.ts";
-import { keys, type LeaseName } from "./layout.ts";
+import { keys, type LeaseName, QueueBuilder } from "./layout.ts";
 import type { LeaseMirror } from "./mirror.ts";
 import { enter, join, type View } from "./moves.ts";
 import type { Views } from "./views.ts";
@@ -36,6 +36,21 @@ export class StandingGrants {
       await this.#views.outdated(seen);
     }
     throw new EtcdError("Unavailable", "The Leases kept changing while they were being taken");
+  }
+
+  /** Whether the claimant stands in every line, and `pursue` would only say why it waits. */
+  mustWait(leases: LeaseName[], claimant: Claimant): boolean {
+    try {
+      return nextMove(this.#views.mirrored(leases), claimant) === "Wait";
+    } catch {
+      return false;
+    }
+  }
+
+  /** Straight from etcd. The grant outlives its Lease object. */
+  async grantOf(lease: LeaseName, id: string): Promise<Grant | undefined> {
+    const { entries } = await this.#etcd.list(keys.all(lease));
+    return new QueueBuilder(entries).build().holders.find((grant) => grant.id === id);
   }
 
   /** Gives up the claimant's places and grants, as far as the mirror shows them. */
@@ -77,8 +92,8 @@ export class StandingGrants {
         return { waitingFor: reasons.join("; ") };
       }
       case "Hold": {
-        const fresh = await this.#views.fresh(seen.map(({ lease }) => lease));
-        const grants = fresh.flatMap(({ queue }) => queue.holders.filter(({ id }) => id === claimant.id));
+        const found = await Promise.all(seen.map(({ lease }) => this.grantOf(lease, claimant.id)));
+        const grants = found.filter((grant) => grant !== undefined);
         if (grants.length === seen.length) return { grants };
         await this.withdraw(
           seen.map(({ lease }) => lease),

@@ -23,15 +23,15 @@ export interface Caller {
 export class LeaseStore {
   readonly mirror = new LeaseMirror();
   readonly standing: StandingGrants;
+  readonly termsOf: TermsLookup;
   readonly #parts: Parts;
-  readonly #lookup: TermsLookup;
 
   /** Whoever supplies `lookup` calls `mirror.touch` when a Lease's terms change. */
   constructor(etcd: Etcd, lookup: TermsLookup) {
     const { mirror } = this;
     const views = new Views(etcd, mirror, lookup);
     const session = new Session(etcd, mirror);
-    this.#lookup = lookup;
+    this.termsOf = lookup;
     this.#parts = { etcd, mirror, views, session, timers: new Timers(etcd), turns: new Turns() };
     this.standing = new StandingGrants(etcd, mirror, views);
   }
@@ -58,7 +58,7 @@ export class LeaseStore {
     const { etcd } = this.#parts;
     const { entries } = await etcd.list(keys.token(lease, token));
     const { grant, timerId } = await checkedGrant(lease, token, entries[0], caller);
-    const terms = this.#lookup(lease);
+    const terms = this.termsOf(lease);
     if (terms?.uid !== grant.leaseUid) throw new LeaseRefusal("GrantGone", `Lease ${lease.name} was deleted`);
     if (terms.closed) throw new LeaseRefusal("GrantGone", `Lease ${lease.name} is closed: ${terms.closed}`);
     if ((await etcd.keepAlive(timerId)) === 0) throw grantGone(lease, token);

@@ -1,0 +1,44 @@
+import type { Etcd } from "../../backends/etcd/client.ts";
+import { leaseNamed } from "../../backends/etcd/leases/layout.ts";
+import { LeaseStore } from "../../backends/etcd/leases/store.ts";
+import { Authority } from "../../backends/kaching/authority.ts";
+import type { Gate } from "../../controllers/gpujob/gate.ts";
+import { LeaseController } from "../../controllers/lease/controller.ts";
+import { leaseGate } from "../../controllers/lease/job-gate.ts";
+import { jobCaches } from "../../controllers/lease/job-warden.ts";
+import { runController } from "../../controllers/runtime/loop.ts";
+import { termsOf } from "../../core/leases/terms.ts";
+import { keyOf, refOf } from "../../crds/kubernetes/resource.ts";
+import { leases } from "../../crds/schemas/lease.ts";
+import type { Context, Feature } from "../feature.ts";
+
+export interface LeaseFeature extends Feature {
+  store: LeaseStore;
+  /** For `GpuJob.spec.leases`, where GpuJobs are served. */
+  gate: Gate | undefined;
+}
+
+export function startLeases({ config, informers, log, signal }: Context, etcd: Etcd): LeaseFeature {
+  const objects = informers.of(leases);
+  const store = new LeaseStore(etcd, (name) => {
+    const lease = objects.get(keyOf(name));
+    return lease && termsOf(lease, Date.now());
+  });
+  const { mirror } = store;
+  objects.subscribe((key) => mirror.touch(leaseNamed(refOf(key))), signal);
+  mirror.onHealthChange(() => {
+    if (mirror.failure) log.warn({ problem: mirror.failure.message }, "cannot follow Leases in etcd");
+    else log.info("following Leases in etcd");
+  }, signal);
+  void store.run(signal);
+
+  const authorities = config.licenseAuthorities.map((settings) => new Authority(settings));
+  const { notReadySeconds, unreachableSeconds } = config.gpuJobs;
+  const patience = { notReadyMs: notReadySeconds * 1000, unreachableMs: unreachableSeconds * 1000 };
+  const servesJobs = config.controllers.enabled.includes("GpuJob");
+  return {
+    store,
+    gate: servesJobs ? leaseGate(store, jobCaches(informers, patience)) : undefined,
+    lead: (leadership) => runController(new LeaseController(store, authorities, leadership), leadership),
+  };
+}
