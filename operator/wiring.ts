@@ -1,8 +1,9 @@
+import { leasesTurnedOff } from "../controllers/lease/job-gate.ts";
 import type { Context, Feature } from "./feature.ts";
 import { startBackends } from "./features/backends.ts";
 import { startGpu } from "./features/gpu.ts";
+import { startLeases } from "./features/lease.ts";
 import { startLogs } from "./features/log.ts";
-
 import { startPasswords } from "./features/passwords.ts";
 
 /** Makes the features that the configuration turns on, and hands each what it needs of the others. */
@@ -12,6 +13,7 @@ export async function startFeatures(context: Context): Promise<Feature[]> {
   const backends = startBackends(context);
   const { nats, etcd } = backends;
   const logs = enabled.has("Log") && nats && etcd ? await startLogs(context, nats, etcd) : undefined;
-  const gpu = enabled.has("GpuJob") ? startGpu(context, []) : undefined;
-  return [backends, logs, gpu].filter((feature) => feature !== undefined);
+  const leases = enabled.has("Lease") && etcd ? startLeases(context, etcd) : undefined;
+  const gpu = enabled.has("GpuJob") ? startGpu(context, [leases?.gate ?? leasesTurnedOff]) : undefined;
+  return [backends, logs, leases, gpu].filter((feature) => feature !== undefined);
 }
