@@ -205,6 +205,25 @@ spec:
                     maxLength: 253
                     pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                   x-kubernetes-list-type: set
+                experiment:
+                  description: Has the job's end written down as an Experiment record.
+                  type: object
+                  properties:
+                    statement:
+                      type: string
+                      minLength: 1
+                      maxLength: 1024
+                      description: What the job tries.
+                    derivedFrom:
+                      description: The DecisionRecords that it follows from, by name or id.
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 253
+                        pattern: ^(dr:sha256:[0-9a-f]{64}|[a-z0-9]([-a-z0-9.]*[a-z0-9])?)$
+                  required:
+                    - statement
                 template:
                   type: object
                   properties:
@@ -341,6 +360,9 @@ spec:
                   message: "only suspend, priority and queue can change: apply the job under a new name"
                 - rule: "has(self.leases) ? has(oldSelf.leases) && self.leases == oldSelf.leases : !has(oldSelf.leases)"
                   fieldPath: .leases
+                  message: "only suspend, priority and queue can change: apply the job under a new name"
+                - rule: "has(self.experiment) ? has(oldSelf.experiment) && self.experiment == oldSelf.experiment : !has(oldSelf.experiment)"
+                  fieldPath: .experiment
                   message: "only suspend, priority and queue can change: apply the job under a new name"
               description: The gang to run.
             status:

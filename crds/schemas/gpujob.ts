@@ -11,6 +11,7 @@ import {
   withRules,
 } from "../fields.ts";
 import { defineKind, type TuttiObject } from "../kind.ts";
+import { jobExperiment } from "./decisionrecord.ts";
 import { podSpec, podTemplate } from "./pod-template.ts";
 
 export const MAX_WORKERS = 4096;
@@ -116,6 +117,7 @@ const specFields = z.object({
     .describe(
       "Leases to hold from start to end, all or none. The job holds no GPUs while it waits for them.",
     ),
+  experiment: jobExperiment.optional().describe("Has the job's end written down as an Experiment record."),
   template: podTemplate(workerSpec).describe("The workers' pod template."),
 });
 
