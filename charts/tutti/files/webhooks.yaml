@@ -1,0 +1,47 @@
+# Written by `npm run generate` from webhooks/. Do not edit.
+validating:
+  - path: /validate/gpujobs
+    webhook:
+      name: gpujobs.tutti.dev
+      admissionReviewVersions:
+        - v1
+      failurePolicy: Fail
+      sideEffects: None
+      timeoutSeconds: 10
+      rules:
+        - apiGroups:
+            - tutti.dev
+          apiVersions:
+            - v1
+          operations:
+            - CREATE
+            - UPDATE
+          resources:
+            - gpujobs
+          scope: Namespaced
+      matchConditions:
+        - name: a-change-worth-checking
+          expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec || object.metadata.?annotations != oldObject.metadata.?annotations || object.metadata.?labels != oldObject.metadata.?labels
+  - path: /validate/gpuqueues
+    webhook:
+      name: gpuqueues.tutti.dev
+      admissionReviewVersions:
+        - v1
+      failurePolicy: Ignore
+      sideEffects: None
+      timeoutSeconds: 10
+      rules:
+        - apiGroups:
+            - tutti.dev
+          apiVersions:
+            - v1
+          operations:
+            - CREATE
+            - UPDATE
+          resources:
+            - gpuqueues
+          scope: Cluster
+      matchConditions:
+        - name: a-change-worth-checking
+          expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec
+mutating: []
