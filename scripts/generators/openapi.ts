@@ -1,0 +1,17 @@
+import { globSync } from "node:fs";
+import { describeRoutes } from "../../gateway/openapi.ts";
+import type { Route } from "../../gateway/route.ts";
+import manifest from "../../package.json" with { type: "json" };
+
+/** Describes the `routes` that the files in `gateway/routes/` export. */
+export async function generate(): Promise<Record<string, string>> {
+  const files = globSync(`${import.meta.dirname}/../../gateway/routes/**/*.ts`).filter(
+    (file) => !file.endsWith(".test.ts"),
+  );
+  const modules: { routes?: Route[] }[] = await Promise.all(files.map((file) => import(file)));
+  const document = describeRoutes(
+    modules.flatMap(({ routes = [] }) => routes),
+    manifest.version,
+  );
+  return { "docs/reference/openapi.json": `${JSON.stringify(document, null, 2)}\n` };
+}
