@@ -1,0 +1,67 @@
+import { Gauge } from "prom-client";
+import { Informer } from "../../backends/kube/informer.ts";
+import { parseDuration } from "../../core/duration.ts";
+import { AGGREGATED_GROUP } from "../../core/gateway.ts";
+import { secrets } from "../../crds/kubernetes/builtin.ts";
+import type { KubeObject, ObjectRef, Resource } from "../../crds/kubernetes/resource.ts";
+import type { Context } from "../feature.ts";
+import type { ServingConfig } from "../serving-settings.ts";
+import { fromFiles } from "./files.ts";
+import { CertificateKeeper } from "./keeper.ts";
+import { apiServices, mutatingWebhooks, selfIssued, validatingWebhooks } from "./self-issued.ts";
+
+type Surroundings = Pick<Context, "kube" | "namespace" | "registry" | "log" | "signal">;
+
+const WEBHOOK_CONFIGURATION = { name: "tutti" };
+const API_SERVICE = { name: `v1.${AGGREGATED_GROUP}` };
+const FILE_POLL_MS = 5000;
+const RENEWAL_POLL_MS = 60_000;
+
+/** Starts to keep a serving certificate at hand: Tutti's own, or the one in the configured files. */
+export function startCertificates(context: Surroundings, config: ServingConfig): CertificateKeeper {
+  const { kube, namespace, log, signal } = context;
+  const { files, secretName, extraHosts, validity } = config.certificates;
+  const keeper = new CertificateKeeper();
+  new Gauge({
+    name: "tutti_certificate_expiry_timestamp_seconds",
+    help: "When the certificate of the gateway and the webhooks expires. 0 while there is none.",
+    registers: [context.registry],
+    collect(): void {
+      this.set((keeper.expiry?.getTime() ?? 0) / 1000);
+    },
+  });
+  if (files) {
+    void keeper.run(fromFiles(files), { everyMs: FILE_POLL_MS, log, signal });
+    return keeper;
+  }
+
+  const secret = { namespace, name: secretName };
+  const secretCache = watchOne(context, secrets, secret);
+  const trusters = [
+    watchOne(context, validatingWebhooks, WEBHOOK_CONFIGURATION),
+    watchOne(context, mutatingWebhooks, WEBHOOK_CONFIGURATION),
+    ...(config.gateway.aggregatedApi ? [watchOne(context, apiServices, API_SERVICE)] : []),
+  ];
+  const caches = [secretCache, ...trusters];
+  for (const cache of caches) cache.subscribe(() => keeper.refresh());
+  const service = `${config.service.name}.${namespace}`;
+  const hosts = [`${service}.svc`, `${service}.svc.cluster.local`, service, ...extraHosts];
+  const validityMs = parseDuration(validity);
+  const source = selfIssued({ kube, secret, secretCache, trusters, hosts, validityMs });
+  const everyMs = Math.min(RENEWAL_POLL_MS, validityMs / 20);
+  void Promise.all(caches.map((cache) => cache.whenSynced())).then(() =>
+    keeper.run(source, { everyMs, log, signal }),
+  );
+  return keeper;
+}
+
+/** Watches by name, which RBAC can allow for that one object. */
+export function watchOne<T extends KubeObject>(
+  { kube, log, signal }: Surroundings,
+  resource: Resource<T>,
+  { namespace, name }: ObjectRef,
+): Informer<T> {
+  const informer = new Informer(kube, resource, { log, namespace, fieldSelector: `metadata.name=${name}` });
+  void informer.run(signal);
+  return informer;
+}
