@@ -1,0 +1,50 @@
+import { type GatewayStatus, gatewayStatus, type Identity, identity } from "../../core/gateway.ts";
+import { type Connection, type ConnectOptions, openConnection } from "./connection.ts";
+import { Jobs } from "./jobs.ts";
+import type { Transport } from "./transport.ts";
+
+export type { GatewayStatus, Identity } from "../../core/gateway.ts";
+export type { JobAnswer } from "../../core/job-answer.ts";
+export type { ConnectOptions } from "./connection.ts";
+export type { ApiServer } from "./endpoint.ts";
+export { TuttiError } from "./errors.ts";
+
+/** A client of one namespace. */
+export class Tutti implements Connection {
+  /** For routes that have no method here. */
+  readonly transport: Transport;
+  readonly namespace: string;
+  readonly jobs: Jobs;
+
+  constructor({ transport, namespace }: Connection) {
+    this.transport = transport;
+    this.namespace = namespace;
+    this.jobs = new Jobs(this);
+  }
+
+  /** A client of another namespace, on the same connections. */
+  inNamespace(namespace: string): Tutti {
+    return new Tutti({ transport: this.transport, namespace });
+  }
+
+  whoAmI(): Promise<Identity> {
+    return this.transport.json(identity, { method: "GET", path: "/v1/whoami" });
+  }
+
+  status(): Promise<GatewayStatus> {
+    return this.transport.json(gatewayStatus, { method: "GET", path: "/v1/status" });
+  }
+
+  close(): Promise<void> {
+    return this.transport.close();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}
+
+/** Makes a client. In a pod it needs no options; elsewhere it reads `TUTTI_GATEWAY`, `TUTTI_TOKEN` and `TUTTI_CA`. */
+export async function connect(options: ConnectOptions = {}): Promise<Tutti> {
+  return new Tutti(openConnection(options));
+}

@@ -1,0 +1,196 @@
+import { isDeepStrictEqual } from "node:util";
+import { type Dispatcher, Pool, ProxyAgent } from "undici";
+import type { z } from "zod";
+import { messageOf } from "../../core/errors.ts";
+import { HEARTBEAT_MS } from "../../core/gateway.ts";
+import type { Endpoint, FindEndpoint } from "./endpoint.ts";
+import { failureOf, TuttiError } from "./errors.ts";
+import { EventParser, type ServerEvent } from "./events.ts";
+
+export interface Request {
+  method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
+  /** Build it with `path`, which escapes names. */
+  path: string;
+  query?: Record<string, string | number | boolean | undefined>;
+  /** Sent as JSON, unless it is bytes. */
+  body?: unknown;
+  headers?: Record<string, string>;
+  /** How long to wait for the reply to begin. Beyond a second it is coarse; use `signal` for an exact deadline. */
+  timeoutMs?: number | undefined;
+  signal?: AbortSignal | undefined;
+}
+
+interface Session extends Endpoint {
+  origin: string;
+  prefix: string;
+  dispatcher: Dispatcher;
+  freshUntil: number;
+}
+
+/** A little more than the gateway's own deadline, so that its answer gets here first. */
+const TIMEOUT_MS = 35_000;
+const SILENCE_MS = 3 * HEARTBEAT_MS;
+const ENDPOINT_FRESH_MS = 60_000;
+const UNTRUSTED = /CERT|UNABLE_TO_(GET|VERIFY)|SELF_SIGNED/;
+
+/** A template tag for paths, which keeps each value within its own segment. */
+export function path(parts: TemplateStringsArray, ...values: (string | number)[]): string {
+  const segments = values.map((value) => {
+    if (/^\.{0,2}$|\//.test(`${value}`)) throw new Error(`${JSON.stringify(value)} is not a name`);
+    return encodeURIComponent(value);
+  });
+  return String.raw({ raw: parts }, ...segments);
+}
+
+/** Pooled HTTPS calls to the gateway. A failure is a `TuttiError`, or the reason of the call's signal. Nothing is retried. */
+export class Transport {
+  readonly #find: FindEndpoint;
+  #session: Session | undefined;
+  #refreshing: Promise<Session> | undefined;
+  #closed = false;
+
+  constructor(find: FindEndpoint) {
+    this.#find = find;
+  }
+
+  /** The reply's JSON, parsed by `schema`. An empty reply is `undefined`. */
+  async json<T>(schema: z.ZodType<T>, request: Request): Promise<T> {
+    const text = await this.text(request);
+    return schema.parse(text === "" ? undefined : JSON.parse(text));
+  }
+
+  async text(request: Request): Promise<string> {
+    try {
+      return await (await this.#send(request)).text();
+    } catch (error) {
+      throw this.#explain(error, request);
+    }
+  }
+
+  /** Server-sent events from one connection, in the batches that they arrive in. An `error` event is thrown. */
+  async *events(request: Request): AsyncGenerator<ServerEvent[]> {
+    try {
+      const body = await this.#send({
+        ...request,
+        headers: { accept: "text/event-stream", ...request.headers },
+      });
+      const parser = new EventParser();
+      const decoder = new TextDecoder();
+      for await (const chunk of body) {
+        const events = parser.push(decoder.decode(chunk, { stream: true }));
+        const failure = events.find(({ event }) => event === "error");
+        const good = failure ? events.slice(0, events.indexOf(failure)) : events;
+        if (good.length > 0) yield good;
+        if (failure) throw this.#streamFailure(failure.data);
+      }
+    } catch (error) {
+      throw this.#explain(error, request);
+    }
+  }
+
+  /** The address and credentials in use, for a protocol that this class does not speak. */
+  async endpoint(): Promise<Endpoint> {
+    return this.#current();
+  }
+
+  /** Fails the calls in flight, and any made later. */
+  async close(): Promise<void> {
+    this.#closed = true;
+    await this.#session?.dispatcher.destroy();
+  }
+
+  async #send(request: Request, mayRefresh = true): Promise<Dispatcher.ResponseData["body"]> {
+    const { method, body, timeoutMs = TIMEOUT_MS, signal } = request;
+    const session = await this.#current();
+    const isJson = body !== undefined && !(body instanceof Uint8Array);
+    const reply = await session.dispatcher.request({
+      origin: session.origin,
+      method,
+      path: `${session.prefix}${targetOf(request)}`,
+      headers: {
+        ...session.headers,
+        ...(isJson && { "content-type": "application/json" }),
+        ...request.headers,
+      },
+      body: isJson ? JSON.stringify(body) : body,
+      headersTimeout: timeoutMs,
+      bodyTimeout: SILENCE_MS,
+      signal,
+    });
+    if (reply.statusCode < 300) return reply.body;
+    const failure = failureOf(reply.statusCode, await reply.body.text(), reply.headers["retry-after"]);
+    if (failure.status !== 401 || !mayRefresh) throw failure;
+    // The call was not let in, so it is safe to repeat with a newer credential.
+    session.freshUntil = 0;
+    if (isDeepStrictEqual((await this.#current()).headers, session.headers)) throw failure;
+    return this.#send(request, false);
+  }
+
+  /** A stream can outlive the token that opened it, and a new one may well be let in. */
+  #streamFailure(data: string): TuttiError {
+    const failure = failureOf(500, data);
+    if (failure.status !== 401) return failure;
+    return new TuttiError(failure.message, { ...failure, retryable: true });
+  }
+
+  #explain(error: unknown, { signal, timeoutMs = TIMEOUT_MS }: Request): unknown {
+    if (signal?.aborted) return signal.reason;
+    if (this.#closed) return new Error("the Tutti client is closed");
+    const code = error instanceof Error && "code" in error ? `${error.code}` : undefined;
+    const session = this.#session;
+    if (error instanceof TuttiError || code === undefined || !session) return error;
+    if (code === "UND_ERR_HEADERS_TIMEOUT") {
+      return new TuttiError(`${session.origin} gave no answer in ${timeoutMs} ms`, {
+        status: 0,
+        code: "TIMEOUT",
+        retryable: true,
+      });
+    }
+    const untrusted = UNTRUSTED.test(code);
+    if (untrusted) session.freshUntil = 0;
+    const hint = untrusted ? " (is TUTTI_CA the gateway's CA?)" : "";
+    const facts = { status: 0, code: "UNREACHABLE", retryable: !untrusted, cause: error };
+    return new TuttiError(`cannot reach ${session.origin}: ${messageOf(error)}${hint}`, facts);
+  }
+
+  #current(): Session | Promise<Session> {
+    if (this.#closed) throw new Error("the Tutti client is closed");
+    if (this.#session && performance.now() < this.#session.freshUntil) return this.#session;
+    this.#refreshing ??= this.#refresh().finally(() => {
+      this.#refreshing = undefined;
+    });
+    return this.#refreshing;
+  }
+
+  async #refresh(): Promise<Session> {
+    const endpoint = await this.#find();
+    const { origin, pathname } = new URL(endpoint.url);
+    const before = this.#session;
+    const same = before?.origin === origin && isDeepStrictEqual(before.tls, endpoint.tls);
+    if (before && !same) before.dispatcher.close().catch(() => {});
+    this.#session = {
+      ...endpoint,
+      origin,
+      prefix: pathname.replace(/\/$/, ""),
+      dispatcher: same ? before.dispatcher : dial(origin, endpoint),
+      freshUntil: performance.now() + ENDPOINT_FRESH_MS,
+    };
+    return this.#session;
+  }
+}
+
+export function targetOf({ path, query }: Pick<Request, "path" | "query">): string {
+  if (!query) return path;
+  const pairs = Object.entries(query).flatMap(([name, value]): [string, string][] =>
+    value === undefined ? [] : [[name, `${value}`]],
+  );
+  return pairs.length > 0 ? `${path}?${new URLSearchParams(pairs)}` : path;
+}
+
+/** HTTP/1.1, so that a long wait or a slow stream has a connection to itself. */
+function dial(origin: string, { tls, proxyUrl }: Endpoint): Dispatcher {
+  const options = { allowH2: false, keepAliveTimeout: 60_000 };
+  return proxyUrl
+    ? new ProxyAgent({ ...options, uri: proxyUrl, requestTls: tls })
+    : new Pool(origin, { ...options, connect: tls });
+}
