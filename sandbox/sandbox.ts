@@ -10,7 +10,7 @@ import type { Server } from "./process/server.ts";
 import type { ToolName } from "./tools/catalog.ts";
 import { preinstallCrds, startTutti, type Tutti, type TuttiOptions } from "./tutti/tutti.ts";
 
-export interface SandboxOptions extends Omit<TuttiOptions, "kubeconfig" | "hasCrds"> {
+export interface SandboxOptions extends Omit<TuttiOptions, "kubeconfig" | "hasCrds" | "adminToken"> {
   /** Such as `gb200:36,h100:8`. None by default. */
   fleet?: string;
   apiServerArgs?: string[];
@@ -41,7 +41,7 @@ export async function startSandbox(options: SandboxOptions): Promise<Sandbox> {
   starting.defer(() => kube.close());
   starting.defer(simulateKubelets(kube, { dir }));
   await createNodes(kube, nodes);
-  const tutti = await startTutti({ ...options, kubeconfig, hasCrds: true });
+  const tutti = await startTutti({ ...options, kubeconfig, hasCrds: true, adminToken: controlPlane.token });
   starting.defer(tutti.stop);
   const running = starting.move();
   const servers = [...controlPlane.servers, ...tutti.servers];

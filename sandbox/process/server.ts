@@ -1,4 +1,5 @@
 import { type ChildProcess, spawn } from "node:child_process";
+import { EventEmitter } from "node:events";
 import { closeSync, mkdirSync, openSync } from "node:fs";
 import { dirname } from "node:path";
 import { messageOf } from "../../core/errors.ts";
@@ -26,6 +27,8 @@ interface Life {
   /** Aborted when the process ends, with the reason. */
   alive: AbortSignal;
   endIsExpected: boolean;
+  wasReady?: boolean;
+  paused?: boolean;
 }
 
 const READY_TIMEOUT_MS = 120_000;
@@ -35,6 +38,7 @@ const GRACE_MS = 10_000;
 export class Server {
   readonly #spec: ServerSpec;
   #life: Life | undefined;
+  readonly events = new EventEmitter<{ pause: [] }>();
   /** Called when the process ends without having been told to. */
   onCrash: ((error: Error) => unknown) | undefined;
 
@@ -54,6 +58,12 @@ export class Server {
     return this.#life !== undefined && !this.#life.alive.aborted;
   }
 
+  /** It has become ready, and is neither paused nor on its way out. */
+  get serving(): boolean {
+    const { wasReady = false, paused, endIsExpected } = this.#life ?? {};
+    return this.running && wasReady && !paused && !endIsExpected;
+  }
+
   get pid(): number | undefined {
     return this.running ? this.#life?.child.pid : undefined;
   }
@@ -64,6 +74,7 @@ export class Server {
     const { isReady = () => this.pid !== undefined, readyTimeoutMs = READY_TIMEOUT_MS } = this.#spec;
     try {
       await until("it to be ready", isReady, { timeoutMs: readyTimeoutMs, signal: this.#life.alive });
+      this.#life.wasReady = true;
     } catch (error) {
       await this.kill();
       throw this.#failure(`did not start. ${messageOf(error)}`);
@@ -89,10 +100,13 @@ export class Server {
 
   pause(): void {
     this.#signal("SIGSTOP");
+    if (this.#life) this.#life.paused = true;
+    this.events.emit("pause");
   }
 
   resume(): void {
     this.#signal("SIGCONT");
+    if (this.#life) this.#life.paused = false;
   }
 
   /** The last lines of its log. */

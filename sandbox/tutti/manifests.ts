@@ -6,9 +6,10 @@ import type { TypedManifest } from "./installer.ts";
 
 export const PACKAGE_ROOT = join(import.meta.dirname, "..", "..");
 export const OPERATOR_ACCOUNT = { namespace: "tutti-system", name: "tutti-operator" };
+export const ADMIN_ACCOUNT = { namespace: "default", name: "tutti-sandbox-admin" };
 const RBAC = "rbac.authorization.k8s.io";
 
-function readYaml<T>(...path: string[]): T {
+export function readYaml<T>(...path: string[]): T {
   return parse(readFileSync(join(PACKAGE_ROOT, ...path), "utf8"));
 }
 
@@ -26,6 +27,14 @@ export function identityManifests(): TypedManifest[] {
     { apiVersion: "v1", kind: "ServiceAccount", metadata: OPERATOR_ACCOUNT },
     ...grant({ name: OPERATOR_ACCOUNT.name }, rules.cluster, { kind: "ServiceAccount", ...OPERATOR_ACCOUNT }),
     ...grant(OPERATOR_ACCOUNT, rules.namespace, { kind: "ServiceAccount", ...OPERATOR_ACCOUNT }),
+  ];
+}
+
+export function administratorManifests(): TypedManifest[] {
+  const everything = [{ apiGroups: ["*"], resources: ["*"], verbs: ["*"] }];
+  return [
+    { apiVersion: "v1", kind: "ServiceAccount", metadata: ADMIN_ACCOUNT },
+    ...grant({ name: ADMIN_ACCOUNT.name }, everything, { kind: "ServiceAccount", ...ADMIN_ACCOUNT }),
   ];
 }
 

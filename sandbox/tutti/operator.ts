@@ -14,7 +14,7 @@ export type Settings = Record<string, unknown>;
 export interface OperatorOptions {
   dir: string;
   credentials: NodeJS.ProcessEnv;
-  settings: Settings;
+  settings: Settings[];
   entry?: string[] | undefined;
 }
 
@@ -23,6 +23,7 @@ export interface Operator {
   /** Serves /healthz, /readyz and /metrics. */
   probeUrl: string;
   gatewayUrl: string;
+  ports: { gateway: number; webhooks: number };
 }
 
 /** The variables that make a process the operator's ServiceAccount: as in a pod, unless the way there needs more. */
@@ -45,21 +46,50 @@ export async function operatorCredentials(kube: KubeClient, dir: string): Promis
   };
 }
 
-/** One replica of the operator as a child process, not yet started. */
-export async function createOperator(index: number, options: OperatorOptions): Promise<Operator> {
+/** Replicas of the operator as child processes, not yet started. */
+export async function createOperators(replicas: number, options: OperatorOptions): Promise<Operator[]> {
   const { dir, credentials, settings, entry = [join(PACKAGE_ROOT, "operator", "main.ts")] } = options;
-  const name = `operator-${index}`;
-  const probes = { host: LOOPBACK, port: await freePort() };
-  const probeUrl = `http://${LOOPBACK}:${probes.port}`;
-  const configFile = join(dir, `${name}.yaml`);
-  await writeFile(configFile, stringify({ ...settings, probes }));
-  const server = new Server({
-    name,
-    command: process.execPath,
-    args: [...entry, "--config", configFile],
-    env: credentials,
-    logFile: join(dir, `${name}.log`),
-    isReady: answersOk(`${probeUrl}/readyz`),
-  });
-  return { server, probeUrl, gatewayUrl: "" };
+  const operators: Operator[] = [];
+  for (let index = 0; index < replicas; index++) {
+    const name = `operator-${index}`;
+    const [probes, gateway, webhooks] = [await listener(), await listener(), await listener()];
+    const probeUrl = `http://${LOOPBACK}:${probes.port}`;
+    const gatewayUrl = `https://${LOOPBACK}:${gateway.port}`;
+    const url = operators[0]?.gatewayUrl ?? gatewayUrl;
+    const configFile = join(dir, `${name}.yaml`);
+    await writeFile(
+      configFile,
+      stringify(mergeSettings({ probes, webhooks, gateway: { ...gateway, url } }, ...settings)),
+    );
+    const server = new Server({
+      name,
+      command: process.execPath,
+      args: [...entry, "--config", configFile],
+      env: credentials,
+      logFile: join(dir, `${name}.log`),
+      isReady: answersOk(`${probeUrl}/readyz`),
+    });
+    operators.push({
+      server,
+      probeUrl,
+      gatewayUrl,
+      ports: { gateway: gateway.port, webhooks: webhooks.port },
+    });
+  }
+  return operators;
+}
+
+async function listener(): Promise<{ host: string; port: number }> {
+  return { host: LOOPBACK, port: await freePort() };
+}
+
+/** Later settings win, field by field within a section. */
+function mergeSettings(...layers: Settings[]): Settings {
+  const isSection = (value: unknown): value is object => value?.constructor === Object;
+  const merged: Settings = {};
+  for (const [key, value] of layers.flatMap(Object.entries)) {
+    const earlier = merged[key];
+    merged[key] = isSection(earlier) && isSection(value) ? { ...earlier, ...value } : value;
+  }
+  return merged;
 }

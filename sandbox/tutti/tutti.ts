@@ -1,12 +1,15 @@
+import { join } from "node:path";
 import { z } from "zod";
 import { KubeClient } from "../../backends/kube/client.ts";
 import { type Etcd, startEtcd } from "../etcd.ts";
 import { type Nats, startNats } from "../nats.ts";
-import { killAll, type Server, startAll } from "../process/server.ts";
+import { LOOPBACK } from "../process/ports.ts";
+import type { Server } from "../process/server.ts";
 import { until } from "../wait.ts";
-import { Installer } from "./installer.ts";
-import { crdManifests, identityManifests } from "./manifests.ts";
-import { createOperator, type Operator, operatorCredentials, type Settings } from "./operator.ts";
+import { Installer, logInAs } from "./installer.ts";
+import { ADMIN_ACCOUNT, administratorManifests, crdManifests, identityManifests } from "./manifests.ts";
+import { createOperators, type Operator, operatorCredentials, type Settings } from "./operator.ts";
+import { defaultCallbackHost, serve } from "./serve.ts";
 
 export interface TuttiOptions {
   dir: string;
@@ -14,6 +17,8 @@ export interface TuttiOptions {
   kubeconfig: string;
   /** The CRDs are there already, and stay. */
   hasCrds?: boolean;
+  /** Without one, a ServiceAccount is made for `TUTTI_TOKEN`. */
+  adminToken?: string;
   /** Of the operator: one by default. */
   replicas?: number;
   /** How many NATS servers and etcd members: one of each by default. With 0 the operator runs without. */
@@ -43,15 +48,18 @@ export interface Tutti {
 
 const discovery = z.object({ resources: z.array(z.object({ name: z.string() })) });
 
-/** Installs the CRDs in a cluster, and runs the operator, NATS and etcd on this machine. A failure undoes it all. */
+/** Installs Tutti's objects in a cluster, and runs the operator, NATS and etcd on this machine. A failure undoes it all. */
 export async function startTutti(options: TuttiOptions): Promise<Tutti> {
   const { dir, kubeconfig, replicas = 1, backends = 1, entry } = options;
   const kube = await KubeClient.connect({ kubeconfig });
   const installer = new Installer(kube);
-  const servers: Server[] = [];
-  const stop = (): Promise<void> => killAll(servers).then(() => kube.close());
+  const processes = new AsyncDisposableStack();
+  async function stop(): Promise<void> {
+    await processes.disposeAsync();
+    await kube.close();
+  }
   async function uninstall(): Promise<void> {
-    await killAll(servers);
+    await processes.disposeAsync();
     await installer.removeAll();
     await kube.close();
   }
@@ -59,35 +67,45 @@ export async function startTutti(options: TuttiOptions): Promise<Tutti> {
   try {
     if (!options.hasCrds) await installCrds(kube, installer);
     await installer.create(...identityManifests());
-    const credentials = await operatorCredentials(kube, dir);
+    const token = options.adminToken ?? (await createAdministrator(kube, installer, dir));
 
     const nats = backends === 0 ? undefined : await startNats({ dir, size: backends });
-    servers.push(...(nats?.servers ?? []));
+    if (nats) processes.defer(nats.stop);
     const etcd = backends === 0 ? undefined : await startEtcd({ dir, size: backends });
-    servers.push(...(etcd?.servers ?? []));
+    if (etcd) processes.defer(etcd.stop);
 
-    const settings = {
+    const host = options.callbackHost ?? defaultCallbackHost(kube);
+    const defaults = {
       nats: nats && { servers: nats.urls },
       etcd: etcd && { urls: etcd.urls },
-      ...options.settings,
+      service: { drainSeconds: 0 },
+      certificates: { extraHosts: [...new Set(["localhost", LOOPBACK, host])] },
     };
-    const shared = { dir, credentials, settings, entry };
-    const operators = await Promise.all(
-      Array.from({ length: replicas }, (_, index) => createOperator(index, shared)),
-    );
-    servers.push(...operators.map(({ server }) => server));
-    await startAll(operators.map(({ server }) => server));
-
+    const credentials = await operatorCredentials(kube, dir);
+    const settings = [defaults, options.settings ?? {}];
+    const operators = await createOperators(replicas, { dir, credentials, settings, entry });
     const env = {
       KUBECONFIG: kubeconfig,
+      TUTTI_TOKEN: token,
+      ...(await serve(operators, { kube, installer, processes, host, dir })),
       ...(nats && { NATS_URL: nats.url }),
       ...(etcd && { ETCD_URL: etcd.url }),
     };
+    const servers = [
+      ...(nats?.servers ?? []),
+      ...(etcd?.servers ?? []),
+      ...operators.map(({ server }) => server),
+    ];
     return { dir, kubeconfig, operators, nats, etcd, servers, env, stop, uninstall };
   } catch (error) {
     await uninstall().catch(() => {});
     throw error;
   }
+}
+
+async function createAdministrator(kube: KubeClient, installer: Installer, dir: string): Promise<string> {
+  await installer.create(...administratorManifests());
+  return logInAs(kube, ADMIN_ACCOUNT, join(dir, "admin.kubeconfig"));
 }
 
 export async function preinstallCrds(kubeconfig: string): Promise<void> {

@@ -13,7 +13,10 @@ import { borrowCluster, chosenCluster, createKindCluster } from "./other-cluster
 // Seconds in place of minutes, so that tests of what happens afterwards are quick.
 const TUTTI = {
   replicas: 2,
-  settings: { gpuJobs: { unschedulableSeconds: 2, notReadySeconds: 0, unreachableSeconds: 2 } },
+  settings: {
+    gateway: { reviewSeconds: 1 },
+    gpuJobs: { unschedulableSeconds: 2, notReadySeconds: 0, unreachableSeconds: 2 },
+  },
 };
 const mode = process.env.TUTTI_E2E || "sandbox";
 // These files mostly wait, so more of them than there are cores still saves time.
