@@ -5,8 +5,8 @@ import { etcdSettings } from "../backends/etcd/settings.ts";
 import { natsSettings } from "../backends/jetstream/settings.ts";
 import { authoritiesSettings } from "../backends/kaching/settings.ts";
 import { describeIssues, messageOf } from "../core/errors.ts";
-
 import { passwordsSettings } from "./features/passwords.ts";
+import { servingSettings } from "./serving-settings.ts";
 
 const CONTROLLERS = ["GpuJob", "Log", "Lease"] as const;
 
@@ -74,6 +74,7 @@ export const configSchema = z.strictObject({
       ),
     })
     .prefault({}),
+  ...servingSettings,
   nats: natsSettings.optional(),
   etcd: etcdSettings.optional(),
   passwords: passwordsSettings,

@@ -2,18 +2,22 @@ import { leasesTurnedOff } from "../controllers/lease/job-gate.ts";
 import type { Context, Feature } from "./feature.ts";
 import { startBackends } from "./features/backends.ts";
 import { startGpu } from "./features/gpu.ts";
+import { serveGpuJobs } from "./features/gpu-serving.ts";
 import { startLeases } from "./features/lease.ts";
 import { startLogs } from "./features/log.ts";
 import { startPasswords } from "./features/passwords.ts";
+import { prepareServing } from "./features/serving.ts";
 
 /** Makes the features that the configuration turns on, and hands each what it needs of the others. */
 export async function startFeatures(context: Context): Promise<Feature[]> {
   const enabled = new Set(context.config.controllers.enabled);
   await startPasswords(context, context.config.passwords);
+  const serving = await prepareServing(context, context.config);
   const backends = startBackends(context);
   const { nats, etcd } = backends;
   const logs = enabled.has("Log") && nats && etcd ? await startLogs(context, nats, etcd) : undefined;
   const leases = enabled.has("Lease") && etcd ? startLeases(context, etcd) : undefined;
   const gpu = enabled.has("GpuJob") ? startGpu(context, [leases?.gate ?? leasesTurnedOff]) : undefined;
-  return [backends, logs, leases, gpu].filter((feature) => feature !== undefined);
+  if (gpu) serveGpuJobs(context, serving, gpu.ledger);
+  return [backends, logs, leases, gpu, await serving.start()].filter((feature) => feature !== undefined);
 }
