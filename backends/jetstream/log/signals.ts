@@ -6,7 +6,7 @@ const ADVISORY = "$JS.EVENT.ADVISORY.STREAM";
 
 export interface Signal {
   stream: string;
-  /** `commit` carries a sealed head, `turn` a writer's claim; `altered` means that NATS changed the stream. */
+  /** `commit` carries a sealed head, `join` and `leave` a writer's id; `altered` means that NATS changed the stream. */
   kind: string;
   text: string;
 }
@@ -57,6 +57,6 @@ export class Signals {
 
   #dispatch(signal: Signal): void {
     for (const listener of this.#listeners) listener(signal);
-    if (signal.kind !== "turn") this.#followers.emit(signal.stream);
+    if (signal.kind === "commit" || signal.kind === "altered") this.#followers.emit(signal.stream);
   }
 }

@@ -1,47 +1,68 @@
 import { randomBytes } from "node:crypto";
 
-const LONGEST_WAIT_MS = 100;
+/** How long after the last sign of a rival a writer goes on queueing. */
+const CONTENDED_MS = 1000;
+/** After this, the writer at the front is taken for dead. */
+const LONGEST_TURN_MS = 250;
+const LONGEST_LINE = 64;
+
+export type TurnSignal = "join" | "leave";
 
 /**
- * Fairness between the writers of one Log. A busy one always has its next commit on the way before a
- * rival has learnt of its last, so a writer that loses says so, and those who have lost less hold back.
+ * Lets the writers of one Log take turns, in the order in which NATS relays their signals. Without it a
+ * busy writer starves the rest, since its next commit is on the way before they have heard of its last.
+ * It is a courtesy: the conditional append alone keeps the Log correct.
  */
 export class Turns {
   readonly #id = randomBytes(6).toString("hex");
-  #losses = 0;
-  /** Claims sort by the number of losses. */
-  #rival = "";
-  #resume: (() => void) | undefined;
+  readonly #send: (signal: TurnSignal, writer: string) => void;
+  readonly #line = new Set<string>();
+  #contendedUntil = 0;
+  #moved: (() => void) | undefined;
 
-  /** Counts a loss, and gives the claim to send to the other writers. */
-  lost(): string {
-    this.#losses = Math.min(this.#losses + 1, 999);
-    return this.#claim();
+  constructor(send: (signal: TurnSignal, writer: string) => void) {
+    this.#send = send;
   }
 
-  won(): void {
-    this.#losses = 0;
+  noteRival(): void {
+    this.#contendedUntil = performance.now() + CONTENDED_MS;
   }
 
-  heardClaim(claim: string): void {
-    if (!claim.endsWith(this.#id) && claim > this.#rival) this.#rival = claim;
+  hear(signal: TurnSignal, writer: string): void {
+    if (writer !== this.#id) this.noteRival();
+    const front = this.#front();
+    this.#line.delete(writer);
+    if (signal === "join" && this.#line.size < LONGEST_LINE) this.#line.add(writer);
+    if (this.#front() !== front) this.#moved?.();
   }
 
-  heardRivalCommit(): void {
-    this.#rival = "";
-    this.#resume?.();
+  /** Runs `work` in this writer's turn: at once, when it is the only writer. */
+  async take<T>(work: () => Promise<T>): Promise<T> {
+    if (performance.now() >= this.#contendedUntil) return work();
+    this.#send("join", this.#id);
+    await this.#reachFront();
+    try {
+      return await work();
+    } finally {
+      this.#line.delete(this.#id);
+      this.#send("leave", this.#id);
+    }
   }
 
-  async wait(): Promise<void> {
-    if (this.#rival <= this.#claim()) return;
-    const { promise, resolve } = Promise.withResolvers<void>();
-    const timer = setTimeout(() => this.heardRivalCommit(), LONGEST_WAIT_MS);
-    this.#resume = resolve;
-    await promise;
-    clearTimeout(timer);
+  async #reachFront(): Promise<void> {
+    for (let front = this.#front(); front !== this.#id; front = this.#front()) {
+      const { promise, resolve } = Promise.withResolvers<boolean>();
+      const timer = setTimeout(() => resolve(false), LONGEST_TURN_MS);
+      this.#moved = () => resolve(true);
+      const moved = await promise;
+      clearTimeout(timer);
+      if (!moved && front !== undefined) this.#line.delete(front);
+      // Its own signal was lost.
+      if (!moved && !this.#line.has(this.#id)) return;
+    }
   }
 
-  #claim(): string {
-    return `${String(this.#losses).padStart(3, "0")} ${this.#id}`;
+  #front(): string | undefined {
+    return this.#line.values().next().value;
   }
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { type Append, type Commit, planCommit } from "../../../core/ledger/commit.ts";
 import { type EntryRef, LIMITS } from "../../../core/ledger/entry.ts";
 import { isLogError, LogError } from "../../../core/ledger/errors.ts";
@@ -38,7 +38,7 @@ export interface WriterParts {
  */
 export class Writer {
   readonly #parts: WriterParts;
-  readonly #turns = new Turns();
+  readonly #turns: Turns;
   readonly #waiting: Waiting[] = [];
   #waitingBytes = 0;
   #draining = false;
@@ -48,6 +48,7 @@ export class Writer {
 
   constructor(parts: WriterParts) {
     this.#parts = parts;
+    this.#turns = new Turns((kind, text) => parts.signals.send({ stream: parts.stream.name, kind, text }));
   }
 
   /** Resolves once the entries are on disk. */
@@ -65,11 +66,8 @@ export class Writer {
 
   hear({ kind, text }: Signal): void {
     if (kind === "altered") this.#head = undefined;
-    if (kind === "turn") this.#turns.heardClaim(text);
-    if (kind === "commit" && text !== this.#ownSealedHead) {
-      this.#rivalSealedHead = text;
-      this.#turns.heardRivalCommit();
-    }
+    if (kind === "join" || kind === "leave") this.#turns.hear(kind, text);
+    if (kind === "commit" && text !== this.#ownSealedHead) this.#rivalSealedHead = text;
   }
 
   async #drain(): Promise<void> {
@@ -77,16 +75,21 @@ export class Writer {
     while (this.#waiting.length > 0) {
       // Lets in the appends that are already in this process's sockets.
       await nextTurn();
-      await this.#turns.wait();
-      const group = this.#nextGroup();
-      const outcomes = await this.#commit(group).catch((error: unknown) => {
-        this.#head = undefined;
-        return group.map(() => (error instanceof Error ? error : new Error(String(error))));
-      });
-      if (outcomes) this.#settle(outcomes);
-      else this.#expire();
+      await this.#turns.take(() => this.#commitNext());
     }
     this.#draining = false;
+  }
+
+  async #commitNext(): Promise<void> {
+    const group = this.#nextGroup();
+    try {
+      const outcomes = await this.#commit(group);
+      if (outcomes) this.#settle(outcomes);
+      else this.#expire();
+    } catch (error) {
+      this.#head = undefined;
+      this.#settle(group.map(() => (error instanceof Error ? error : new Error(String(error)))));
+    }
   }
 
   #nextGroup(): Waiting[] {
@@ -102,7 +105,7 @@ export class Writer {
 
   /** The group's outcomes, or undefined when nothing was stored and it must be planned again. */
   async #commit(group: Waiting[]): Promise<Commit["outcomes"] | undefined> {
-    const { stream, signals } = this.#parts;
+    const { stream, tree, signals } = this.#parts;
     const commit = await this.#plan(group);
     const mayBeRepeats = group.filter(
       ({ suspect }, at) => !suspect && isLogError(commit.outcomes[at], "fenced"),
@@ -111,9 +114,13 @@ export class Writer {
     if (commit.entries.length === 0) return commit.outcomes;
     const fate = await storeCommit(stream, commit, group[0]?.deadline ?? 0);
     if (fate === "duplicate") return suspect(group);
-    if (fate === "outrun") return this.#giveWay(commit.base);
-    this.#advance(commit.head);
-    this.#turns.won();
+    if (fate === "outrun") {
+      this.#turns.noteRival();
+      this.#head = undefined;
+      return undefined;
+    }
+    this.#head = commit.head;
+    tree.witness(commit.head);
     this.#ownSealedHead = commit.sealedHead;
     signals.send({ stream: stream.name, kind: "commit", text: commit.sealedHead });
     return commit.outcomes;
@@ -136,25 +143,12 @@ export class Writer {
     });
   }
 
-  async #giveWay(base: Head): Promise<undefined> {
-    const { stream, signals } = this.#parts;
-    signals.send({ stream: stream.name, kind: "turn", text: this.#turns.lost() });
-    // The winner's signal is usually a moment behind, and saves reading the head.
-    if (this.#rivalSealedHead === undefined) await sleep(1 + Math.random() * 3);
-    this.#followRival();
-    if (this.#head === base) this.#head = undefined;
-  }
-
+  /** Takes up the head that another writer announced, which saves a lost race and a read. */
   #followRival(): void {
     const sealed = this.#rivalSealedHead;
     this.#rivalSealedHead = undefined;
     const head = sealed === undefined ? undefined : openHead(this.#parts.signer, sealed);
     if (head && this.#head && head.size > this.#head.size) this.#head = head;
-  }
-
-  #advance(head: Head): void {
-    this.#head = head;
-    this.#parts.tree.witness(head);
   }
 
   #expire(): void {
