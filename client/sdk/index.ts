@@ -1,13 +1,19 @@
 import { type GatewayStatus, gatewayStatus, type Identity, identity } from "../../core/gateway.ts";
 import { type Connection, type ConnectOptions, openConnection } from "./connection.ts";
 import { Jobs } from "./jobs.ts";
+import { LogClient } from "./log.ts";
 import type { Transport } from "./transport.ts";
 
 export type { GatewayStatus, Identity } from "../../core/gateway.ts";
 export type { JobAnswer } from "../../core/job-answer.ts";
+export type { Delivery, EntryPage } from "../../core/ledger/api.ts";
+export type { Entry, EntryRef, Fence, NewEntry } from "../../core/ledger/entry.ts";
+export type { Verified } from "../../core/ledger/verify.ts";
 export type { ConnectOptions } from "./connection.ts";
 export type { ApiServer } from "./endpoint.ts";
 export { TuttiError } from "./errors.ts";
+export type { LogClient } from "./log.ts";
+export type { LogGroup } from "./log-group.ts";
 
 /** A client of one namespace. */
 export class Tutti implements Connection {
@@ -25,6 +31,10 @@ export class Tutti implements Connection {
   /** A client of another namespace, on the same connections. */
   inNamespace(namespace: string): Tutti {
     return new Tutti({ transport: this.transport, namespace });
+  }
+
+  log(name: string): LogClient {
+    return new LogClient(this, name);
   }
 
   whoAmI(): Promise<Identity> {

@@ -39,7 +39,7 @@ function verify(shown, { since, ...overrides } = {}) {
   const view = {
     checkpoint: async () => checkpoints[2],
     firstIndex: async () => 0,
-    entries: (start) => shown.filter(({ index }) => index >= start),
+    entries: (start, end) => shown.filter(({ index }) => index >= start && index < end),
     inclusionProof: async (index, size) => inclusionPath(index, size).map(rootOver),
     consistencyProof: async (from, to) => consistencyPath(from, to).map(rootOver),
     ...overrides,
@@ -77,6 +77,7 @@ test("the first bad index is named", async () => {
   assert.is(await badIndex(entries.toSpliced(4, 1)), 4);
   assert.is(await badIndex(entries.slice(0, 7)), 7);
   assert.is(await badIndex(entries.slice(2)), 0);
+  assert.is(await badIndex([...entries, entries[8]]), 9);
 });
 
 test("a chain that was hashed again is caught at its first commit, with or without signatures", async () => {

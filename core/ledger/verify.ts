@@ -117,7 +117,8 @@ async function verifyEntries(
   let unsigned = first;
   let previous: string | undefined;
   for await (const entry of entries) {
-    if (frontier.size === tree.size) break;
+    if (frontier.size === tree.size)
+      throw tampered(`the checkpoint does not cover entry ${entry.index}`, tree.size);
     frontier.append(checkLink(sha256, entry, frontier.size, previous));
     previous = entry.hash;
     if (entry.signature === undefined) continue;

@@ -14,6 +14,8 @@ const server = await startNats({ dir: scratchDir() });
 const [one, two] = [replica(server.urls), replica(server.urls)];
 const indexes = (items) => items.map(({ index }) => index);
 
+const take = async (queue, options) => (await queue.next(options)).deliveries;
+
 async function pair(name) {
   const address = await createLog(one.store, name);
   return [one.store.open(address), two.store.open(address)];
@@ -114,6 +116,7 @@ test("the largest append is taken, read back in pages, and more than can wait is
   );
   const page = await log.read();
   assert.equal([page.entries.length, page.next, page.total], [16, 16, 96]);
+  assert.equal(indexes((await log.newest(50)).entries).slice(-1), [95]);
   assert.is((await append(log, numbered(1000))).at(-1).index, 1095);
 });
 
@@ -137,21 +140,21 @@ test("a follower gets every entry once, across a restart of NATS", async () => {
 test("a group gets each entry until it is acknowledged, and no other group's receipt", async () => {
   const [a, b] = await pair();
   await append(a, numbered(3));
-  const taken = await a.queue("workers").next({ limit: 2, ackWaitMs: 500 });
+  const taken = await take(a.queue("workers"), { limit: 2, ackWaitMs: 500 });
   await b.queue("workers").acknowledge([taken[0].receipt]);
-  const [third] = await b.queue("workers").next();
+  const [third] = await take(b.queue("workers"));
   await b.queue("workers").acknowledge([third.receipt]);
-  const [again] = await b.queue("workers").next({ waitMs: 20_000 });
+  const [again] = await take(b.queue("workers"), { waitMs: 20_000 });
   assert.equal([taken.length, third.entry.index, again.entry.index, again.attempt], [2, 2, 1, 2]);
   assert.match(await failureOf(a.queue("others").acknowledge([again.receipt])), "not a receipt of the group");
   await a.queue("workers").acknowledge([again.receipt]);
-  assert.equal(await a.queue("workers").next(), []);
+  assert.equal(await take(a.queue("workers")), []);
 
   const ordered = a.queue("ordered");
-  const [only, ...more] = await ordered.next({ limit: 5, start: 1, maxPending: 1 });
+  const [only, ...more] = await take(ordered, { limit: 5, start: 1, maxPending: 1 });
   assert.equal([only.entry.index, more], [1, []]);
   await ordered.acknowledge([only.receipt], "retry");
-  assert.is((await ordered.next({ waitMs: 20_000 }))[0].entry.index, 1);
+  assert.is((await take(ordered, { waitMs: 20_000 }))[0].entry.index, 1);
   await ordered.delete();
   assert.match(await failureOf(ordered.acknowledge([only.receipt])), "has no group ordered");
 });

@@ -69,10 +69,14 @@ export class StoredLog {
     return { ...page, total: size, firstIndex };
   }
 
-  /** The last `limit` entries, oldest first. */
+  /** The last `limit` entries, or as many of them as fit a page, oldest first. */
   async newest(limit: number): Promise<RangePage> {
     const { size } = await this.stream.state();
-    return this.read({ start: Math.max(0, size - limit), end: size, limit });
+    let page = await this.read({ start: Math.max(0, size - limit), end: size });
+    while (page.next < size && page.entries.length > 0) {
+      page = await this.read({ start: size - page.entries.length, end: size });
+    }
+    return page;
   }
 
   follow(following: Following): AsyncGenerator<Page> {

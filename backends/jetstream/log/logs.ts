@@ -1,3 +1,4 @@
+import type { EntryPage } from "../../../core/ledger/api.ts";
 import { checkFence, draftEntries } from "../../../core/ledger/draft.ts";
 import type { EntryRef, Fence, NewEntry } from "../../../core/ledger/entry.ts";
 import { LogError, tampered } from "../../../core/ledger/errors.ts";
@@ -10,8 +11,10 @@ import { unless } from "../../kube/errors.ts";
 import type { Informer } from "../../kube/informer.ts";
 import { pause } from "../../pause.ts";
 import type { LogName } from "./layout.ts";
-import type { StoredLog } from "./log.ts";
+import type { Range, StoredLog } from "./log.ts";
+import type { Following, Page } from "./reader.ts";
 import type { LogStore } from "./store.ts";
+import type { WorkQueue } from "./work-queue.ts";
 
 /** The author of what Tutti itself records. Kubernetes keeps `system:` names from users. */
 export const TUTTI_AUTHOR = "system:tutti";
@@ -38,15 +41,26 @@ export class Logs {
   readonly #store: LogStore;
   readonly #objects: Informer<Log>;
   readonly #kube: KubeClient;
+  /** For each Log that has been followed: aborts when it is deleted or started afresh. */
+  readonly #lives = new Map<string, AbortController>();
   readonly #pinned = new WeakMap<Log, StoredLog>();
 
   constructor(store: LogStore, objects: Informer<Log>, kube: KubeClient) {
     this.#store = store;
     this.#objects = objects;
     this.#kube = kube;
-    objects.subscribe((_, current, previous) => {
+    objects.subscribe((key, current, previous) => {
       if (previous && !current) store.forget(nameOf(previous));
+      if (previous?.status.epoch && previous.status.epoch !== current?.status.epoch) {
+        this.#lives.get(key)?.abort();
+        this.#lives.delete(key);
+      }
     });
+  }
+
+  /** As far as this replica's cache knows. */
+  has(log: LogName): boolean {
+    return this.#objects.get(keyOf(log)) !== undefined;
   }
 
   /** Waits a moment for a Log that has only just been made. */
@@ -97,6 +111,33 @@ export class Logs {
     if (source) throw new LogError("read-only", `${log.name} is a copy of ${source.log}; append to that Log`);
     requireSound(opened);
     return opened.stored.append({ drafts: draftEntries(entries, { author, redact }), fence });
+  }
+
+  /** A Log that was tampered with can still be read, so that the damage can be found. */
+  async read(log: LogName, range: Range): Promise<EntryPage> {
+    const { object, stored } = await this.open(log);
+    const page = await stored.read(range);
+    const { tampered: how, firstIndex } = object.status;
+    // What someone else removed from the front has not expired.
+    return how ? { ...page, firstIndex, tampered: how } : page;
+  }
+
+  /** Pages from `start` on, until `signal` aborts. It throws when the Log is deleted, or NATS stays away. */
+  async follow(log: LogName, { signal, ...selection }: Following): Promise<AsyncGenerator<Page>> {
+    const { stored } = await this.open(log);
+    const life = this.#lives.get(keyOf(log)) ?? new AbortController();
+    this.#lives.set(keyOf(log), life);
+    return (async function* (): AsyncGenerator<Page> {
+      yield* stored.follow({ ...selection, signal: AbortSignal.any([signal, life.signal]) });
+      if (life.signal.aborted) throw new LogError("not-found", `the Log ${log.name} was deleted`);
+    })();
+  }
+
+  /** Workers act on what they are given, so they get nothing from a Log that was tampered with. */
+  async queue(log: LogName, group: string): Promise<WorkQueue> {
+    const opened = await this.open(log);
+    requireSound(opened);
+    return opened.stored.queue(group);
   }
 
   /** The newest checkpoint. A Log that was tampered with keeps the last one from before. */

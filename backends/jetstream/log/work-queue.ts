@@ -1,6 +1,6 @@
-import { AckPolicy, DeliverPolicy } from "@nats-io/jetstream";
+import { AckPolicy, type ConsumerInfo, DeliverPolicy } from "@nats-io/jetstream";
 import { type Msg, nanos } from "@nats-io/transport-node";
-import type { Entry } from "../../../core/ledger/entry.ts";
+import type { Deliveries, Delivery, Verdict } from "../../../core/ledger/api.ts";
 import { LogError } from "../../../core/ledger/errors.ts";
 import type { LogSigner } from "../../../core/ledger/signer.ts";
 import { JETSTREAM, REQUEST_TIMEOUT_MS, refusedWith } from "../connection.ts";
@@ -13,15 +13,6 @@ const MAX_BYTES = 4 * 1024 * 1024;
 /** NATS forgets a waiting request when it loses a leader, so a long wait is made of short ones. */
 const LONGEST_PULL_MS = 5000;
 const VERDICTS = { done: "+ACK", retry: "-NAK", working: "+WPI" } as const;
-
-export type Verdict = keyof typeof VERDICTS;
-
-export interface Delivery {
-  entry: Entry;
-  receipt: string;
-  /** 1 the first time. */
-  attempt: number;
-}
 
 /** These count on a group's first use, which makes it. */
 export interface GroupSettings {
@@ -53,15 +44,16 @@ export class WorkQueue {
     this.#group = group;
   }
 
-  async next({ limit = 1, waitMs = 0, signal, ...settings }: Take = {}): Promise<Delivery[]> {
+  async next({ limit = 1, waitMs = 0, signal, ...settings }: Take = {}): Promise<Deliveries> {
     const deadline = performance.now() + waitMs;
     for (;;) {
-      await this.#ensure(settings);
-      const ready = await this.#pull(limit, 0, signal);
-      const left = Math.min(deadline - performance.now(), LONGEST_PULL_MS);
-      if (ready.length > 0 || left < 10 || signal?.aborted) return ready;
-      const awaited = await this.#pull(1, Math.round(left), signal);
-      if (awaited.length > 0) return awaited;
+      const { config } = await this.#ensure(settings);
+      let deliveries = await this.#pull(limit, 0, signal);
+      const left = Math.round(Math.min(deadline - performance.now(), LONGEST_PULL_MS));
+      const waits = left >= 10 && !signal?.aborted;
+      if (deliveries.length === 0 && waits) deliveries = await this.#pull(1, left, signal);
+      if (deliveries.length > 0 || !waits)
+        return { deliveries, ackWaitSeconds: (config.ack_wait ?? 0) / 1e9 };
     }
   }
 
@@ -79,7 +71,7 @@ export class WorkQueue {
         try {
           return await connection.request(subject, VERDICTS[verdict], { timeout: REQUEST_TIMEOUT_MS });
         } catch (error) {
-          throw (await this.#exists()) ? error : this.#missing();
+          throw (await this.#find()) ? error : this.#missing();
         }
       });
     await Promise.all(subjects.map(send));
@@ -125,18 +117,20 @@ export class WorkQueue {
     };
   }
 
-  async #exists(): Promise<boolean> {
+  async #find(): Promise<ConsumerInfo | undefined> {
     try {
-      await this.#stream.call(({ manager }) => manager.consumers.info(this.#stream.name, this.#group));
-      return true;
+      return await this.#stream.call(({ manager }) => manager.consumers.info(this.#stream.name, this.#group));
     } catch (error) {
-      if (refusedWith(error, JETSTREAM.consumerNotFound)) return false;
+      if (refusedWith(error, JETSTREAM.consumerNotFound)) return undefined;
       throw error;
     }
   }
 
-  async #ensure({ start = 0, ackWaitMs = 30_000, maxPending = 1000 }: GroupSettings): Promise<void> {
-    if (await this.#exists()) return;
+  async #ensure(settings: GroupSettings): Promise<ConsumerInfo> {
+    return (await this.#find()) ?? this.#create(settings);
+  }
+
+  async #create({ start = 0, ackWaitMs = 30_000, maxPending = 1000 }: GroupSettings): Promise<ConsumerInfo> {
     const config = {
       durable_name: this.#group,
       ack_policy: AckPolicy.Explicit,
@@ -146,7 +140,7 @@ export class WorkQueue {
       max_ack_pending: maxPending,
     };
     try {
-      await this.#stream.call(({ manager }) => manager.consumers.add(this.#stream.name, config));
+      return await this.#stream.call(({ manager }) => manager.consumers.add(this.#stream.name, config));
     } catch (error) {
       if (refusedWith(error, JETSTREAM.maximumConsumers)) {
         throw new LogError(
@@ -155,7 +149,7 @@ export class WorkQueue {
         );
       }
       // Another worker may have made it first, with other settings.
-      if (!(await this.#exists())) throw error;
+      return (await this.#find()) ?? Promise.reject(error);
     }
   }
 
