@@ -5,6 +5,7 @@ import { startGpu } from "./features/gpu.ts";
 import { serveGpuJobs } from "./features/gpu-serving.ts";
 import { startLeases } from "./features/lease.ts";
 import { startLogs } from "./features/log.ts";
+import { serveLogs } from "./features/log-serving.ts";
 import { startPasswords } from "./features/passwords.ts";
 import { prepareServing } from "./features/serving.ts";
 
@@ -16,6 +17,7 @@ export async function startFeatures(context: Context): Promise<Feature[]> {
   const backends = startBackends(context);
   const { nats, etcd } = backends;
   const logs = enabled.has("Log") && nats && etcd ? await startLogs(context, nats, etcd) : undefined;
+  if (logs && nats) serveLogs(serving, logs.logs, nats);
   const leases = enabled.has("Lease") && etcd ? startLeases(context, etcd) : undefined;
   const gpu = enabled.has("GpuJob") ? startGpu(context, [leases?.gate ?? leasesTurnedOff]) : undefined;
   if (gpu) serveGpuJobs(context, serving, gpu.ledger);
