@@ -1,4 +1,4 @@
-// Finds the claims with the fewest GPUs whose end makes a gang fit. That is a covering problem, so a greedy answer comes
+// Finds the cheapest claims whose end makes a gang fit. That is a covering problem, so a greedy answer comes
 // first, and a bounded exact search improves it where there are few enough claims.
 import { addCount, sumOf } from "./collections.ts";
 import { type Claim, GPUS, type Host } from "./fleet.ts";
@@ -7,6 +7,8 @@ import type { Trial } from "./trial.ts";
 
 export interface Terms {
   eligible(claim: Claim): boolean;
+  /** Never less than its GPUs, which is the default. */
+  price?(claim: Claim): number;
   /** Among claims of one price, the lesser goes first. */
   compare(a: Claim, b: Claim): number;
   /** A queue gives up no more claims once it has lost this many GPUs. */
@@ -20,15 +22,15 @@ const EXACT_STEPS = 600;
 
 export const gpusOf = (claims: Iterable<Claim>): number => sumOf(claims, (claim) => claim.gpus);
 
-/** The cheapest set found, if it has at most `mostGpus`. The trial is left with exactly that set released. */
+/** The cheapest set found, if it costs at most `budget`. The trial is left with exactly that set released. */
 export function cheapestRelease(
   trial: Trial,
   terms: Terms,
-  mostGpus = Number.POSITIVE_INFINITY,
+  budget = Number.POSITIVE_INFINITY,
 ): Claim[] | undefined {
   const free = sumOf(trial.hosts, (host) => Math.max(0, freeOn(host, GPUS, trial.outlook)));
   const floor = Math.max(0, trial.shape.gpus - free, terms.debt?.gpus ?? 0);
-  return floor > mostGpus ? undefined : new Search(trial, terms).run(floor, mostGpus);
+  return floor > budget ? undefined : new Search(trial, terms).run(floor, budget);
 }
 
 interface Step {
@@ -41,6 +43,7 @@ interface Step {
 class Search {
   readonly #trial: Trial;
   readonly #terms: Terms;
+  readonly #priceOf: (claim: Claim) => number;
   /** Each with the number of the domain's nodes that it is on. */
   readonly #candidates: Map<Claim, number>;
   readonly #lostByQueue = new Map<string | undefined, number>();
@@ -48,15 +51,16 @@ class Search {
   constructor(trial: Trial, terms: Terms) {
     this.#trial = trial;
     this.#terms = terms;
+    this.#priceOf = terms.price ?? ((claim) => claim.gpus);
     this.#candidates = trial.claims(terms.eligible);
     for (const claim of terms.debt?.payers ?? [])
       this.#candidates.set(claim, this.#candidates.get(claim) ?? 0);
   }
 
-  run(floor: number, mostGpus: number): Claim[] | undefined {
+  run(floor: number, budget: number): Claim[] | undefined {
     const greedy = this.#greedy();
-    const found = greedy && gpusOf(greedy) <= mostGpus ? greedy : undefined;
-    const bound = found ? gpusOf(found) : mostGpus + 1;
+    const found = greedy && sumOf(greedy, this.#priceOf) <= budget ? greedy : undefined;
+    const bound = found ? sumOf(found, this.#priceOf) : budget + 1;
     if (bound <= floor || this.#candidates.size > EXACT_CLAIMS) return found;
     const best = this.#exact(floor, bound) ?? found;
     this.#releaseOnly(best ?? []);
@@ -103,7 +107,7 @@ class Search {
     const { tally, released } = this.#trial;
     // A claim on several nodes frees them all, so each bears a share of its price.
     const priceOf = (claim: Claim): number =>
-      claim.gpus / Math.min(this.#candidates.get(claim) ?? 1, tally.missing);
+      this.#priceOf(claim) / Math.min(this.#candidates.get(claim) ?? 1, tally.missing);
     const [first, ...others] = [...host.claims.keys()]
       .filter((claim) => this.#candidates.has(claim) && !released.has(claim))
       .sort((a, b) => priceOf(a) - priceOf(b) || this.#terms.compare(a, b));
@@ -125,17 +129,17 @@ class Search {
     let best: Claim[] | undefined;
     let bound = initialBound;
     let steps = EXACT_STEPS;
-    const decide = (index: number, chosen: Claim[], gpus: number): void => {
-      if (gpus >= bound || bound <= floor || !this.#done || steps-- <= 0) return;
+    const decide = (index: number, chosen: Claim[], price: number): void => {
+      if (price >= bound || bound <= floor || !this.#done || steps-- <= 0) return;
       const claim = candidates[index];
       if (!claim) {
-        [best, bound] = [chosen, gpus];
+        [best, bound] = [chosen, price];
         return;
       }
       this.#restore(claim);
-      decide(index + 1, chosen, gpus);
+      decide(index + 1, chosen, price);
       this.#release(claim);
-      if (this.#allowed([claim], chosen)) decide(index + 1, [...chosen, claim], gpus + claim.gpus);
+      if (this.#allowed([claim], chosen)) decide(index + 1, [...chosen, claim], price + this.#priceOf(claim));
     };
     decide(0, [], 0);
     return best;
@@ -154,7 +158,7 @@ class Search {
   }
 
   #dearestFirst(claims: Iterable<Claim>): Claim[] {
-    return [...claims].sort((a, b) => b.gpus - a.gpus || this.#terms.compare(b, a));
+    return [...claims].sort((a, b) => this.#priceOf(b) - this.#priceOf(a) || this.#terms.compare(b, a));
   }
 
   #releaseOnly(claims: readonly Claim[]): void {

@@ -70,7 +70,7 @@ export class Precedence {
 
   #soonest(job: Job, pools: readonly Pool[]): Pool | undefined {
     const offers = pools.flatMap((pool) => {
-      const prospect = new Reservation(this.ledger.fleet, job, pool, this.now).survey();
+      const [prospect] = new Reservation(this.ledger.fleet, job, pool, this.now).survey();
       return prospect ? [{ pool, prospect }] : [];
     });
     return offers.sort((a, b) => compareProspects(a.prospect, b.prospect))[0]?.pool;

@@ -1,5 +1,5 @@
-import { cheapestRelease, gpusOf } from "./cheapest.ts";
-import { ascending } from "./collections.ts";
+import { cheapestRelease, type Terms } from "./cheapest.ts";
+import { ascending, sumOf } from "./collections.ts";
 import { type Claim, type Domain, LEAVING } from "./fleet.ts";
 import type { Shape } from "./shape.ts";
 import { Trial } from "./trial.ts";
@@ -13,12 +13,12 @@ export interface Prospect {
   readonly until: number;
   /** The claims in the way that have no limit. */
   readonly unlimited: readonly Claim[];
-  readonly gpus: number;
+  readonly price: number;
 }
 
-/** The earliest known time; where none is known, the fewest GPUs still to end. */
+/** The earliest known time; where none is known, the lowest price. */
 export function compareProspects(a: Prospect, b: Prospect): number {
-  return Number(b.certain) - Number(a.certain) || (a.certain ? a.until - b.until : 0) || a.gpus - b.gpus;
+  return Number(b.certain) - Number(a.certain) || (a.certain ? a.until - b.until : 0) || a.price - b.price;
 }
 
 export function startOf({ gang }: Claim): number {
@@ -31,25 +31,27 @@ export function firstToEnd(a: Claim, b: Claim): number {
 
 export const isLimited = (claim: Claim): boolean => Number.isFinite(claim.endsAt);
 
-/** A certain prospect if there is one, or else one that waits for at most `mostGpus` of the `mortal` claims. */
+/** A certain prospect if there is one, or else one that waits for eligible claims within the budget. */
 export function prospectIn(
   trial: Trial,
-  mortal: (claim: Claim) => boolean,
-  mostGpus: number,
+  terms: Required<Pick<Terms, "eligible" | "price">>,
+  budget: number,
 ): Prospect | undefined {
   const limited = [...trial.claims(isLimited).keys()].sort(firstToEnd);
   for (const claim of limited) if (!trial.fits) trial.release(claim);
-  if (trial.fits) return prospectFrom(trial);
+  if (trial.fits) return prospectFrom(trial, terms.price);
   for (const claim of limited) trial.restore(claim);
-  return cheapestRelease(trial, { eligible: mortal, compare: firstToEnd }, mostGpus) && prospectFrom(trial);
+  return (
+    cheapestRelease(trial, { ...terms, compare: firstToEnd }, budget) && prospectFrom(trial, terms.price)
+  );
 }
 
-export function prospectFrom({ scope, released }: Trial): Prospect {
+export function prospectFrom({ scope, released }: Trial, priceOf: (claim: Claim) => number): Prospect {
   const unlimited = [...released].filter((claim) => !isLimited(claim));
   const limited = [...released].filter(isLimited);
   const until = limited.reduce((last, claim) => Math.max(last, claim.endsAt), LEAVING);
   const certain = unlimited.length === 0;
-  return { scope, certain, until, unlimited, gpus: gpusOf(certain ? limited : unlimited) };
+  return { scope, certain, until, unlimited, price: sumOf(certain ? limited : unlimited, priceOf) };
 }
 
 /** The domain as it will be once the prospect has come true. */

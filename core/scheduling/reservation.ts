@@ -1,6 +1,5 @@
-import { countsOf } from "./collections.ts";
+import { fencesFor } from "./fence.ts";
 import { type Claim, type Domain, domainsAt, type Fleet, type Host, type Pool } from "./fleet.ts";
-import { place } from "./placement.ts";
 import {
   compareProspects,
   isLimited,
@@ -11,15 +10,27 @@ import {
   trialOf,
 } from "./prospect.ts";
 import type { Job } from "./queue.ts";
-import { isMortal, liveRoom, OUTLOOKS, type Room } from "./room.ts";
-import { freeOn, slotsOn } from "./shape.ts";
-import { Tally, Trial } from "./trial.ts";
+import { isMortal, liveRoom, type Room } from "./room.ts";
+import { Trial } from "./trial.ts";
 
-/** What a domain offered when it last changed, searched up to some number of GPUs. */
+const HOUR = 3_600_000;
+/** A reservation covers at most this share of a pool's domains, and this many. */
+const MOST_SHARE = 1 / 4;
+const MOST_DOMAINS = 8;
+const LOOKAHEAD_JOBS = 256;
+
+/** What a domain offered when it last changed, searched up to some price. */
 interface Offer {
   at: number;
-  mostGpus: number;
+  budget: number;
   prospect: Prospect | undefined;
+}
+
+interface Stay {
+  since: number;
+  atLeast: number;
+  /** Room that nothing older than the stay stands in the way of. */
+  turnover: Room;
 }
 
 /**
@@ -35,12 +46,12 @@ export class Reservation {
   readonly pool: Pool;
   readonly #fleet: Fleet;
   #offers = new WeakMap<Domain, Offer>();
-  #prospect: Prospect | undefined;
-  #fenced: Host[] = [];
+  /** The prospects in force, best first, with the nodes that each has fenced. */
+  #held = new Map<Prospect, Host[]>();
   #checkedAt = -1;
   /** Jobs without a limit that started before this are not waited for. */
   #horizon = Number.NEGATIVE_INFINITY;
-  #stay: { since: number; atLeast: number; turnover: Room };
+  #stay: Stay;
 
   constructor(fleet: Fleet, job: Job, pool: Pool, now: number) {
     this.#fleet = fleet;
@@ -59,45 +70,77 @@ export class Reservation {
 
   /** Brings the fences up to date, which is put off until somebody could run into them. */
   refresh(now: number): Prospect | undefined {
-    if (this.#checkedAt === this.pool.changedAt) return this.#prospect;
+    if (this.#checkedAt === this.pool.changedAt) return this.#best;
     if (this.#isStuck(now)) this.#moveOn(now);
-    const held = this.#prospect && isAttached(this.#prospect.scope) ? this.#prospect : undefined;
-    const untouched = held && held.scope.changedAt <= this.#checkedAt;
-    const best = this.survey(untouched ? held : held && this.#remainderOf(held)) ?? this.#surveyAll();
-    if (!untouched || best !== held) this.#fence(best);
-    this.#prospect = best;
+    const remainders = [...this.#held.keys()].flatMap((prospect) => this.#remainderOf(prospect) ?? []);
+    let prospects = this.survey(remainders, this.#followers(now));
+    if (prospects.length === 0 && Number.isFinite(this.#horizon)) {
+      this.#setHorizon(Number.NEGATIVE_INFINITY);
+      prospects = this.survey();
+    }
+    this.#hold(prospects);
     this.#checkedAt = this.pool.changedAt;
-    return best;
+    return this.#best;
   }
 
-  /** The best prospect in the pool, reserving nothing. */
-  survey(incumbent?: Prospect): Prospect | undefined {
-    let best = incumbent;
-    for (const scope of domainsAt(this.pool, this.job.shape.requiredRank).sort(
-      (a, b) => b.freeGpus - a.freeGpus,
-    )) {
-      const offer = this.#offerOf(scope, best?.certain ? -1 : (best?.gpus ?? Number.POSITIVE_INFINITY) - 1);
-      if (offer && (!best || compareProspects(offer, best) < 0)) best = offer;
+  /** The best prospect in the pool and, unless its time is known, the next best for the followers. Reserves nothing. */
+  survey(incumbents: readonly Prospect[] = [], followers = 0): Prospect[] {
+    const scopes = domainsAt(this.pool, this.job.shape.requiredRank).sort((a, b) => b.freeGpus - a.freeGpus);
+    const wanted = Math.max(1, Math.min(1 + followers, Math.floor(scopes.length * MOST_SHARE), MOST_DOMAINS));
+    const shortlist = (all: readonly Prospect[]): Prospect[] => {
+      const sorted = all.toSorted(compareProspects);
+      return sorted.slice(0, sorted[0]?.certain ? 1 : wanted);
+    };
+    let best = shortlist(incumbents);
+    for (const scope of scopes) {
+      const rival = best.find((each) => each.certain || each.scope === scope) ?? best[wanted - 1];
+      const offer = this.#offerOf(
+        scope,
+        rival?.certain ? -1 : (rival?.price ?? Number.POSITIVE_INFINITY) - 1,
+      );
+      if (offer && (!rival || compareProspects(offer, rival) < 0)) {
+        best = shortlist([...best.filter((each) => each !== rival), offer]);
+      }
     }
     return best;
   }
 
   lift(): void {
-    for (const host of this.#fenced) this.#fleet.setFence(host, undefined);
-    this.#fenced = [];
-    this.#prospect = undefined;
+    this.#hold([]);
     this.#checkedAt = -1;
   }
 
-  #beginStay(since: number, atLeast: number): { since: number; atLeast: number; turnover: Room } {
+  get #best(): Prospect | undefined {
+    return this.#held.keys().next().value;
+  }
+
+  /** Draining one domain at a time is too slow for a line of large gangs, so those an hour in line get one each. */
+  #followers(now: number): number {
+    const { job } = this;
+    const start = job.queue.indexOf(job) + 1;
+    const { max, committed } = job.queue.account(this.pool.name);
+    const late = job.queue.waiting
+      .slice(start, start + LOOKAHEAD_JOBS)
+      .filter(
+        ({ shape, gang, lane }) =>
+          shape.gpus >= job.shape.gpus &&
+          now - gang.createdAt >= HOUR &&
+          lane.options?.pools.includes(this.pool),
+      );
+    return Math.min(late.length, Math.floor((max - committed) / job.shape.gpus) - 1);
+  }
+
+  /** A job that has run for long is likely to run on, so each hour of its age counts as one more GPU. */
+  readonly #priceOf = (claim: Claim): number =>
+    claim.gpus + (isLimited(claim) ? 0 : Math.floor(Math.max(0, this.#stay.since - startOf(claim)) / HOUR));
+
+  #beginStay(since: number, atLeast: number): Stay {
     return { since, atLeast, turnover: liveRoom(this.job.shape, { gone: endsOrStartedAfter(since) }) };
   }
 
   #isStuck(now: number): boolean {
     const { since, atLeast, turnover } = this.#stay;
-    const waitsForOld = this.#prospect?.unlimited.some(
-      (claim) => startOf(claim) <= since && isPresent(claim),
-    );
+    const waitsForOld = this.#best?.unlimited.some((claim) => startOf(claim) <= since && isPresent(claim));
     return Boolean(waitsForOld && now - since >= atLeast && turnover.bestFit(this.pool));
   }
 
@@ -107,50 +150,40 @@ export class Reservation {
     this.lift();
   }
 
-  #surveyAll(): Prospect | undefined {
-    if (this.#horizon === Number.NEGATIVE_INFINITY) return undefined;
-    this.#setHorizon(Number.NEGATIVE_INFINITY);
-    return this.survey();
-  }
-
   #setHorizon(horizon: number): void {
     this.#horizon = horizon;
     this.#offers = new WeakMap();
   }
 
-  #offerOf(scope: Domain, mostGpus: number): Prospect | undefined {
+  #offerOf(scope: Domain, budget: number): Prospect | undefined {
     const known = this.#offers.get(scope);
-    if (known?.at === scope.changedAt && known.mostGpus >= mostGpus) return known.prospect;
-    const prospect = prospectIn(
-      new Trial(this.job.shape, scope),
-      endsOrStartedAfter(this.#horizon),
-      mostGpus,
-    );
-    this.#offers.set(scope, { at: scope.changedAt, mostGpus, prospect });
+    if (known?.at === scope.changedAt && known.budget >= budget) return known.prospect;
+    const terms = { eligible: endsOrStartedAfter(this.#horizon), price: this.#priceOf };
+    const prospect = prospectIn(new Trial(this.job.shape, scope), terms, budget);
+    this.#offers.set(scope, { at: scope.changedAt, budget, prospect });
     return prospect;
   }
 
   #remainderOf(prospect: Prospect): Prospect | undefined {
-    const trial = trialOf(this.job.shape, prospect);
-    return trial.fits ? prospectFrom(trial) : undefined;
+    if (prospect.scope.changedAt <= this.#checkedAt) return prospect;
+    const trial = isAttached(prospect.scope) ? trialOf(this.job.shape, prospect) : undefined;
+    return trial?.fits ? prospectFrom(trial, this.#priceOf) : undefined;
   }
 
-  #fence(prospect: Prospect | undefined): void {
-    this.lift();
-    if (!prospect) return;
-    const { shape } = this.job;
-    const trial = trialOf(shape, prospect);
-    for (const [host, workers] of countsOf(place(leastFreeRoom(trial).room(), prospect.scope) ?? [])) {
-      const needs = new Map<string, number>();
-      const needsSoon = new Map<string, number>();
-      for (const [resource, need] of shape.needs) {
-        const spare = freeOn(host, resource, trial.outlook) - workers * need;
-        needs.set(resource, Math.max(0, freeOn(host, resource, OUTLOOKS.now) - spare));
-        needsSoon.set(resource, Math.max(0, freeOn(host, resource, OUTLOOKS.soon) - spare));
-      }
-      this.#fleet.setFence(host, { needs, needsSoon, ports: shape.ports });
-      this.#fenced.push(host);
+  #hold(prospects: readonly Prospect[]): void {
+    const before = this.#held;
+    for (const [prospect, hosts] of before) {
+      if (!prospects.includes(prospect)) for (const host of hosts) this.#fleet.setFence(host, undefined);
     }
+    this.#held = new Map(
+      prospects.map((prospect) => [prospect, before.get(prospect) ?? this.#fence(prospect)]),
+    );
+  }
+
+  #fence(prospect: Prospect): Host[] {
+    const fences = fencesFor(this.job.shape, prospect);
+    for (const [host, fence] of fences) this.#fleet.setFence(host, fence);
+    return [...fences.keys()];
   }
 }
 
@@ -164,14 +197,4 @@ function isPresent(claim: Claim): boolean {
 
 function isAttached(domain: Domain): boolean {
   return domain.host ? domain.host.leaf === domain : domain.children.length > 0;
-}
-
-/** Room for the gang that takes in as little as it can of what is free now, since others could be using that. */
-function leastFreeRoom({ shape, hosts, tally }: Trial): Tally {
-  const least = new Tally(shape);
-  for (const host of hosts) least.set(host, tally.get(host) - slotsOn(host, shape, OUTLOOKS.now));
-  for (const host of [...hosts].sort((a, b) => least.get(b) - least.get(a))) {
-    if (least.missing > 0) least.set(host, tally.get(host));
-  }
-  return least;
 }
