@@ -3,7 +3,7 @@ import type { LimitRange, PersistentVolume, RuntimeClass } from "../../crds/kube
 import type { Node } from "../../crds/kubernetes/node.ts";
 import { type Pod, podEnded, type SchedulingSpec, schedulingSpec } from "../../crds/kubernetes/pod.ts";
 import type { GpuJobSpec } from "../../crds/schemas/gpujob.ts";
-import type { GpuQueue } from "../../crds/schemas/gpuqueue.ts";
+import type { GpuQueueSpec } from "../../crds/schemas/gpuqueue.ts";
 import {
   INVENTORY_ANNOTATION,
   NODE_LABELS,
@@ -98,7 +98,13 @@ export function toOccupant(pod: Pod, { gpuResource }: FleetSettings): Occupant |
   return { node, demand: podDemand(pod, gpuResource), leaving: pod.metadata.deletionTimestamp !== undefined };
 }
 
-export function toQueuePolicy({ metadata, spec }: Pick<GpuQueue, "metadata" | "spec">): QueuePolicy {
+export function toQueuePolicy({
+  metadata,
+  spec,
+}: {
+  metadata: { name: string };
+  spec: GpuQueueSpec;
+}): QueuePolicy {
   const { quotas = [], weight, preemption, wekaFilesystems = [] } = spec;
   return { name: metadata.name, quotas, weight, preemption, wekaFilesystems };
 }
