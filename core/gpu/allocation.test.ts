@@ -28,7 +28,7 @@ test("a bridged pair beats a shared NUMA node", () => {
   );
 });
 
-test("any answer has the right size, holds what it must, and spans no more NUMA nodes than it has to", () => {
+test("any answer has the right size, holds what it must, and spans no more NUMA nodes than it has to", async () => {
   const property = fc.property(
     fc.shuffledSubarray(ALL, { minLength: 1 }),
     fc.nat(),
@@ -49,7 +49,7 @@ test("any answer has the right size, holds what it must, and spans no more NUMA 
       assert.is(new Set(chosen.map((id) => id >> 2)).size, fitsOne ? 1 : 2);
     },
   );
-  fc.assert(property, { seed: 1, numRuns: 200 });
+  await fc.assert(property, { seed: 1, numRuns: 200 });
 });
 
 test.run();
