@@ -22,7 +22,7 @@ export class Child<Request, Event = never> {
 
   constructor(role: "nvml-child" | "weka-child", onEvent?: (event: Event) => void) {
     this.#process = fork(process.argv[1] ?? "", [role], {
-      execArgv: ["--max-semi-space-size=1"],
+      execArgv: [],
       // A thread for every call that may be stuck at once.
       env: { ...process.env, UV_THREADPOOL_SIZE: role === "weka-child" ? "66" : "1" },
       // Not our own output, which a child stuck in the kernel would keep open for ever.

@@ -1,10 +1,9 @@
 import { existsSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { Client, credentials } from "@grpc/grpc-js";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { callOnce, DEVICE_PLUGIN } from "../../gpu-device-plugin/kubelet/protocol.ts";
 import { eventually, failureOf } from "../support/eventually.ts";
+import { callPlugin, watchDevices } from "./support/device-watch.ts";
 import { GPU_IS_LOST } from "./support/gpus.ts";
 import { Machine } from "./support/machine.ts";
 
@@ -14,22 +13,15 @@ const uuids = nvml.gpus.map((gpu) => gpu.uuid);
 nvml.setDriver({ error: 9 });
 const agent = await machine.startAgent({ TUTTI_NVML_TIMEOUT: "1s", TUTTI_IGNORE_XIDS: "119" });
 
-const call = (name, request) =>
-  callOnce({ socket: machine.socket, method: DEVICE_PLUGIN[name], request, timeoutMs: 30_000 });
+const call = (name, request) => callPlugin(machine.socket, name, request);
 const allocate = async (...ids) => (await call("Allocate", { containers: [{ ids }] })).containers[0];
 const faults = async () =>
   (await machine.metric("tutti_gpu_fault")).map(({ gpu, reason }) => `${gpu} ${reason}`);
 const faultsBecome = (...expected) => eventually(async () => assert.equal(await faults(), expected));
 
-/** Every list that the plugin sends from now on. */
+/** `becomes` takes a letter for each GPU: H for healthy, U for unhealthy. */
 async function watch() {
-  const { path, requestSerialize, responseDeserialize } = DEVICE_PLUGIN.ListAndWatch;
-  await eventually(() => call("GetDevicePluginOptions", {}));
-  const client = new Client(`unix://${machine.socket}`, credentials.createInsecure());
-  const lists = [];
-  const stream = client.makeServerStreamRequest(path, requestSerialize, responseDeserialize, {});
-  stream.on("data", ({ devices }) => lists.push(devices)).on("error", () => client.close());
-  await eventually(() => lists.length > 0);
+  const lists = await watchDevices(machine.socket);
   const health = () =>
     lists
       .at(-1)
