@@ -87,7 +87,7 @@ const agent = await machine.startAgent({
   KUBECONFIG: undefined,
   NODE_COMPILE_CACHE: undefined,
 });
-await watchDevices(machine.socket);
+await watchDevices(machine);
 const scraping = setInterval(() => void machine.metric("tutti_gpu_healthy"), 200);
 
 rows.push(await measure("Agent, 8 healthy GPUs", agent, PHASE_MS));

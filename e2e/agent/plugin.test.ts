@@ -1,5 +1,6 @@
-import { existsSync, readFileSync, rmSync } from "node:fs";
-import { join } from "node:path";
+import { readFileSync, rmSync } from "node:fs";
+import { createServer } from "node:net";
+import { dirname, join } from "node:path";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { eventually, failureOf } from "../support/eventually.ts";
@@ -13,7 +14,7 @@ const uuids = nvml.gpus.map((gpu) => gpu.uuid);
 nvml.setDriver({ error: 9 });
 const agent = await machine.startAgent({ TUTTI_NVML_TIMEOUT: "1s", TUTTI_IGNORE_XIDS: "119" });
 
-const call = (name, request) => callPlugin(machine.socket, name, request);
+const call = (name, request) => callPlugin(machine, name, request);
 const allocate = async (...ids) => (await call("Allocate", { containers: [{ ids }] })).containers[0];
 const faults = async () =>
   (await machine.metric("tutti_gpu_fault")).map(({ gpu, reason }) => `${gpu} ${reason}`);
@@ -21,7 +22,7 @@ const faultsBecome = (...expected) => eventually(async () => assert.equal(await 
 
 /** `becomes` takes a letter for each GPU: H for healthy, U for unhealthy. */
 async function watch() {
-  const lists = await watchDevices(machine.socket);
+  const lists = await watchDevices(machine);
   const health = () =>
     lists
       .at(-1)
@@ -32,7 +33,7 @@ async function watch() {
 
 test("it waits for a driver that is not loaded yet, then offers each GPU with its NUMA node", async () => {
   assert.match(agent.tail(), "the NVIDIA driver is not loaded");
-  assert.not(existsSync(machine.socket));
+  assert.is(machine.socket, undefined);
   nvml.setDriver({ error: 0 });
   const { lists } = await watch();
   assert.equal(
@@ -91,8 +92,16 @@ test("it injects by variable until a CDI specification names the GPUs, with the 
   assert.match(await failureOf(allocate("all")), "this node offers no GPU all");
 });
 
-test("a GPU in MIG mode is not offered, and a lost socket is made again", async () => {
-  rmSync(machine.socket);
+test("a lost socket is made again under a new name, and its old watcher is hung up on", async () => {
+  const lost = machine.socket;
+  const watchers = async () => (await machine.metric("tutti_agent_kubelet_connected"))[0].value;
+  assert.is(await watchers(), "1");
+  rmSync(lost);
+  await eventually(async () => (await watchers()) === "0" && machine.socket !== undefined);
+  assert.is.not(machine.socket, lost);
+});
+
+test("a GPU in MIG mode is not offered", async () => {
   const devices = await watch();
   nvml.set(0, { mig: 1 });
   await devices.becomes("HHH");
@@ -155,13 +164,19 @@ test("while the whole driver hangs no GPU is offered, and none is blamed", async
   await devices.becomes("HHHH");
 });
 
+test("a second device plugin is noticed", async () => {
+  const rival = createServer().listen(join(dirname(machine.socket), "nvidia-gpu.sock"));
+  await eventually(() => assert.match(agent.tail(), "Another GPU device plugin runs here (nvidia-gpu.sock)"));
+  rival.close();
+});
+
 test("with the plugin off there is no socket, and health is still watched", async () => {
   await agent.stop();
-  assert.not(existsSync(machine.socket));
+  assert.is(machine.socket, undefined);
   const watcher = await machine.startAgent({ TUTTI_DEVICE_PLUGIN: "false" });
   nvml.raise(3, 79);
   await faultsBecome("3 Xid");
-  assert.not(existsSync(machine.socket));
+  assert.is(machine.socket, undefined);
   await watcher.stop();
 });
 

@@ -8,6 +8,7 @@ import { pods } from "../../crds/kubernetes/pod.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { gpuQueues } from "../../crds/schemas/gpuqueue.ts";
 import { readInventory } from "../../crds/schemas/node-inventory.ts";
+import { pluginSockets } from "../../gpu-device-plugin/kubelet/plugin.ts";
 import { Installer } from "../../sandbox/tutti/installer.ts";
 import { startTutti } from "../../sandbox/tutti/tutti.ts";
 import { equipNode } from "../agent/support/equip.ts";
@@ -180,7 +181,7 @@ test("a restart of one kubelet, and the loss of the other's plugin socket, lose 
     containers: await containers(),
     registered: await Promise.all(machines.map(registrations)),
   };
-  rmSync(healthy.node.hostPath("/var/lib/kubelet/device-plugins/tutti-gpu.sock"));
+  rmSync(pluginSockets(healthy.node.hostPath("/var/lib/kubelet/device-plugins"))[0]);
   await faulty.node.restartKubelet();
   for (const [index, machine] of machines.entries()) {
     await system.eventually(async () => (await registrations(machine)) > before.registered[index]);

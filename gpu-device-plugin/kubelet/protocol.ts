@@ -1,5 +1,5 @@
 // The parts of the kubelet's gRPC interfaces that the agent uses. Only service names and field numbers reach the wire.
-import { Client, credentials, type ServiceDefinition } from "@grpc/grpc-js";
+import { Client, credentials, type ServiceDefinition, status } from "@grpc/grpc-js";
 import { fromJSON } from "@grpc/proto-loader";
 
 type Namespace = Parameters<typeof fromJSON>[0];
@@ -106,7 +106,12 @@ export async function callOnce<Response>({ socket, method, request, timeoutMs }:
     method.responseDeserialize,
     request,
     { deadline: Date.now() + timeoutMs },
-    (error, response) => (error ? reject(error) : resolve(response)),
+    (error, response) => {
+      if (!error) return resolve(response);
+      // gRPC's own words hold the time, so that no two failures would look alike in the log.
+      if (error.code === status.UNAVAILABLE) error.message = `nothing answers at ${socket}`;
+      reject(error);
+    },
   );
   return promise.finally(() => client.close());
 }

@@ -3,6 +3,7 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import type { ProfileName } from "../../../core/gpu/profiles.ts";
 import type { Inventory } from "../../../crds/schemas/node-inventory.ts";
+import { pluginSockets } from "../../../gpu-device-plugin/kubelet/plugin.ts";
 import { freePort } from "../../../sandbox/process/ports.ts";
 import { type RunResult, tryRun } from "../../../sandbox/process/run.ts";
 import { Server } from "../../../sandbox/process/server.ts";
@@ -16,11 +17,12 @@ export type Inspection = Pick<Inventory, "gpus" | "filesystems"> & {
   stderr: string;
 };
 
+const PLUGINS = "kubelet/device-plugins";
+
 /** A folder that plays a GPU server's root filesystem, and the agent run against it, with no cluster. */
 export class Machine {
   readonly root: string;
   readonly nvml: StandInGpus;
-  readonly socket: string;
   /** How the agent is started. */
   command = [process.execPath, resolve(import.meta.dirname, "../../../gpu-device-plugin/main.ts")];
   #url = "";
@@ -33,11 +35,15 @@ export class Machine {
   private constructor(root: string, nvml: StandInGpus) {
     this.root = root;
     this.nvml = nvml;
-    this.socket = join(root, "kubelet/device-plugins/tutti-gpu.sock");
-    mkdirSync(dirname(this.socket), { recursive: true });
+    mkdirSync(join(root, PLUGINS), { recursive: true });
     for (const gpu of nvml.gpus)
       this.write(`sys/bus/pci/devices/${gpu.pciAddress}/numa_node`, `${gpu.numaNode}\n`);
     this.reboot();
+  }
+
+  /** The device plugin's, while it has one. */
+  get socket(): string | undefined {
+    return pluginSockets(join(this.root, PLUGINS))[0];
   }
 
   write(path: string, content: string): void {
