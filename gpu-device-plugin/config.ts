@@ -56,7 +56,7 @@ export const configSchema = z.object({
   ),
   nvmlLibrary: setting(z.string(), "", "the path of libnvidia-ml.so.1; by default it is searched for"),
   interval: setting(duration, "10s", "how often GPUs and filesystems are surveyed"),
-  nvmlTimeout: setting(duration, "30s", "how long the driver may take over one GPU"),
+  nvmlTimeout: setting(duration, "15s", "how long the driver may take over one GPU"),
   wekaTimeout: setting(duration, "5s", "how long a Weka mount may take to answer"),
   wekaFsType: setting(z.string(), "wekafs", "the type of Weka's mounts"),
   address: setting(z.string(), "", "the address for metrics and probes; by default all"),

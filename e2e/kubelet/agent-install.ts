@@ -30,7 +30,7 @@ export function agentManifests(namespace: string): TypedManifest[] {
     name,
     image: IMAGE,
     command: ["node", "/app/agent/main.js", "--host-root=/host", `--weka-fs-type=${WEKA_FS_TYPE}`],
-    args: ["--interval=1s", "--weka-timeout=1s"],
+    args: ["--interval=1s", "--weka-timeout=3s"],
     env: [{ name: "TUTTI_NODE_NAME", valueFrom: { fieldRef: { fieldPath: "spec.nodeName" } } }],
     securityContext: { privileged: true, readOnlyRootFilesystem: true },
     volumeMounts: [

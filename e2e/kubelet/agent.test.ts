@@ -42,10 +42,11 @@ const allocatableBecomes = (machine, gpus) =>
 const logOf = (pod) => team.kubectl.run(["logs", pod.metadata.name]);
 const agentOn = async ({ node }) => (await system.list(pods)).find((pod) => pod.spec.nodeName === node.name);
 
-async function registrations(machine) {
+async function timesLogged(machine, text) {
   const log = await system.kubectl.run(["logs", (await agentOn(machine)).metadata.name]);
-  return log.split("Registered nvidia.com/gpu").length - 1;
+  return log.split(text).length - 1;
 }
+const registrations = (machine) => timesLogged(machine, "Registered nvidia.com/gpu");
 
 function submit(name, spec, container) {
   const securityContext = {
@@ -193,6 +194,15 @@ test("a restart of one kubelet, and the loss of the other's plugin socket, lose 
   await allocatableBecomes(faulty, 3);
   const { status } = await team.get(gpuJobs, "pair");
   assert.equal([status.phase, status.attempt, await containers()], ["Running", 2, before.containers]);
+});
+
+test("a Node on which nothing changed was written once, and is put right when someone else edits it", async () => {
+  const [, machine] = machines;
+  assert.is(await timesLogged(machine, "Updated the Node"), 1);
+  const truth = await labelsOn(machine);
+  const labels = { "tutti.dev/gpu.model": null, "weka.tutti.dev/imagined": "ready" };
+  await kube.patch(nodes, { name: machine.node.name }, { metadata: { labels } });
+  await system.eventually(async () => assert.equal(await labelsOn(machine), truth));
 });
 
 test("a filesystem that hangs loses its label, and a GPU that is reset comes back meanwhile", async () => {
