@@ -31,7 +31,7 @@ export interface Page {
   resourceVersion: string;
 }
 
-type CallDefaults = Pick<Call, "deadlineMs" | "signal" | "guard">;
+type CallDefaults = Pick<Call, "deadlineMs" | "signal" | "guard" | "onWarning">;
 
 const PAGE_SIZE = 500;
 const page = z.object({

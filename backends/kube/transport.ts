@@ -17,6 +17,8 @@ export interface Call {
   signal?: AbortSignal | undefined;
   /** Runs just before each try leaves, and throws to stop it. */
   guard?: (() => void) | undefined;
+  /** Hears each warning, as from admission. */
+  onWarning?: (text: string) => void;
 }
 
 interface Session extends Credentials {
@@ -95,6 +97,7 @@ export class Transport {
         bodyTimeout: 0,
         signal,
       });
+      tellWarnings(headers.warning, call);
       if (statusCode < 300) return body;
       const error = new KubeError(statusCode, await body.text());
       const retryAfter = Number(headers["retry-after"]);
@@ -138,5 +141,15 @@ export class Transport {
     return this.cluster.proxyUrl
       ? new ProxyAgent({ ...options, uri: this.cluster.proxyUrl, requestTls: tls })
       : new Pool(this.#base.origin, { ...options, connect: tls });
+  }
+}
+
+function tellWarnings(header: string | string[] | undefined, { onWarning }: Call): void {
+  if (!header || !onWarning) return;
+  for (const [, text = ""] of [header]
+    .flat()
+    .join(",")
+    .matchAll(/299 - "((?:[^"\\]|\\.)*)"/g)) {
+    onWarning(text.replace(/\\(.)/g, "$1"));
   }
 }
