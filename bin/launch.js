@@ -9,22 +9,33 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 const REQUIRED_NODE = 24;
 const root = dirname(dirname(fileURLToPath(import.meta.url)));
 
+const stamp = join(root, "node_modules", ".package-lock.json");
+
+export function hasDependencies() {
+  return existsSync(stamp);
+}
+
 /** Runs `npm ci` in a checkout whose dependencies are missing or older than its lock file. */
 export function installDependencies() {
-  const stamp = join(root, "node_modules", ".package-lock.json");
-  if (existsSync(stamp) && statSync(stamp).mtimeMs >= statSync(join(root, "package-lock.json")).mtimeMs)
+  if (hasDependencies() && statSync(stamp).mtimeMs >= statSync(join(root, "package-lock.json")).mtimeMs)
     return;
   console.error("Installing npm dependencies...");
-  const { status } = spawnSync("npm", ["ci", "--include=dev", "--include=optional", "--loglevel=error"], {
-    cwd: root,
-    stdio: ["ignore", process.stderr, process.stderr],
-  });
+  const { status } = spawnSync(
+    "npm",
+    ["ci", "--include=dev", "--include=optional", "--ignore-scripts", "--loglevel=error"],
+    {
+      cwd: root,
+      stdio: ["ignore", process.stderr, process.stderr],
+    },
+  );
   if (status !== 0) process.exit(status ?? 1);
 }
 
 /** Runs a TypeScript entry point, on the Node that npm installed when the machine's own is too old. */
 export async function launch(entry, args) {
-  const path = join(root, entry);
+  // The npm package holds the compiled code in place of the source.
+  const compiled = join(root, "dist", "npm", entry.replace(/\.ts$/, ".js"));
+  const path = existsSync(join(root, entry)) ? join(root, entry) : compiled;
   if (Number.parseInt(process.versions.node, 10) >= REQUIRED_NODE) {
     process.argv = [process.execPath, path, ...args];
     await import(pathToFileURL(path).href);

@@ -1,4 +1,5 @@
 import { globSync } from "node:fs";
+import { resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { messageOf } from "../core/errors.ts";
 import { runTestFiles, type Tally } from "./uvu.ts";
@@ -29,11 +30,14 @@ const { values, positionals: filters } = parseArgs({
   options: { unit: { type: "boolean" } },
   allowPositionals: true,
 });
-const files = globSync("**/*.test.ts", { exclude: ["node_modules/**"] })
+const files = globSync("**/*.test.ts", { exclude: ["node_modules/**", "dist/**"] })
   .filter((file) => filters.length === 0 || filters.some((filter) => file.includes(filter)))
   .filter((file) => !values.unit || suiteOf(file) === "unit")
   .sort();
 if (files.length === 0) console.log(`No test file's path contains ${filters.join(" or ")}`);
+
+// The tests start many processes that load the same modules.
+process.env.NODE_COMPILE_CACHE ??= resolve("node_modules", ".cache", "node");
 
 const tallies: Tally[] = [];
 for (const [name, runSuite] of Object.entries(SUITES)) {

@@ -2,6 +2,7 @@ import { fork } from "node:child_process";
 import { closeSync, openSync } from "node:fs";
 import { join } from "node:path";
 import { lastLines } from "../process/logs.ts";
+import { EXTENSION } from "../tutti/manifests.ts";
 import { SUPERVISOR_LOG } from "./folder.ts";
 import type { SessionOptions } from "./session.ts";
 
@@ -9,7 +10,7 @@ import type { SessionOptions } from "./session.ts";
 export async function detachSession({ dir, fleet }: SessionOptions): Promise<void> {
   const logFile = join(dir, SUPERVISOR_LOG);
   const log = openSync(logFile, "w");
-  const child = fork(join(import.meta.dirname, "detached.ts"), [dir, fleet], {
+  const child = fork(join(import.meta.dirname, `detached${EXTENSION}`), [dir, fleet], {
     detached: true,
     stdio: ["ignore", log, log, "ipc"],
   });

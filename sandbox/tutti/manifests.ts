@@ -1,10 +1,12 @@
 import { globSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { extname, join } from "node:path";
 import { parse } from "yaml";
 import type { ObjectRef } from "../../crds/kubernetes/resource.ts";
 import type { TypedManifest } from "./installer.ts";
 
 export const PACKAGE_ROOT = join(import.meta.dirname, "..", "..");
+/** Of our own modules: `.ts` in a checkout, `.js` in the npm package. */
+export const EXTENSION = extname(import.meta.filename);
 export const OPERATOR_ACCOUNT = { namespace: "tutti-system", name: "tutti-operator" };
 export const ADMIN_ACCOUNT = { namespace: "default", name: "tutti-sandbox-admin" };
 const RBAC = "rbac.authorization.k8s.io";

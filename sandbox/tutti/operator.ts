@@ -6,7 +6,7 @@ import { freePort, LOOPBACK } from "../process/ports.ts";
 import { answersOk } from "../process/probe.ts";
 import { Server } from "../process/server.ts";
 import { logInAs } from "./installer.ts";
-import { OPERATOR_ACCOUNT, PACKAGE_ROOT } from "./manifests.ts";
+import { EXTENSION, OPERATOR_ACCOUNT, PACKAGE_ROOT } from "./manifests.ts";
 
 /** Sections of the operator's configuration file. */
 export type Settings = Record<string, unknown>;
@@ -48,7 +48,12 @@ export async function operatorCredentials(kube: KubeClient, dir: string): Promis
 
 /** Replicas of the operator as child processes, not yet started. */
 export async function createOperators(replicas: number, options: OperatorOptions): Promise<Operator[]> {
-  const { dir, credentials, settings, entry = [join(PACKAGE_ROOT, "operator", "main.ts")] } = options;
+  const {
+    dir,
+    credentials,
+    settings,
+    entry = [join(PACKAGE_ROOT, "operator", `main${EXTENSION}`)],
+  } = options;
   const operators: Operator[] = [];
   for (let index = 0; index < replicas; index++) {
     const name = `operator-${index}`;
