@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
 import { GROUP, type Kind, VERSION } from "./kind.ts";
 
@@ -13,6 +14,8 @@ export interface OpenApiSchema {
 /** Rewrites what zod emits into the structural subset of OpenAPI that Kubernetes takes. */
 function makeStructural(schema: Record<string, unknown>): void {
   delete schema.propertyNames;
+  // The API server drops an empty one, which Argo CD would report as drift.
+  if (isDeepStrictEqual(schema.properties, {})) delete schema.properties;
   if (schema["x-kubernetes-int-or-string"]) {
     delete schema.type;
     schema.anyOf = [{ type: "integer" }, { type: "string" }];

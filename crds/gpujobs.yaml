@@ -285,7 +285,6 @@ spec:
                                   type: array
                                   items:
                                     type: object
-                                    properties: {}
                                     x-kubernetes-preserve-unknown-fields: true
                               x-kubernetes-validations:
                                 - rule: "!has(self.requiredDuringSchedulingIgnoredDuringExecution) || size(self.requiredDuringSchedulingIgnoredDuringExecution) == 0"
@@ -300,7 +299,6 @@ spec:
                                   type: array
                                   items:
                                     type: object
-                                    properties: {}
                                     x-kubernetes-preserve-unknown-fields: true
                               x-kubernetes-validations:
                                 - rule: "!has(self.requiredDuringSchedulingIgnoredDuringExecution) || size(self.requiredDuringSchedulingIgnoredDuringExecution) == 0"

@@ -53,9 +53,9 @@ export async function runOperator(config: Config, log: Logger, stop: AbortSignal
 
 function obstacles({ informers }: Context, features: Feature[] | undefined): string[] {
   if (!features) return ["starting"];
-  const unlisted = informers.states().filter(({ synced }) => !synced);
+  const unlisted = informers.all().filter(({ synced }) => !synced);
   return [
-    ...unlisted.map(({ kind }) => `has not yet listed the kind ${kind}`),
+    ...unlisted.map(({ resource }) => `has not yet listed the kind ${resource.kind}`),
     ...features.flatMap((feature) => feature.whyNotReady?.() ?? []),
   ];
 }

@@ -2,10 +2,15 @@ import type { KubeObject, Resource } from "../../crds/kubernetes/resource.ts";
 import type { KubeClient } from "./client.ts";
 import { Informer, type Warner } from "./informer.ts";
 
+/** What can be read of an informer without knowing its kind. */
+export type AnyInformer = Pick<
+  Informer<KubeObject>,
+  "resource" | "synced" | "healthy" | "size" | "values" | "whenSynced"
+>;
+
 /** One running informer for each kind, shared by all who ask for it. */
 export class Informers {
-  readonly #running = new Map<Resource<unknown>, unknown>();
-  readonly #all: Pick<Informer<KubeObject>, "resource" | "synced" | "healthy" | "size" | "whenSynced">[] = [];
+  readonly #running = new Map<Resource<unknown>, AnyInformer>();
   readonly #kube: KubeClient;
   readonly #log: Warner;
   readonly #signal: AbortSignal;
@@ -21,21 +26,16 @@ export class Informers {
     if (running) return running as Informer<T>;
     const informer = new Informer(this.#kube, resource, { log: this.#log });
     this.#running.set(resource, informer);
-    this.#all.push(informer);
+
     void informer.run(this.#signal);
     return informer;
   }
 
-  states(): { kind: string; synced: boolean; healthy: boolean; size: number }[] {
-    return this.#all.map(({ resource, synced, healthy, size }) => ({
-      kind: resource.kind,
-      synced,
-      healthy,
-      size,
-    }));
+  all(): AnyInformer[] {
+    return [...this.#running.values()];
   }
 
   async whenSynced(): Promise<void> {
-    await Promise.all(this.#all.map((informer) => informer.whenSynced()));
+    await Promise.all(this.all().map((informer) => informer.whenSynced()));
   }
 }

@@ -2,8 +2,11 @@ import { runGpuJobs } from "../../controllers/gpujob/controller.ts";
 import type { Gate } from "../../controllers/gpujob/gate.ts";
 import { Ledger } from "../../controllers/gpujob/ledger.ts";
 import { GpuJobMetrics } from "../../controllers/gpujob/metrics.ts";
+import { registerQueueMetrics } from "../../controllers/gpuqueue/metrics.ts";
 import { gpuQueueReconciler } from "../../controllers/gpuqueue/reconciler.ts";
 import { runController } from "../../controllers/runtime/loop.ts";
+import type { QueueUsage } from "../../core/scheduling/types.ts";
+import { gpuQueues } from "../../crds/schemas/gpuqueue.ts";
 import type { Context, Feature } from "../feature.ts";
 
 export interface GpuFeature extends Feature {
@@ -25,10 +28,12 @@ export function startGpu({ config, informers, registry }: Context, gates: Gate[]
     gates,
   });
   const metrics = new GpuJobMetrics(ledger, registry);
+  const usageOf = (queue: string): QueueUsage => ledger.scheduler.queueUsage(queue);
+  registerQueueMetrics(registry, informers.of(gpuQueues), usageOf);
   return {
     ledger,
     async lead(leadership): Promise<void> {
-      const queues = gpuQueueReconciler((name) => ledger.scheduler.queueUsage(name), leadership);
+      const queues = gpuQueueReconciler(usageOf, leadership);
       await Promise.all([runGpuJobs(ledger, leadership, metrics), runController(queues, leadership)]);
     },
   };
