@@ -33,13 +33,10 @@ cluster:
   - apiGroups: [tutti.dev]
     resources: [gpujobs/status, gpuqueues/status, leases/status, logs/status]
     verbs: [patch]
-  # The audit log, and the annotation that says how much of a job's history is in it.
+  # The audit log of each namespace.
   - apiGroups: [tutti.dev]
     resources: [logs]
     verbs: [create]
-  - apiGroups: [tutti.dev]
-    resources: [gpujobs]
-    verbs: [patch]
   # Who a caller is, and what it may do.
   - apiGroups: [authentication.k8s.io]
     resources: [tokenreviews]
@@ -71,4 +68,8 @@ namespace:
     verbs: [get, patch]
   - apiGroups: [""]
     resources: [secrets]
-    verbs: [get, list, watch, create, patch]
+    verbs: [get, create]
+  - apiGroups: [""]
+    resources: [secrets]
+    resourceNames: [tutti-tls]
+    verbs: [list, watch, patch]
