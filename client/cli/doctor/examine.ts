@@ -1,0 +1,54 @@
+import type { KubeClient } from "../../../backends/kube/client.ts";
+import { hasStatus, unless } from "../../../backends/kube/errors.ts";
+import { messageOf } from "../../../core/errors.ts";
+import { plain } from "../output.ts";
+import { checkAgents, checkNodes } from "./agents.ts";
+import { checkDefinitions } from "./definitions.ts";
+import { type Finding, problem, warning } from "./finding.ts";
+import { checkBackend, checkGateway } from "./gateway.ts";
+import { checkOperator, findNamespace } from "./operator.ts";
+import { checkWebhooks } from "./webhooks.ts";
+
+const USUAL_NAMESPACE = "tutti-system";
+
+/** In the order in which to mend them: later parts often fail because an earlier one does. */
+const CHECKS: Record<string, (kube: KubeClient, namespace: string) => Promise<Finding[]>> = {
+  CRDs: checkDefinitions,
+  Operator: checkOperator,
+  Webhooks: checkWebhooks,
+  Gateway: checkGateway,
+  NATS: (kube, namespace) => checkBackend(kube, namespace, "nats"),
+  etcd: (kube, namespace) => checkBackend(kube, namespace, "etcd"),
+  Agents: checkAgents,
+  Nodes: checkNodes,
+};
+
+export interface Report {
+  namespace: string;
+  findings: (Finding & { check: string })[];
+}
+
+/** Runs every check, and changes nothing. Throws only when the cluster is out of reach. */
+export async function examine(kube: KubeClient, chosenNamespace?: string): Promise<Report> {
+  const found = await unless(findNamespace(kube), 403);
+  const namespace = chosenNamespace ?? found ?? USUAL_NAMESPACE;
+  const results = Object.entries(CHECKS).map(async ([check, run]) => {
+    const findings = await run(kube, namespace).catch((error: unknown) => [failure(error)]);
+    return findings.map((finding) => ({ check, ...finding }));
+  });
+  return { namespace, findings: (await Promise.all(results)).flat() };
+}
+
+function failure(error: unknown): Finding {
+  const message = `not checked: ${messageOf(error)}`;
+  if (hasStatus(error, 403)) return warning(message, "run the doctor as a cluster administrator");
+  return problem(message, "mend what is listed above, and try again");
+}
+
+export function describe({ namespace, findings }: Report): string {
+  const lines = findings.flatMap(({ level, check, message, fix }) => [
+    `${level.padEnd(9)}${check.padEnd(10)}${plain(message)}`,
+    ...(fix ? [`${"fix: ".padStart(24)}${plain(fix)}`] : []),
+  ]);
+  return [`Tutti in the namespace ${namespace}`, "", ...lines].join("\n");
+}
