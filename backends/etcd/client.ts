@@ -1,7 +1,7 @@
 import type { IRangeResponse } from "etcd3";
 import { Connection, type EtcdOptions } from "./connection.ts";
 import { failedWith } from "./errors.ts";
-import { rangeOf } from "./keys.ts";
+import { keyOf, rangeOf } from "./keys.ts";
 import type { WatchStream } from "./member.ts";
 import { type Entry, entryOf, type Outcome, type Transaction } from "./transaction.ts";
 
@@ -18,6 +18,11 @@ export class Etcd {
   async get(key: string): Promise<Entry | undefined> {
     const { kvs } = await this.#connection.call("KV.Range", { key: Buffer.from(key) }, true);
     return kvs.map(entryOf)[0];
+  }
+
+  /** Rejects unless a quorum answers. */
+  async ping(): Promise<void> {
+    await this.get(keyOf("ping"));
   }
 
   /** Everything below a prefix, as of one revision. */

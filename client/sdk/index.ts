@@ -1,6 +1,7 @@
 import { type GatewayStatus, gatewayStatus, type Identity, identity } from "../../core/gateway.ts";
 import { type Connection, type ConnectOptions, openConnection } from "./connection.ts";
 import { Jobs } from "./jobs.ts";
+import { Leases } from "./leases/leases.ts";
 import { LogClient } from "./log.ts";
 import type { Transport } from "./transport.ts";
 
@@ -12,6 +13,8 @@ export type { Verified } from "../../core/ledger/verify.ts";
 export type { ConnectOptions } from "./connection.ts";
 export type { ApiServer } from "./endpoint.ts";
 export { TuttiError } from "./errors.ts";
+export { type HeldLease, LeaseLostError } from "./leases/holding.ts";
+export { type AcquireOptions, isNotGranted, type LeaseGrant } from "./leases/leases.ts";
 export type { LogClient } from "./log.ts";
 export type { LogGroup } from "./log-group.ts";
 
@@ -21,11 +24,13 @@ export class Tutti implements Connection {
   readonly transport: Transport;
   readonly namespace: string;
   readonly jobs: Jobs;
+  readonly leases: Leases;
 
   constructor({ transport, namespace }: Connection) {
     this.transport = transport;
     this.namespace = namespace;
     this.jobs = new Jobs(this);
+    this.leases = new Leases(this);
   }
 
   /** A client of another namespace, on the same connections. */

@@ -1,7 +1,7 @@
 import type { LeaseName } from "../../backends/etcd/leases/layout.ts";
 import type { LeaseStore } from "../../backends/etcd/leases/store.ts";
 import type { KubeClient } from "../../backends/kube/client.ts";
-import { type Claimant, claimantsOf, OPERATOR } from "../../core/leases/queue.ts";
+import { claimantOfClaim, claimantsOf } from "../../core/leases/queue.ts";
 import { type Lease, leases } from "../../crds/schemas/lease.ts";
 
 /** Makes etcd agree with `spec.claims`, and names the claims that still wait. */
@@ -21,7 +21,7 @@ export async function settleClaims(
   }
   const held = new Set(store.mirror.queue(name).holders.map(({ id }) => id));
   const waiting: string[] = [];
-  for (const claimant of listed.map(claimantFor)) {
+  for (const claimant of listed.map(claimantOfClaim)) {
     if (held.has(claimant.id)) continue;
     if ("waitingFor" in (await store.standing.pursue([name], claimant))) waiting.push(claimant.holder);
   }
@@ -30,8 +30,4 @@ export async function settleClaims(
 
 function holdersListed(lease: Lease | undefined): string[] {
   return lease?.spec.claims?.map(({ holder }) => holder) ?? [];
-}
-
-function claimantFor(holder: string): Claimant {
-  return { id: `claim:${holder}`, kind: "Claim", holder, owner: OPERATOR };
 }

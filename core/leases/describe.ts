@@ -1,4 +1,4 @@
-import { available, type Claimant, placeOf, type Queue, type Terms } from "./queue.ts";
+import { available, type Claimant, countAhead, type Queue, type Terms } from "./queue.ts";
 
 const NAMED_HOLDERS = 3;
 
@@ -8,7 +8,7 @@ export function obstacle(name: string, queue: Queue, terms: Terms, claimant: Cla
   const free = available(queue, terms);
   if (terms.mode === "Barrier")
     return `${terms.capacity - free} of ${terms.capacity} have arrived at ${name}`;
-  const ahead = placeOf(queue, claimant) ?? queue.waiters.length;
+  const ahead = countAhead(queue, terms, claimant);
   if (ahead < free) return undefined;
   const holders = queue.holders.slice(0, NAMED_HOLDERS).map(({ holder }) => holder);
   const more =

@@ -24,6 +24,14 @@ test("over capacity or closed, holders stay and no one enters", () => {
   assert.is(moves(queueOf("a", "c"), { ...lock(9), closed: "revoked" }, "ac"), "Hold Wait");
 });
 
+test("a claim that is listed but not yet in line is ahead of newcomers only", () => {
+  const claimed = (capacity) => ({ ...lock(capacity), claims: ["freeze"] });
+  assert.is(moves(queueOf("", ""), claimed(1), "z"), "Wait");
+  assert.is(moves(queueOf("", ""), claimed(2), "z"), "Enter");
+  assert.is(moves(queueOf("", "a"), claimed(1), "a"), "Enter");
+  assert.is(moves(queueOf(["claim:freeze"], ""), claimed(1), "z"), "Join");
+});
+
 test("a barrier passes whole rounds", () => {
   assert.is(moves(queueOf("", "a"), barrier(3), "az"), "Wait Join");
   assert.is(moves(queueOf("", "ab"), barrier(3), "abz"), "Wait Wait Enter");

@@ -42,6 +42,8 @@ export interface Terms {
   mode: "Lock" | "Barrier";
   capacity: number;
   ttlSeconds: number;
+  /** The holders in `spec.claims`. */
+  claims?: string[] | undefined;
   /** Why nothing is granted or renewed. */
   closed?: string;
 }
@@ -57,10 +59,29 @@ export const FIRST_HEAD: Head = { token: "0", passedThrough: 0 };
 export function nextMove(leases: readonly { queue: Queue; terms: Terms }[], claimant: Claimant): Move {
   if (leases.some(({ queue }) => indexOf(queue).holders.has(claimant.id))) return "Hold";
   if (leases.every(({ queue, terms }) => admits(queue, terms, claimant))) return "Enter";
-  return leases.some(({ queue }) => placeOf(queue, claimant) === undefined) ? "Join" : "Wait";
+  const inLine = leases.every(({ queue }) => placeOf(queue, claimant) !== undefined);
+  return inLine || leases.some(({ queue, terms }) => claimsOnTheirWay(queue, terms, claimant) > 0)
+    ? "Wait"
+    : "Join";
 }
 
-/** How many wait ahead of a claimant, if it waits. */
+export function claimantOfClaim(holder: string): Claimant {
+  return { id: `claim:${holder}`, kind: "Claim", holder, owner: OPERATOR };
+}
+
+/** How many will be served before a claimant. */
+export function countAhead(queue: Queue, terms: Terms, claimant: Claimant): number {
+  return placeOf(queue, claimant) ?? queue.waiters.length + claimsOnTheirWay(queue, terms, claimant);
+}
+
+/** A claim counts from when it is listed: no newcomer slips in before the controller has put it in line. */
+function claimsOnTheirWay(queue: Queue, { claims = [] }: Terms, { kind }: Claimant): number {
+  if (kind === "Claim") return 0;
+  const { holders, places } = indexOf(queue);
+  return claims.map(claimantOfClaim).filter(({ id }) => !holders.has(id) && !places.has(id)).length;
+}
+
+/** Counted from 0, if the claimant stands in line. */
 export function placeOf(queue: Queue, { id }: Claimant): number | undefined {
   return indexOf(queue).places.get(id);
 }
@@ -93,8 +114,8 @@ export function available(queue: Queue, { mode, capacity, closed }: Terms): numb
 }
 
 function admits(queue: Queue, terms: Terms, claimant: Claimant): boolean {
+  if (terms.mode === "Lock") return countAhead(queue, terms, claimant) < available(queue, terms);
   const place = placeOf(queue, claimant);
-  if (terms.mode === "Lock") return (place ?? queue.waiters.length) < available(queue, terms);
   if (hasPassed(queue, claimant)) return true;
   const arrivals = indexOf(queue).arrivals();
   if (place === undefined) {

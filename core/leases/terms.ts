@@ -4,7 +4,8 @@ import { whyClosed } from "./license.ts";
 import type { Terms } from "./queue.ts";
 
 export function termsOf({ metadata, spec, status }: Lease, now: number): Terms {
-  const terms = { uid: metadata.uid, mode: spec.mode, ttlSeconds: parseDuration(spec.ttl) / 1000 };
+  const claims = spec.claims?.map(({ holder }) => holder);
+  const terms = { uid: metadata.uid, claims, mode: spec.mode, ttlSeconds: parseDuration(spec.ttl) / 1000 };
   if (!spec.license) return { ...terms, capacity: spec.capacity };
   const closed = whyClosed(spec.license.authority, status.license, now);
   return { ...terms, capacity: status.license?.capacity ?? 0, closed };

@@ -1,3 +1,4 @@
+import { Counter, Gauge, type Registry } from "prom-client";
 import type { Etcd } from "../../backends/etcd/client.ts";
 import { leaseNamed } from "../../backends/etcd/leases/layout.ts";
 import { LeaseStore } from "../../backends/etcd/leases/store.ts";
@@ -18,7 +19,7 @@ export interface LeaseFeature extends Feature {
   gate: Gate | undefined;
 }
 
-export function startLeases({ config, informers, log, signal }: Context, etcd: Etcd): LeaseFeature {
+export function startLeases({ config, informers, log, registry, signal }: Context, etcd: Etcd): LeaseFeature {
   const objects = informers.of(leases);
   const store = new LeaseStore(etcd, (name) => {
     const lease = objects.get(keyOf(name));
@@ -31,6 +32,7 @@ export function startLeases({ config, informers, log, signal }: Context, etcd: E
     else log.info("following Leases in etcd");
   }, signal);
   void store.run(signal);
+  exportMetrics(store, registry);
 
   const authorities = config.licenseAuthorities.map((settings) => new Authority(settings));
   const { notReadySeconds, unreachableSeconds } = config.gpuJobs;
@@ -41,4 +43,24 @@ export function startLeases({ config, informers, log, signal }: Context, etcd: E
     gate: servesJobs ? leaseGate(store, jobCaches(informers, patience)) : undefined,
     lead: (leadership) => runController(new LeaseController(store, authorities, leadership), leadership),
   };
+}
+
+function exportMetrics(store: LeaseStore, registry: Registry): void {
+  new Counter({
+    name: "tutti_lease_grants_total",
+    help: "Grants that this replica has made, to clients, claims and jobs.",
+    registers: [registry],
+    collect(): void {
+      this.reset();
+      this.inc(store.counts.granted);
+    },
+  });
+  new Gauge({
+    name: "tutti_lease_waiters",
+    help: "Clients that wait for a Lease on this replica.",
+    registers: [registry],
+    collect(): void {
+      this.set(store.counts.waiting);
+    },
+  });
 }

@@ -17,6 +17,8 @@ const RETIRED_HEAD_SECONDS = 24 * 60 * 60;
 
 /** Places and grants that depend on no connection and no process: those of claims and jobs. */
 export class StandingGrants {
+  /** Grants made here since the start. */
+  granted = 0;
   readonly #etcd: Etcd;
   readonly #mirror: LeaseMirror;
   readonly #views: Views;
@@ -80,6 +82,7 @@ export class StandingGrants {
     switch (nextMove(seen, claimant)) {
       case "Enter": {
         const grants = await enter(this.#etcd, seen, claimant);
+        this.granted += grants?.length ?? 0;
         return grants && { grants };
       }
       case "Join":

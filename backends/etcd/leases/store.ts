@@ -25,6 +25,7 @@ export class LeaseStore {
   readonly standing: StandingGrants;
   readonly termsOf: TermsLookup;
   readonly #parts: Parts;
+  #granted = 0;
 
   /** Whoever supplies `lookup` calls `mirror.touch` when a Lease's terms change. */
   constructor(etcd: Etcd, lookup: TermsLookup) {
@@ -34,6 +35,11 @@ export class LeaseStore {
     this.termsOf = lookup;
     this.#parts = { etcd, mirror, views, session, timers: new Timers(etcd), turns: new Turns() };
     this.standing = new StandingGrants(etcd, mirror, views);
+  }
+
+  /** This replica's grants since its start, and the clients that wait on it now. */
+  get counts(): { granted: number; waiting: number } {
+    return { granted: this.#granted + this.standing.granted, waiting: this.#parts.session.present.size };
   }
 
   async run(signal: AbortSignal): Promise<void> {
@@ -50,7 +56,9 @@ export class LeaseStore {
       throw new LeaseRefusal("QueueFull", `This replica has ${MAX_OPEN_ACQUISITIONS} waiters, the limit`);
     }
     const claimant = { id: randomUUID(), kind: "Client", holder: who.holder, owner: who.owner } as const;
-    return new Acquisition(this.#parts, leases, claimant, patience).run();
+    const acquired = await new Acquisition(this.#parts, leases, claimant, patience).run();
+    this.#granted += leases.length;
+    return acquired;
   }
 
   /** The grant then lasts for its TTL from before this call. */

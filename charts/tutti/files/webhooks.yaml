@@ -44,6 +44,28 @@ validating:
       matchConditions:
         - name: a-change-worth-checking
           expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec
+  - path: /validate/leases
+    webhook:
+      name: leases.tutti.dev
+      admissionReviewVersions:
+        - v1
+      failurePolicy: Fail
+      sideEffects: None
+      timeoutSeconds: 10
+      rules:
+        - apiGroups:
+            - tutti.dev
+          apiVersions:
+            - v1
+          operations:
+            - CREATE
+            - UPDATE
+          resources:
+            - leases
+          scope: Namespaced
+      matchConditions:
+        - name: a-change-worth-checking
+          expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec
   - path: /validate/logs
     webhook:
       name: logs.tutti.dev

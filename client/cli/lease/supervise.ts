@@ -24,10 +24,9 @@ require("node:readline").createInterface({ input: process.stdin }).on("close", k
 console.log("ready");
 `;
 
-export interface Supervisor {
+export interface Supervisor extends Disposable {
   /** Runs the command, and whatever it starts, for no longer than the grant. Resolves to its exit code. */
   run(command: string[], held: HeldLease, env: NodeJS.ProcessEnv): Promise<number>;
-  close(): void;
 }
 
 /** Start it before asking for the Lease, so that the command is never without a watchdog. */
@@ -70,7 +69,7 @@ export async function startSupervisor(): Promise<Supervisor> {
     }
   }
 
-  return { run, close: () => void watchdog.kill("SIGKILL") };
+  return { run, [Symbol.dispose]: () => void watchdog.kill("SIGKILL") };
 }
 
 function signalGroup(group: number | undefined, signal: NodeJS.Signals): void {

@@ -8,6 +8,8 @@ export interface HeldLease {
   readonly signal: AbortSignal;
   /** How long the grant is sure to last. Unlike `signal`, it is right even just after the process was paused. */
   remainingMs(): number;
+  /** Throws a `LeaseLostError` if the signal has aborted, or the grant may have expired. */
+  throwIfLost(): void;
 }
 
 export class LeaseLostError extends Error {
@@ -68,6 +70,11 @@ export class Holding implements HeldLease {
 
   remainingMs(): number {
     return Math.max(0, this.#goodForMs - this.#since.elapsedMs());
+  }
+
+  throwIfLost(): void {
+    if (this.remainingMs() === 0) this.#lose("it has expired");
+    this.signal.throwIfAborted();
   }
 
   /** Stops renewing, ahead of a release. */
