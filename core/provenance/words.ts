@@ -1,0 +1,34 @@
+import { stem } from "porter2";
+import { STOP_WORDS, SYNONYMS } from "./vocabulary.ts";
+
+/** Chinese and Japanese have no spaces, so each of their characters stands as a word. */
+const WORD =
+  /[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}]|[[\p{L}\p{N}]--[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}]]{1,48}[+#]{0,2}/gv;
+
+const stopWords = new Set(STOP_WORDS.split(/\s+/));
+const meanings = new Map(
+  SYNONYMS.trim()
+    .split("\n")
+    .map((line) => line.split(" ").map(root))
+    .flatMap((roots) => roots.map((each) => [each, roots[0] ?? each] as const)),
+);
+
+function root(word: string): string {
+  return stem(
+    word.replace(/(?<=...[iy])s(?=(e|ed|es|er|ers|ing|ation)$)/, "z").replace(/(?<=...)our(?=s?$)/, "or"),
+  );
+}
+
+/** What a text is about: its words, without case, accents, endings, British spelling or filler. */
+export function termsOf(text: string): string[] {
+  const words =
+    text
+      .normalize("NFKD")
+      .replace(/\p{M}+/gu, "")
+      .toLowerCase()
+      .match(WORD) ?? [];
+  return words
+    .filter((word) => !stopWords.has(word))
+    .map(root)
+    .map((term) => meanings.get(term) ?? term);
+}
