@@ -1,0 +1,77 @@
+import { LRUCache } from "lru-cache";
+import { redact } from "../../core/ledger/redact.ts";
+import type { Reader } from "../../core/provenance/audiences.ts";
+import { advicePrompt, adviceReply, vetAdvice } from "../../core/provenance/bundle/advice.ts";
+import { bundleContent } from "../../core/provenance/bundle/content.ts";
+import { issueBundle } from "../../core/provenance/bundle/issue.ts";
+import type { Meanings } from "../../core/provenance/bundle/selection.ts";
+import { check } from "../../core/provenance/check.ts";
+import { digest } from "../../core/provenance/id.ts";
+import type {
+  Bundle,
+  BundleContent,
+  BundleRequest,
+  CheckReply,
+  SuggestedAction,
+} from "../../core/provenance/wire.ts";
+import type { Embedder } from "../llm/embedder.ts";
+import type { LanguageModel } from "../llm/model.ts";
+import type { Records } from "./records.ts";
+
+export interface Asker {
+  namespace: string;
+  reader: Reader;
+}
+
+const CACHED_BUNDLES = 128;
+const CACHE_MS = 10 * 60_000;
+
+/** Answers `check` and `bundle`: from the records, with a model's help when it gives any in time. */
+export class Adviser {
+  readonly #records: Pick<Records, "view" | "notary">;
+  readonly #model: LanguageModel | undefined;
+  readonly #embedder: Embedder | undefined;
+  readonly #bundles = new LRUCache<string, Bundle>({ max: CACHED_BUNDLES, ttl: CACHE_MS });
+
+  constructor(records: Pick<Records, "view" | "notary">, model?: LanguageModel, embedder?: Embedder) {
+    this.#records = records;
+    this.#model = model;
+    this.#embedder = embedder;
+  }
+
+  async check({ namespace, reader }: Asker, query: string): Promise<CheckReply> {
+    const meanings = await this.#meanings(namespace, query);
+    const meaning = meanings?.query && { vector: meanings.query, threshold: meanings.threshold };
+    return check(this.#records.view(namespace, reader), { query, meaning });
+  }
+
+  async bundle({ namespace, reader }: Asker, request: BundleRequest): Promise<Bundle> {
+    const meanings = await this.#meanings(namespace, request.query);
+    const content = bundleContent(this.#records.view(namespace, reader), request, meanings);
+    // Keyed by what this reader may see, so a hit is never stale and no hidden record can cause a miss.
+    const key = digest([namespace, reader, content]);
+    const cached = this.#bundles.get(key);
+    if (cached) return { ...cached, cache_hit: true };
+    const advice = await this.#advise(content);
+    const suggested_actions = [...content.suggested_actions, ...(advice ?? [])];
+    const bundle = issueBundle({ ...content, suggested_actions }, this.#records.notary, Date.now());
+    if (advice) this.#bundles.set(key, bundle);
+    return bundle;
+  }
+
+  /** Undefined when the model failed, and is worth asking again next time. */
+  async #advise(content: BundleContent): Promise<SuggestedAction[] | undefined> {
+    if (!this.#model?.settings.chatModel || content.timeline.length === 0) return [];
+    const reply = await this.#model.ask(adviceReply, advicePrompt(redact(content) as BundleContent));
+    return reply && vetAdvice(reply, content);
+  }
+
+  async #meanings(namespace: string, query: string | undefined): Promise<Meanings | undefined> {
+    if (!this.#model || !this.#embedder) return undefined;
+    const threshold = this.#model.settings.similarityThreshold;
+    return {
+      threshold,
+      query: query?.trim() ? await this.#embedder.embedQuery(namespace, query) : undefined,
+    };
+  }
+}

@@ -1,0 +1,82 @@
+import type { Reader } from "../../core/provenance/audiences.ts";
+import type { Entry } from "../../core/provenance/entry.ts";
+import { Library } from "../../core/provenance/library.ts";
+import type { Notary } from "../../core/provenance/notary.ts";
+import type { View } from "../../core/provenance/view.ts";
+import type { DecisionRecord } from "../../crds/schemas/decisionrecord.ts";
+import type { Index } from "../kube/cache.ts";
+import type { Informer } from "../kube/informer.ts";
+
+/** Hears of each record that comes or goes. */
+export interface Follower {
+  add(entry: Entry): void;
+  remove(entry: Entry): void;
+}
+
+/** Every DecisionRecord, indexed, on every replica. It is current before any later listener of the informer runs. */
+export class Records {
+  readonly objects: Informer<DecisionRecord>;
+  readonly notary: Notary;
+  readonly library = new Library();
+  readonly #byFingerprint: Index<DecisionRecord>;
+  readonly #byBinding: Index<DecisionRecord>;
+  readonly #policyListeners = new Set<(namespace: string) => void>();
+  readonly #policiesInForce = new Map<string, string>();
+
+  constructor(objects: Informer<DecisionRecord>, notary: Notary, follower?: Follower) {
+    this.objects = objects;
+    this.notary = notary;
+    const indexBy = (pick: (record: DecisionRecord) => string | undefined): Index<DecisionRecord> =>
+      objects.index((record) => (pick(record) ? [`${record.metadata.namespace}/${pick(record)}`] : []));
+    this.#byFingerprint = indexBy(({ spec }) => spec.job?.fingerprint);
+    this.#byBinding = indexBy(({ spec }) => spec.session?.binding);
+    objects.subscribe((_key, current, previous) => {
+      if (current) {
+        const entry = this.library.put(current);
+        follower?.add(entry);
+      } else if (previous) {
+        const entry = this.entryOf(previous);
+        this.library.remove(previous);
+        if (entry) follower?.remove(entry);
+      }
+      this.#notePolicies((current ?? previous) as DecisionRecord);
+    });
+  }
+
+  view(namespace: string | undefined, reader: Reader = "all"): View {
+    return this.library.view(namespace, reader);
+  }
+
+  entryOf({ metadata }: DecisionRecord): Entry | undefined {
+    return this.library.catalog(metadata.namespace).named(metadata.name);
+  }
+
+  /** The experiments whose jobs had this fingerprint. */
+  twins(namespace: string, fingerprint: string): DecisionRecord[] {
+    return this.#byFingerprint(`${namespace}/${fingerprint}`);
+  }
+
+  /** The records in which Tutti itself closed a session about this approval. One made by hand is not among them. */
+  closings(namespace: string | undefined, binding: string): DecisionRecord[] {
+    return this.#byBinding(`${namespace}/${binding}`).filter((record) => this.notary.wrote(record));
+  }
+
+  /** Tells of each namespace whose active Policies change, until `signal` aborts. */
+  onPolicyChange(listener: (namespace: string) => void, signal: AbortSignal): void {
+    if (signal.aborted) return;
+    this.#policyListeners.add(listener);
+    signal.addEventListener("abort", () => this.#policyListeners.delete(listener), { once: true });
+  }
+
+  #notePolicies({ spec, metadata: { namespace = "" } }: DecisionRecord): void {
+    if (spec.type !== "Policy" && !spec.provenance?.supersedes?.length) return;
+    const inForce = this.view(namespace)
+      .activePolicies()
+      .map(({ record }) => record.metadata.uid)
+      .join();
+    if (inForce === (this.#policiesInForce.get(namespace) ?? "")) return;
+    if (inForce) this.#policiesInForce.set(namespace, inForce);
+    else this.#policiesInForce.delete(namespace);
+    for (const listener of this.#policyListeners) listener(namespace);
+  }
+}
