@@ -1,5 +1,6 @@
 import { type GatewayStatus, gatewayStatus, type Identity, identity } from "../../core/gateway.ts";
 import { type Connection, type ConnectOptions, openConnection } from "./connection.ts";
+import { Decisions } from "./decisions.ts";
 import { Jobs } from "./jobs.ts";
 import { Leases } from "./leases/leases.ts";
 import { LogClient } from "./log.ts";
@@ -10,6 +11,7 @@ export type { JobAnswer } from "../../core/job-answer.ts";
 export type { Delivery, EntryPage } from "../../core/ledger/api.ts";
 export type { Entry, EntryRef, Fence, NewEntry } from "../../core/ledger/entry.ts";
 export type { Verified } from "../../core/ledger/verify.ts";
+export type { Bundle, CheckReply, RecordReply, WalkReply } from "../../core/provenance/wire.ts";
 export type { ConnectOptions } from "./connection.ts";
 export type { ApiServer } from "./endpoint.ts";
 export { TuttiError } from "./errors.ts";
@@ -25,12 +27,14 @@ export class Tutti implements Connection {
   readonly namespace: string;
   readonly jobs: Jobs;
   readonly leases: Leases;
+  readonly decisions: Decisions;
 
   constructor({ transport, namespace }: Connection) {
     this.transport = transport;
     this.namespace = namespace;
     this.jobs = new Jobs(this);
     this.leases = new Leases(this);
+    this.decisions = new Decisions(this);
   }
 
   /** A client of another namespace, on the same connections. */

@@ -1,0 +1,93 @@
+import { realpathSync, renameSync, statSync, writeFileSync } from "node:fs";
+import { type Document, parseAllDocuments, stringify } from "yaml";
+import { z } from "zod";
+import { describeIssues, messageOf } from "../../../core/errors.ts";
+import { essence } from "../../../core/provenance/id.ts";
+import { objectName } from "../../../crds/fields.ts";
+import {
+  type DecisionDraft,
+  type DecisionSpec,
+  decisionRecords,
+  decisionSpec,
+} from "../../../crds/schemas/decisionrecord.ts";
+import { readText } from "./text.ts";
+
+export interface RecordInFile {
+  name: string;
+  namespace: string | undefined;
+  spec: DecisionSpec;
+  document: Document;
+}
+
+/** kubectl reads YAML 1.1, where `no` and `010` are not text unless they are quoted. */
+const YAML = { version: "1.1", lineWidth: 0 } as const;
+
+const manifest = z.object({
+  metadata: z.object({ name: objectName, namespace: z.string().optional() }),
+  spec: z.preprocess((spec) => essence(spec as DecisionDraft), decisionSpec),
+});
+
+/** Checks a record as the API server would, and gives its manifest. */
+export function manifestOf(
+  metadata: { name: string; namespace?: string | undefined },
+  spec: DecisionDraft,
+): { metadata: typeof metadata; spec: DecisionDraft } {
+  const checked = manifest.safeParse({ metadata, spec });
+  if (!checked.success) throw new Error(describeIssues(checked.error));
+  const { apiVersion, kind } = decisionRecords;
+  const typed = { apiVersion, kind, metadata, spec: essence(spec) };
+  return typed;
+}
+
+export function toYaml(value: object): string {
+  return `---\n${stringify(value, YAML)}`;
+}
+
+/** The records in a YAML file, to be changed in place with its comments and its other objects kept. */
+export class ManifestFile {
+  readonly records: RecordInFile[];
+  readonly #file: string;
+  readonly #documents: Document[];
+  readonly #newline: string;
+
+  constructor(file: string, name?: string) {
+    this.#file = file;
+    try {
+      const text = readText(file);
+      this.#newline = text.includes("\r\n") ? "\r\n" : "\n";
+      this.#documents = parseAllDocuments(text.replaceAll("\r\n", "\n"), { merge: true });
+      this.records = this.#documents.flatMap(recordIn).filter((record) => !name || record.name === name);
+      if (this.records.length === 0)
+        throw new Error(`it holds no DecisionRecord${name ? ` named ${name}` : ""}`);
+    } catch (error) {
+      throw new Error(`${file}: ${messageOf(error)}`);
+    }
+  }
+
+  only(): RecordInFile {
+    const [record, ...others] = this.records;
+    if (record && others.length === 0) return record;
+    throw new Error(`${this.#file} holds ${this.records.length} records: choose one with --name`);
+  }
+
+  /** All at once, so that an interruption cannot leave half a file. */
+  save(): void {
+    const file = realpathSync(this.#file);
+    const text = this.#documents
+      .map((document) => document.toString({ lineWidth: 0, flowCollectionPadding: false }))
+      .join("");
+    const draft = `${file}.${process.pid}.tmp`;
+    writeFileSync(draft, text.replaceAll("\n", this.#newline), { mode: statSync(file).mode });
+    renameSync(draft, file);
+  }
+}
+
+function recordIn(document: Document): RecordInFile[] {
+  const [problem] = document.errors;
+  if (problem) throw new Error(problem.message.split("\n", 1)[0]);
+  if (document.get("kind") !== decisionRecords.kind) return [];
+  const parsed = manifest.safeParse(document.toJS());
+  if (!parsed.success) throw new Error(describeIssues(parsed.error));
+  const { metadata, spec } = parsed.data;
+  return [{ name: metadata.name, namespace: metadata.namespace, spec, document }];
+}
