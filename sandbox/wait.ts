@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { formatDuration } from "../core/duration.ts";
+import { formatDuration, parseDuration } from "../core/duration.ts";
 import { messageOf } from "../core/errors.ts";
 
 export interface WaitOptions {
@@ -10,7 +10,7 @@ export interface WaitOptions {
 
 type Falsy = false | null | undefined;
 
-const DEFAULT_TIMEOUT_MS = 60_000;
+const DEFAULT_TIMEOUT_MS = parseDuration(process.env.TUTTI_E2E_TIMEOUT || "60s");
 const LONGEST_PAUSE_MS = 200;
 
 /** Asks `probe` until it gives a value. An error counts as "not yet", and the last one explains a timeout. */
