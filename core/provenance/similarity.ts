@@ -6,8 +6,8 @@ import type { View } from "./view.ts";
 export const SAME_IDEA = 0.36;
 
 const SCALE = 127;
-/** How much a model's opinion counts beside the words. */
-const MEANING_WEIGHT = 0.7;
+/** How much a model's opinion counts. The words keep enough that the very same ones match whatever it says. */
+const MEANING_WEIGHT = 0.6;
 
 export interface Question {
   query: string;
