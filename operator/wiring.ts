@@ -4,6 +4,7 @@ import { startBackends } from "./features/backends.ts";
 import { startGpu } from "./features/gpu.ts";
 import { serveGpuJobs } from "./features/gpu-serving.ts";
 import { startLeases } from "./features/lease.ts";
+import { checkLeasesOfJobs, serveLeases } from "./features/lease-serving.ts";
 import { startLogs } from "./features/log.ts";
 import { serveLogs } from "./features/log-serving.ts";
 import { startPasswords } from "./features/passwords.ts";
@@ -16,10 +17,13 @@ export async function startFeatures(context: Context): Promise<Feature[]> {
   const serving = await prepareServing(context, context.config);
   const backends = startBackends(context);
   const { nats, etcd } = backends;
+  if (etcd) serving.gateway.reportOn("etcd", () => etcd.ping());
   const logs = enabled.has("Log") && nats && etcd ? await startLogs(context, nats, etcd) : undefined;
   if (logs && nats) serveLogs(serving, logs.logs, nats);
   const leases = enabled.has("Lease") && etcd ? startLeases(context, etcd) : undefined;
+  if (leases) serveLeases(context, serving, leases.store);
   const gpu = enabled.has("GpuJob") ? startGpu(context, [leases?.gate ?? leasesTurnedOff]) : undefined;
   if (gpu) serveGpuJobs(context, serving, gpu.ledger);
+  if (gpu) checkLeasesOfJobs(serving);
   return [backends, logs, leases, gpu, await serving.start()].filter((feature) => feature !== undefined);
 }
