@@ -111,14 +111,10 @@ export class Launcher {
     const existing = await this.#kube.get(services, manifest.metadata);
     const owner = existing && controllerOf(existing);
     if (existing && owner?.kind !== gpuJobs.kind) throw nameTaken("Service", existing.metadata.name);
-    if (owner?.uid === job.metadata.uid) {
-      await this.#kube.patch(services, manifest.metadata, { spec: { selector: workerSelector(job) } });
-      return;
+    if (owner?.uid !== job.metadata.uid) {
+      throw new Error("the Service of an earlier job of this name has yet to be garbage-collected");
     }
-    // It was left by an earlier job of this name, and the garbage collector has yet to come for it.
-    if (existing)
-      await this.#kube.delete(services, existing.metadata, { preconditions: { uid: existing.metadata.uid } });
-    await this.#kube.create(services, manifest);
+    await this.#kube.patch(services, manifest.metadata, { spec: { selector: workerSelector(job) } });
   }
 
   /** For each node, the name of the claim for each filesystem. Nodes with the same path share a claim. */
