@@ -44,6 +44,12 @@ export class JobAudit {
     });
   }
 
+  /** Transitions that are not yet written. */
+  get backlog(): number {
+    const trails = this.#waiting.values().flatMap((byUid) => byUid.values());
+    return trails.reduce((sum, { transitions }) => sum + transitions.length, 0);
+  }
+
   async run(): Promise<void> {
     const { informers, signal } = this.#leadership;
     informers.of(gpuJobs).subscribe((_, current, previous) => {

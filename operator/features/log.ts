@@ -1,3 +1,4 @@
+import { Counter, Gauge, type Registry } from "prom-client";
 import { AuditCursors } from "../../backends/etcd/audit-cursors.ts";
 import type { Etcd } from "../../backends/etcd/client.ts";
 import { LogAnchors } from "../../backends/etcd/log-anchors.ts";
@@ -9,6 +10,7 @@ import { loadSigningSeed } from "../../backends/kube/signing-key.ts";
 import { JobAudit } from "../../controllers/log/job-audit.ts";
 import { dependenciesOf, LogReconciler } from "../../controllers/log/reconciler.ts";
 import { runController } from "../../controllers/runtime/loop.ts";
+import type { Commit } from "../../core/ledger/commit.ts";
 import { namespaces } from "../../crds/kubernetes/builtin.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { logs as logKind } from "../../crds/schemas/log.ts";
@@ -20,24 +22,45 @@ export interface LogFeature extends Feature {
 }
 
 export async function startLogs(context: Context, nats: Nats, etcd: Etcd): Promise<LogFeature> {
-  const { kube, informers, config } = context;
-  const store = new LogStore(nats, await loadSigningSeed(kube, context.namespace));
+  const { kube, informers, config, registry } = context;
+  let jobAudit: JobAudit | undefined;
+  const store = new LogStore(nats, await loadSigningSeed(kube, context.namespace), countCommits(registry));
   const objects = informers.of(logKind);
   const logs = new Logs(store, objects, kube);
   const audit = new Audit(logs, context.log, context.signal);
   const parts = { store, logs, anchors: new LogAnchors(etcd), dependents: objects.index(dependenciesOf) };
   const auditsJobs = config.controllers.enabled.includes("GpuJob");
+  new Gauge({
+    name: "tutti_audit_backlog",
+    help: "Events that wait to be written to an audit log.",
+    registers: [registry],
+    collect(): void {
+      this.set(audit.backlog + (jobAudit?.backlog ?? 0));
+    },
+  });
   informers.of(namespaces);
   if (auditsJobs) informers.of(gpuJobs);
   return {
     logs,
     audit,
     async lead(leadership) {
-      await Promise.all([
-        runController(new LogReconciler(parts, leadership), leadership),
-        auditsJobs && new JobAudit(audit, new AuditCursors(etcd), leadership).run(),
-      ]);
+      jobAudit = auditsJobs ? new JobAudit(audit, new AuditCursors(etcd), leadership) : undefined;
+      await Promise.all([runController(new LogReconciler(parts, leadership), leadership), jobAudit?.run()]);
+      jobAudit = undefined;
     },
     stop: async () => store.close(),
+  };
+}
+
+function countCommits(registry: Registry): (commit: Commit) => void {
+  const counter = (unit: string, help: string): Counter =>
+    new Counter({ name: `tutti_log_${unit}_total`, help, registers: [registry] });
+  const commits = counter("commits", "Writes to NATS, each shared by the appends that waited for it.");
+  const entries = counter("appended_entries", "Entries that this replica stored.");
+  const bytes = counter("appended_bytes", "Bytes of data in those entries.");
+  return (commit) => {
+    commits.inc();
+    entries.inc(commit.entries.length);
+    bytes.inc(commit.entries.reduce((sum, { draft }) => sum + draft.bytes, 0));
   };
 }

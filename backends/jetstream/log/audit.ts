@@ -27,6 +27,11 @@ export class Audit {
     this.#signal = signal;
   }
 
+  /** Posted entries that are not yet written. */
+  get backlog(): number {
+    return this.#count;
+  }
+
   /** Resolves once the entries are on disk. Give them ids, and a retry stores nothing twice. */
   async record(namespace: string, ...entries: NewEntry[]): Promise<EntryRef[]> {
     const log = { namespace, name: AUDIT_LOG };

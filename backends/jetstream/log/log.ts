@@ -8,11 +8,11 @@ import type { Nats } from "../connection.ts";
 import { Archive } from "./archive.ts";
 import { type LogAddress, labelsOf } from "./layout.ts";
 import { type Following, type Page, Reader } from "./reader.ts";
-import type { Signal, Signals } from "./signals.ts";
+import type { Signal } from "./signals.ts";
 import { LogStream } from "./stream.ts";
 import { StoredTree } from "./tree.ts";
 import { WorkQueue } from "./work-queue.ts";
-import { Writer } from "./writer.ts";
+import { Writer, type WriterParts } from "./writer.ts";
 
 const MAX_COUNTED_SUBJECTS = 10_000;
 
@@ -34,6 +34,12 @@ export interface Counts {
   authors: Map<string, number>;
 }
 
+/** What all Logs of one process share. */
+export interface Shared extends Pick<WriterParts, "signals" | "onStored"> {
+  nats: Nats;
+  seed: Uint8Array;
+}
+
 /** The stored entries of one Log. What its object allows is checked by `Logs`, which hands these out. */
 export class StoredLog {
   readonly address: LogAddress;
@@ -44,17 +50,20 @@ export class StoredLog {
   readonly reader: Reader;
   readonly #writer: Writer;
 
-  constructor(
-    address: LogAddress,
-    { nats, signals, seed }: { nats: Nats; signals: Signals; seed: Uint8Array },
-  ) {
+  constructor(address: LogAddress, { nats, signals, seed, onStored }: Shared) {
     this.address = address;
     this.signer = new LogSigner(seed, originOf(address.namespace, address.name), address.epoch);
     this.stream = new LogStream(nats, address);
     this.archive = new Archive(nats, address);
     this.tree = new StoredTree(this.stream, this.archive, this.signer);
     this.reader = new Reader(this.stream, signals);
-    this.#writer = new Writer({ stream: this.stream, tree: this.tree, signer: this.signer, signals });
+    this.#writer = new Writer({
+      stream: this.stream,
+      tree: this.tree,
+      signer: this.signer,
+      signals,
+      onStored,
+    });
   }
 
   append(append: Append): Promise<EntryRef[]> {

@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { Nats } from "../connection.ts";
 import { type LogAddress, type LogName, streamName } from "./layout.ts";
-import { StoredLog } from "./log.ts";
+import { type Shared, StoredLog } from "./log.ts";
 import { Provisioner } from "./provision.ts";
 import { Signals } from "./signals.ts";
 
@@ -12,15 +12,13 @@ const OPEN_LOGS = 4096;
 export class LogStore {
   readonly streams: Provisioner;
   readonly signals: Signals;
-  readonly #nats: Nats;
-  readonly #seed: Uint8Array;
+  readonly #shared: Shared;
   readonly #open = new LRUCache<string, StoredLog>({ max: OPEN_LOGS });
 
-  constructor(nats: Nats, seed: Uint8Array) {
-    this.#nats = nats;
-    this.#seed = seed;
+  constructor(nats: Nats, seed: Uint8Array, onStored: Shared["onStored"] = () => {}) {
     this.streams = new Provisioner(nats);
     this.signals = new Signals(nats);
+    this.#shared = { nats, seed, onStored, signals: this.signals };
     this.signals.listen((signal) => this.#open.peek(signal.stream)?.hear(signal));
   }
 
@@ -29,7 +27,7 @@ export class LogStore {
     const stream = streamName(address);
     const known = this.#open.get(stream);
     if (known?.address.epoch === address.epoch) return known;
-    const log = new StoredLog(address, { nats: this.#nats, signals: this.signals, seed: this.#seed });
+    const log = new StoredLog(address, this.#shared);
     this.#open.set(stream, log);
     return log;
   }

@@ -30,6 +30,7 @@ export interface WriterParts {
   tree: StoredTree;
   signer: LogSigner;
   signals: Signals;
+  onStored(commit: Commit): void;
 }
 
 /**
@@ -121,6 +122,7 @@ export class Writer {
     }
     this.#head = commit.head;
     tree.witness(commit.head);
+    this.#parts.onStored(commit);
     this.#ownSealedHead = commit.sealedHead;
     signals.send({ stream: stream.name, kind: "commit", text: commit.sealedHead });
     return commit.outcomes;

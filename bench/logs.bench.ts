@@ -1,0 +1,167 @@
+// Logs through HTTPS, beside the same NATS driven by its own client. The two take turns, so both meet the same noise.
+// `--only speed` or `--only growth` runs one half; `--entries N` sets the larger size of the second.
+import { parseArgs } from "node:util";
+import { jetstream, jetstreamManager } from "@nats-io/jetstream";
+import { connect } from "@nats-io/transport-node";
+import { table } from "../client/cli/output.ts";
+import type { LogClient } from "../client/sdk/log.ts";
+import { createLog, tenantOf } from "../e2e/log/tenant.ts";
+import { ownSandbox } from "../e2e/support/cluster.ts";
+
+type Work = () => Promise<unknown>;
+
+const ROUNDS = 5;
+const { values: flags } = parseArgs({
+  options: { only: { type: "string" }, entries: { type: "string", default: "1000000" } },
+});
+
+const sandbox = await ownSandbox({ replicas: 2 });
+const [first, second] = sandbox.tutti.operators;
+const { ns, clients } = await tenantOf(sandbox);
+if (!first || !second) throw new Error("the sandbox lacks a replica");
+await Promise.all(["speed", "growth"].map((name) => createLog(ns, name)));
+await second.server.stop();
+
+const entry = { type: "task_progress", data: { task: "t-1234", step: 12, note: "" } };
+entry.data.note = "the gang is placed and training goes on "
+  .repeat(8)
+  .slice(0, 300 - JSON.stringify(entry).length);
+const entries = (count: number): (typeof entry)[] => Array(count).fill(entry);
+
+function logOn(replica: number, name: string): LogClient {
+  const client = clients[replica];
+  if (!client) throw new Error(`there is no replica ${replica}`);
+  return client.log(name);
+}
+
+function median(samples: number[]): number {
+  return samples.toSorted((a, b) => a - b)[samples.length >> 1] ?? Number.NaN;
+}
+
+async function medianMs(work: Work, times: number): Promise<number> {
+  const samples: number[] = [];
+  while (samples.length < times) {
+    const start = performance.now();
+    await work();
+    samples.push(performance.now() - start);
+  }
+  return median(samples);
+}
+
+async function entriesASecond(writers: Work[], entriesACall = 1): Promise<number> {
+  const start = performance.now();
+  let calls = 0;
+  const write = async (work: Work): Promise<void> => {
+    for (; performance.now() - start < 1500; calls++) await work();
+  };
+  await Promise.all(writers.map(write));
+  return (1000 * calls * entriesACall) / (performance.now() - start);
+}
+
+/** The first round warms up, and is left out. */
+async function compare(ours: () => Promise<number>, bare: () => Promise<number>): Promise<string[]> {
+  const rounds: [number, number][] = [];
+  for (let round = 0; round <= ROUNDS; round++) rounds.push([await ours(), await bare()]);
+  const [mine = 0, theirs = 0] = [0, 1].map((side) =>
+    median(rounds.slice(1).map((round) => round[side] ?? 0)),
+  );
+  return [
+    ...[mine, theirs].map((value) => value.toFixed(value < 100 ? 2 : 0)),
+    `${(mine / theirs).toFixed(2)}×`,
+  ];
+}
+
+async function speed(): Promise<void> {
+  const connection = await connect({ servers: sandbox.env.NATS_URL, noAsyncTraces: true });
+  await (await jetstreamManager(connection)).streams.add({
+    name: "bare",
+    subjects: ["bare"],
+    allow_atomic: true,
+  });
+  const bare = jetstream(connection);
+  const bareOne: Work = () => bare.publish("bare", JSON.stringify(entry));
+  const bareBatch: Work = async () => {
+    const batch = await bare.startBatch("bare", JSON.stringify(entry));
+    for (const next of entries(98)) batch.add("bare", JSON.stringify(next));
+    await batch.commit("bare", JSON.stringify(entry));
+  };
+  const [log, sameLog] = [logOn(0, "speed"), logOn(1, "speed")];
+  const one: Work = () => log.append(entry);
+  const many = (work: Work, count = 64): Work[] => Array(count).fill(work);
+  const rates = (ours: Work[], theirs: Work[], size = 1): Promise<string[]> =>
+    compare(
+      () => entriesASecond(ours, size),
+      () => entriesASecond(theirs, size),
+    );
+
+  const crowd = await rates(many(one), many(bareOne));
+  const batches = await rates([() => log.append(entries(100))], [bareBatch], 100);
+  const alone = await compare(
+    () => medianMs(one, 500),
+    () => medianMs(bareOne, 500),
+  );
+  await second?.server.start();
+  const split = await rates([...many(one, 32), ...many(() => sameLog.append(entry), 32)], many(bareOne));
+  await second?.server.stop();
+  console.log(
+    table(
+      ["WORK", "TUTTI", "BARE NATS", "RATIO", "TARGET"],
+      [
+        ["64 writers, entries a second", ...crowd, "at least 1.5×"],
+        ["batches of 100, entries a second", ...batches, "at least 0.6×"],
+        ["one writer, median ms", ...alone, "at most 3×"],
+        ["64 writers on two replicas", ...split, ""],
+      ],
+    ),
+  );
+}
+
+async function measureAt(log: LogClient, size: number): Promise<number[]> {
+  const fill = async (): Promise<void> => {
+    while (((await log.append(entries(1000))).at(-1)?.index ?? 0) < size - 2000);
+  };
+  await Promise.all([fill(), fill()]);
+  const { total } = await log.read({ end: 0 });
+  const metrics = await (await fetch(`${first?.probeUrl}/metrics`)).text();
+  const resident = Number(/^process_resident_memory_bytes (\d+)/m.exec(metrics)?.[1]) / 2 ** 20;
+  // Steps of the golden ratio spread evenly over the Log.
+  let step = 0;
+  const somewhere = (): number => Math.floor(((++step * 0.618034) % 1) * total);
+  const stats = { method: "GET", path: "/api/hypercore/logs/stats", query: { log: "growth" } } as const;
+  const inclusion = await medianMs(() => log.inclusionProof(somewhere(), total), 300);
+  const consistency = await medianMs(() => log.consistencyProof(somewhere(), total), 300);
+  const statistics = await medianMs(async () => clients[0]?.transport.text(stats), 100);
+  const start = await medianMs(async () => {
+    await first?.server.kill();
+    await first?.server.start();
+    await log.append({ ...entry, id: crypto.randomUUID() });
+  }, 3);
+  return [total, inclusion, consistency, statistics, start, resident];
+}
+
+async function growth(): Promise<void> {
+  const log = logOn(0, "growth");
+  const small = await measureAt(log, Number(flags.entries) / 10);
+  const large = await measureAt(log, Number(flags.entries));
+  const rows = [
+    "entries",
+    "inclusion proof, median ms",
+    "consistency proof, median ms",
+    "statistics, median ms",
+    "from a gateway's start to its first append, ms",
+    "gateway's resident memory after filling, MiB",
+  ].map((label, row) => {
+    const [before = 0, after = 0] = [small[row], large[row]];
+    return [
+      label,
+      ...[before, after].map((value) => value.toFixed(value < 100 ? 1 : 0)),
+      `${(after / before).toFixed(2)}×`,
+    ];
+  });
+  console.log(`\n${table(["GROWTH", "SMALL", "LARGE", "RATIO"], rows)}`);
+}
+
+if (flags.only !== "growth") await speed();
+if (flags.only !== "speed") await growth();
+await sandbox.stop();
+process.exit();
