@@ -4,11 +4,12 @@ import { z } from "zod";
 import { etcdSettings } from "../backends/etcd/settings.ts";
 import { natsSettings } from "../backends/jetstream/settings.ts";
 import { authoritiesSettings } from "../backends/kaching/settings.ts";
+import { llmSettings } from "../backends/llm/settings.ts";
 import { describeIssues, messageOf } from "../core/errors.ts";
 import { passwordsSettings } from "./features/passwords.ts";
 import { servingSettings } from "./serving-settings.ts";
 
-const CONTROLLERS = ["GpuJob", "Log", "Lease"] as const;
+const CONTROLLERS = ["GpuJob", "Log", "Lease", "DecisionRecord"] as const;
 
 const labelKey = z
   .string()
@@ -77,6 +78,7 @@ export const configSchema = z.strictObject({
   ...servingSettings,
   nats: natsSettings.optional(),
   etcd: etcdSettings.optional(),
+  llm: llmSettings.optional(),
   passwords: passwordsSettings,
   licenseAuthorities: authoritiesSettings,
 });

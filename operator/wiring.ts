@@ -1,6 +1,7 @@
 import { leasesTurnedOff } from "../controllers/lease/job-gate.ts";
 import type { Context, Feature } from "./feature.ts";
 import { startBackends } from "./features/backends.ts";
+import { stampJobs, startDecisions } from "./features/decision.ts";
 import { startGpu } from "./features/gpu.ts";
 import { serveGpuJobs } from "./features/gpu-serving.ts";
 import { startLeases } from "./features/lease.ts";
@@ -22,8 +23,16 @@ export async function startFeatures(context: Context): Promise<Feature[]> {
   if (logs && nats) serveLogs(serving, logs.logs, nats);
   const leases = enabled.has("Lease") && etcd ? startLeases(context, etcd) : undefined;
   if (leases) serveLeases(context, serving, leases.store);
-  const gpu = enabled.has("GpuJob") ? startGpu(context, [leases?.gate ?? leasesTurnedOff]) : undefined;
-  if (gpu) serveGpuJobs(context, serving, gpu.ledger);
-  if (gpu) checkLeasesOfJobs(serving);
-  return [backends, logs, leases, gpu, await serving.start()].filter((feature) => feature !== undefined);
+  const decisions =
+    enabled.has("DecisionRecord") && logs ? await startDecisions(context, { serving, logs }) : undefined;
+  const gates = [...(decisions?.gates ?? []), leases?.gate ?? leasesTurnedOff];
+  const gpu = enabled.has("GpuJob") ? startGpu(context, gates) : undefined;
+  if (gpu) {
+    stampJobs(serving);
+    serveGpuJobs(context, serving, gpu.ledger);
+    checkLeasesOfJobs(serving);
+  }
+  return [backends, logs, leases, decisions, gpu, await serving.start()].filter(
+    (feature) => feature !== undefined,
+  );
 }

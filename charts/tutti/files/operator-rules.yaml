@@ -37,6 +37,16 @@ cluster:
   - apiGroups: [tutti.dev]
     resources: [logs]
     verbs: [create]
+  # DecisionRecords, and the sessions in which a Policy's approvers vote.
+  - apiGroups: [tutti.dev]
+    resources: [decisionrecords]
+    verbs: [get, list, watch, create]
+  - apiGroups: [tutti.dev]
+    resources: [decisionrecords/status]
+    verbs: [patch]
+  - apiGroups: [tutti.dev]
+    resources: [coordinationsessions]
+    verbs: [get, create]
   # Who a caller is, and what it may do.
   - apiGroups: [authentication.k8s.io]
     resources: [tokenreviews]

@@ -1,5 +1,30 @@
 # Written by `npm run generate` from webhooks/. Do not edit.
 validating:
+  - path: /validate/decisionrecords
+    webhook:
+      name: decisionrecords.tutti.dev
+      admissionReviewVersions:
+        - v1
+      failurePolicy: Fail
+      sideEffects: None
+      timeoutSeconds: 10
+      rules:
+        - apiGroups:
+            - tutti.dev
+          apiVersions:
+            - v1
+          operations:
+            - CREATE
+            - UPDATE
+            - DELETE
+          resources:
+            - decisionrecords
+          scope: Namespaced
+      matchConditions:
+        - name: a-change-worth-checking
+          expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec
+        - name: not-namespace-deletion
+          expression: request.operation != 'DELETE' || !(request.userInfo.username in ["system:serviceaccount:kube-system:namespace-controller","system:kube-controller-manager"])
   - path: /validate/gpujobs
     webhook:
       name: gpujobs.tutti.dev
@@ -88,4 +113,48 @@ validating:
       matchConditions:
         - name: a-change-worth-checking
           expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec
-mutating: []
+mutating:
+  - path: /mutate/decisionrecords
+    webhook:
+      name: decisionrecords.tutti.dev
+      admissionReviewVersions:
+        - v1
+      failurePolicy: Fail
+      sideEffects: None
+      timeoutSeconds: 10
+      rules:
+        - apiGroups:
+            - tutti.dev
+          apiVersions:
+            - v1
+          operations:
+            - CREATE
+            - UPDATE
+          resources:
+            - decisionrecords
+          scope: Namespaced
+      matchConditions:
+        - name: a-change-worth-checking
+          expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec || object.metadata.?annotations != oldObject.metadata.?annotations || object.metadata.?labels != oldObject.metadata.?labels
+  - path: /mutate/gpujobs
+    webhook:
+      name: gpujobs.tutti.dev
+      admissionReviewVersions:
+        - v1
+      failurePolicy: Fail
+      sideEffects: None
+      timeoutSeconds: 10
+      rules:
+        - apiGroups:
+            - tutti.dev
+          apiVersions:
+            - v1
+          operations:
+            - CREATE
+            - UPDATE
+          resources:
+            - gpujobs
+          scope: Namespaced
+      matchConditions:
+        - name: a-change-worth-checking
+          expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec || object.metadata.?annotations != oldObject.metadata.?annotations || object.metadata.?labels != oldObject.metadata.?labels
