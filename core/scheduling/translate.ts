@@ -12,7 +12,7 @@ import {
   WEKA_READY,
 } from "../../crds/schemas/node-inventory.ts";
 import { parseDuration } from "../duration.ts";
-import { messageOf } from "../errors.ts";
+import { describeIssues, messageOf } from "../errors.ts";
 import { modelOf } from "../gpu/model.ts";
 import { parseQuantity } from "../quantity.ts";
 import { allocatableOf, podDemand, templateDemand } from "./demand.ts";
@@ -175,9 +175,7 @@ function inField<T>(field: string, parse: () => T): T {
 function parseTemplate(spec: GpuJobSpec): SchedulingSpec {
   const { data, error } = schedulingSpec.safeParse(spec.template.spec);
   if (data) return data;
-  throw new Error(
-    error.issues.map(({ path, message }) => `spec.template.spec.${path.join(".")}: ${message}`).join("; "),
-  );
+  throw new Error(describeIssues(error, "spec.template.spec"));
 }
 
 function constraintsOf(template: SchedulingSpec, context: GangContext): Constraints {

@@ -93,7 +93,7 @@ function summarise(seconds: number[]): Waits {
   };
 }
 
-function quantileOf(sorted: readonly number[], fraction: number): number {
+export function quantileOf(sorted: readonly number[], fraction: number): number {
   return sorted[Math.ceil(fraction * sorted.length) - 1] ?? 0;
 }
 

@@ -1,6 +1,7 @@
 import { parseAllDocuments } from "yaml";
 import { z } from "zod";
 import { gpuQueues } from "../../crds/schemas/gpuqueue.ts";
+import { describeIssues } from "../errors.ts";
 import { toQueuePolicy } from "../scheduling/translate.ts";
 import type { QueuePolicy } from "../scheduling/types.ts";
 import { decode } from "./table.ts";
@@ -23,8 +24,7 @@ export function readQueues(bytes: Uint8Array): QueuePolicy[] {
     .map((object, index) => {
       const { data, error } = manifest.safeParse(object);
       if (data) return toQueuePolicy(data);
-      const problems = error.issues.map(({ path, message }) => `${path.join(".")}: ${message}`);
-      throw new Error(`GpuQueue ${index + 1}: ${problems.join("; ")}`);
+      throw new Error(`GpuQueue ${index + 1}: ${describeIssues(error)}`);
     });
   if (queues.length === 0) throw new Error("there is no GpuQueue in it");
   return queues;

@@ -46,7 +46,7 @@ test("queues come from GpuQueue manifests", () => {
   );
   assert.throws(
     () => readQueues(Buffer.from(owner.replace("8", "-8"))),
-    /GpuQueue 1: spec.quotas.0.guaranteed/,
+    /GpuQueue 1: spec.quotas\[0\].guaranteed/,
   );
 });
 

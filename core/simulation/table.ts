@@ -1,4 +1,5 @@
 // Reads a table as spreadsheets and people save it.
+import { isUtf8 } from "node:buffer";
 import { CsvError, type Options, parse } from "csv-parse/sync";
 
 export interface Row {
@@ -14,6 +15,8 @@ export interface Table {
 
 const SEPARATORS = [",", ";", "\t", "|", " "];
 const TITLE_LINES = 50;
+/** Not "#N/A" and the like, which are a spreadsheet's errors in the first column. */
+const COMMENT = /^\s*(```|#(?![A-Z/0]+[!?A]))/;
 
 /** `required` columns find the header, in any letter case and order. */
 export function readTable(bytes: Uint8Array, required: readonly string[]): Table {
@@ -31,7 +34,7 @@ export function readTable(bytes: Uint8Array, required: readonly string[]): Table
     if (row) rows.push(row);
     return null;
   };
-  const body = lines.slice(index + 1).map((line) => (line.trimStart().startsWith("#") ? "" : line));
+  const body = lines.slice(index + 1).map((line) => (COMMENT.test(line) ? "" : line));
   try {
     parse(body.join("\n"), { ...dialectOf(separator), on_record: onRecord });
   } catch (error) {
@@ -72,6 +75,7 @@ function tidy(cell: string): string {
     ? cell
     : cell
         .normalize("NFKC")
+        .replace(/\s+/g, " ")
         .replace(/[\p{Cf}\p{Cc}]/gu, "")
         .trim();
 }
@@ -115,18 +119,21 @@ export function decode(bytes: Uint8Array): string {
   if (head[0] === 0x50 && head[1] === 0x4b && head[2] === 3)
     throw new Error("this is a workbook or an archive; save it as CSV");
   if (head[0] === 0x1f && head[1] === 0x8b) throw new Error("this is compressed; gunzip it first");
-  // The columns' names are ASCII, so in a wide encoding the first zero bytes give away its width and order.
-  const zero = head.indexOf(0);
-  if (zero >= 0 && head[zero + 1] === 0) return decodeUtf32(bytes, zero > 0);
+  // The columns' names are ASCII, so in a wide encoding the zero bytes give away its width and order.
+  const zeros = head.filter((byte) => byte === 0).length / head.length;
+  if (zeros > 0.55) return decodeUtf32(bytes, head[0] !== 0);
   if (head[0] === 0xff && head[1] === 0xfe) return new TextDecoder("utf-16le").decode(bytes);
   if (head[0] === 0xfe && head[1] === 0xff) return new TextDecoder("utf-16be").decode(bytes);
-  if (zero >= 0) return new TextDecoder(zero % 2 === 1 ? "utf-16le" : "utf-16be").decode(bytes);
-  try {
-    return new TextDecoder("utf-8", { fatal: true }).decode(bytes);
-  } catch {
-    // Only a queue's name can be affected, and any single-byte reading keeps different names different.
-    return new TextDecoder("windows-1252").decode(bytes);
-  }
+  if (zeros > 0.25) return new TextDecoder(head.indexOf(0) % 2 === 1 ? "utf-16le" : "utf-16be").decode(bytes);
+  if (isUtf8(bytes)) return new TextDecoder().decode(bytes);
+  // Only a queue's name can be affected, and any single-byte reading keeps different names different.
+  const western = new TextDecoder("windows-1252");
+  return Buffer.from(bytes)
+    .toString("latin1")
+    .replace(/[\x80-\xff]+/g, (run) => {
+      const letters = Buffer.from(run, "latin1");
+      return isUtf8(letters) ? letters.toString() : western.decode(letters);
+    });
 }
 
 function decodeUtf32(bytes: Uint8Array, littleEndian: boolean): string {

@@ -23,6 +23,8 @@ const FILES = {
   "a title, empty rows and a comment": `"Jobs", March, 19" racks\n\n${CLEAN.replace("\n60", "\n,,,,\n\n# lunch\n60")}`,
   "other case, order and spacing":
     'GPUs | Submit Seconds | note | Duration-Seconds | QUEUE | Priority\n1|60|x|30\n 8.0 | 0 | "a|b" | "1,234.5" | Équipe | -1',
+  "a stray byte": Buffer.concat([Buffer.from(`${CLEAN}# `), Buffer.from([0xe9])]),
+  "a stray zero": CLEAN.replace("équipe", "équi\0pe"),
   "a repeated header": CLEAN.replace("\n60", `\n${HEADER},queue,priority\n60`),
 };
 for (const [name, file] of Object.entries(FILES))
@@ -47,6 +49,7 @@ test("what cannot be read is named by its line", () => {
     [`${HEADER}\n0,-1,1`, /^line 2: duration_seconds is "-1"/],
     [`${HEADER}\n0x10,1,1`, /^line 2: submit_seconds is "0x10"/],
     [`${HEADER}\n1e400,1,1`, /^line 2: submit_seconds is "1e400"; it must be at most/],
+    [`${HEADER}\n#N/A,1,1`, /^line 2: submit_seconds is "#N\/A"/],
     [`${HEADER}\n0,1`, /^line 2: gpus is empty/],
     [`${HEADER}\n0,1,234,1`, /^line 2: it has more cells than the header/],
     [`${HEADER}\n0,1,1\n"0,1,1\n0,1,1`, /^line 3: a quotation mark is not closed/],

@@ -1,0 +1,122 @@
+// Gangs on 1,026 simulated GB200 nodes, beside the floor and, with `--peer kueue`, Kueue. Each gets a new control plane.
+// `--only NAME` runs one of them, `--runs N` sets the laps, `--writes` lists the writes, `--profile DIR` profiles Tutti.
+import { readFileSync } from "node:fs";
+import { parseArgs } from "node:util";
+import { KubeClient } from "../backends/kube/client.ts";
+import { table } from "../client/cli/output.ts";
+import { sumOf } from "../core/scheduling/collections.ts";
+import { scratchDir } from "../e2e/support/scratch.ts";
+import { startControlPlane } from "../sandbox/control-plane/control-plane.ts";
+import { createNodes, fleetNodes } from "../sandbox/fleet/nodes.ts";
+import { parseFleet } from "../sandbox/fleet/spec.ts";
+import { simulateKubelets } from "../sandbox/sandbox.ts";
+import { preinstallCrds } from "../sandbox/tutti/tutti.ts";
+import type { Contender, Stage } from "./gangs/contender.ts";
+import { startFloor } from "./gangs/floor.ts";
+import { buildKueue, startKueue } from "./gangs/kueue.ts";
+import { type Lap, Track } from "./gangs/track.ts";
+import { startOperator } from "./gangs/tutti.ts";
+
+const RACKS = 57;
+const RACK = 18;
+const WORK = { single: "One gang of 18", burst: "312 gangs of 3, at once", preempt: "Preempting a rack" };
+
+interface Result {
+  name: string;
+  laps: Record<keyof typeof WORK, Lap[]>;
+  peakMib: number | undefined;
+}
+
+const text = { type: "string" } as const;
+const options = { peer: text, only: text, runs: text, profile: text, writes: { type: "boolean" } } as const;
+const { values: flags } = parseArgs({ options, strict: false });
+const runs = Number(flags.runs ?? 3);
+if (!Number.isInteger(runs) || runs < 1) throw new Error("--runs must be a whole number, 1 or more");
+if (flags.peer !== undefined && flags.peer !== "kueue") throw new Error("The only --peer is kueue");
+
+async function measure(name: string, start: (stage: Stage) => Promise<Contender>): Promise<Result> {
+  console.error(`Measuring ${name}`);
+  await using stack = new AsyncDisposableStack();
+  const dir = scratchDir();
+  const controlPlane = await startControlPlane({ dir, beforeControllers: preinstallCrds });
+  stack.defer(controlPlane.stop);
+  const kube = await KubeClient.connect({ kubeconfig: controlPlane.kubeconfig });
+  stack.defer(() => kube.close());
+  stack.defer(simulateKubelets(kube, { dir }));
+  await createNodes(kube, fleetNodes(parseFleet(`gb200:${RACKS * RACK}`)));
+  const contender = await start({ dir, controlPlane, kube });
+  stack.defer(contender.stop);
+  const track = stack.use(new Track({ dir, controlPlane, kube }, contender));
+
+  const laps: Result["laps"] = { single: [], burst: [], preempt: [] };
+  const race = async (into: Lap[], times: number, gangs: number, workers: number): Promise<void> => {
+    for (let lap = 0; lap < times; lap++) {
+      into.push(await track.time(gangs, workers));
+      await track.clear();
+    }
+  };
+  await race([], 1, 1, RACK);
+  // Short laps are noisier, so they get more.
+  await race(laps.single, 2 * runs + 1, 1, RACK);
+  await race(laps.burst, runs, 312, 3);
+  if (contender.server) {
+    await track.time(RACKS, RACK);
+    for (let lap = 0; lap < 2 * runs - 1; lap++) laps.preempt.push(await track.time(1, RACK, true));
+  }
+  return { name, laps, peakMib: peakMibOf(contender.server?.pid) };
+}
+
+function peakMibOf(pid: number | undefined): number | undefined {
+  if (pid === undefined || process.platform !== "linux") return undefined;
+  return Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1]) / 1024;
+}
+
+const inOrder = (laps: Lap[]): Lap[] => laps.toSorted((a, b) => a.ms - b.ms);
+const medianOf = (laps: Lap[]): Lap | undefined => inOrder(laps)[laps.length >> 1];
+
+function rowsOf(work: keyof typeof WORK, results: Result[]): (string | undefined)[][] {
+  const tutti = medianOf(results.find(({ name }) => name === "Tutti")?.laps[work] ?? []);
+  return results.flatMap(({ name, laps }) => {
+    const median = medianOf(laps[work]);
+    if (!median) return [];
+    const all = inOrder(laps[work]).map(({ ms }) => ms.toFixed(0));
+    const writes = String(sumOf(median.writes.values(), (count) => count));
+    const ratio = tutti && (median.ms / tutti.ms).toFixed(2);
+    const kinds = flags.writes
+      ? [[...median.writes].map(([kind, count]) => `${count} ${kind}`).join(", ")]
+      : [];
+    return [[WORK[work], name, median.ms.toFixed(0), `${all[0]}-${all.at(-1)}`, ratio, writes, ...kinds]];
+  });
+}
+
+const profiling = flags.profile ? ["--cpu-prof", `--cpu-prof-dir=${flags.profile}`] : [];
+const contenders: [string, (stage: Stage) => Promise<Contender>][] = [
+  ["Floor", startFloor],
+  ["Tutti", (stage) => startOperator(stage, profiling)],
+];
+if (flags.peer) {
+  const build = await buildKueue();
+  contenders.push([`Kueue ${build.version}`, (stage) => startKueue(stage, build)]);
+}
+const results: Result[] = [];
+for (const [name, start] of contenders) {
+  if (name.toLowerCase().startsWith(String(flags.only ?? ""))) results.push(await measure(name, start));
+}
+
+const headings = [
+  "WORK",
+  "BY",
+  "MEDIAN MS",
+  "RANGE",
+  "TIMES TUTTI'S",
+  "API WRITES",
+  ...(flags.writes ? ["OF WHICH"] : []),
+];
+console.log(
+  table(
+    headings,
+    (["single", "burst", "preempt"] as const).flatMap((work) => rowsOf(work, results)),
+  ),
+);
+for (const { name, peakMib } of results)
+  if (peakMib) console.log(`${name}'s peak memory: ${peakMib.toFixed(0)} MiB`);
