@@ -81,6 +81,7 @@ function placementRow(nodes: number): string[] {
 
 function timePass(scheduler: Scheduler): { total: number; longestStep: number; decisions: number } {
   const result = { total: 0, longestStep: 0, decisions: 0 };
+  globalThis.gc?.();
   let last = performance.now();
   for (const decision of scheduler.pass(HOUR)) {
     const now = performance.now();

@@ -1,12 +1,13 @@
 import { addCount, leastOf } from "./collections.ts";
-import type { Host, Pool } from "./fleet.ts";
+import type { Claim, Host, Pool } from "./fleet.ts";
 import { type Ledger, preemptorOf } from "./ledger.ts";
 import { optionsOf } from "./options.ts";
 import { nvlinkDomainsOf, place, spreadOf } from "./placement.ts";
 import { outranks, type Precedence } from "./precedence.ts";
 import { findPreemption, mayPreempt, type Preemption } from "./preemption.ts";
 import { isEntitled, type Job } from "./queue.ts";
-import type { Shape } from "./shape.ts";
+import { isLeaving } from "./room.ts";
+import { exclusionOf, type Shape, slotsOn } from "./shape.ts";
 import { Turns } from "./turns.ts";
 import type { Decision, Gang, Pass } from "./types.ts";
 
@@ -47,6 +48,7 @@ export class Admission {
 
   /** Starts a preemptor if its room is free, or else goes on holding that room while it is still to come. */
   #serve(job: Job): Decision | undefined {
+    if (isStillDue(this.#ledger, job)) return undefined;
     const held = job.claim?.nodes;
     this.#ledger.release(job);
     const now = this.#spotFor(job, "now", held);
@@ -94,7 +96,6 @@ export class Admission {
     const previous = (held ?? job.gang.previousNodes)?.map((name) => this.#ledger.fleet.hosts.get(name));
     const spots: Spot[] = [];
     for (const pool of optionsOf(this.#ledger, job).pools) {
-      if (when === "now" && pool.freeGpus < job.shape.gpus) continue;
       const hosts = this.#hostsIn(pool, job, { shape, when, previous, held: held !== undefined });
       if (hosts) spots.push({ pool, hosts });
     }
@@ -107,18 +108,18 @@ export class Admission {
   #hostsIn(pool: Pool, job: Job, { shape, when, previous, held }: Attempt): Host[] | undefined {
     const { rooms, reservations } = this.#ledger;
     const all = rooms.of(shape, when);
-    if (!all.bestFit(pool)) return undefined;
+    if (!all.fits(pool)) return undefined;
     const quota =
       when === "now" ? this.#precedence.quotaLeftNow(job, pool) : this.#precedence.quotaLeft(job, pool);
     if (quota < job.shape.gpus) return undefined;
     const reservation = reservations.get(pool);
     if (!reservation || reservation.job === job) return place(all, pool, previous);
     const outranking = outranks(job, reservation.job, pool);
+    const same = previous && (held || outranking) ? place(all, pool, previous) : undefined;
+    if (same?.every((host, rank) => host === previous?.[rank])) return same;
     const barred = this.#precedence.reservedAgainst(job, pool);
     // Backfill packs into the reserved room by choice, and leaves the rest to jobs that could not.
     if (!barred && !outranking) return place(all, pool, previous);
-    const same = previous && (held || outranking) ? place(all, pool, previous) : undefined;
-    if (same?.every((host, rank) => host === previous?.[rank])) return same;
     reservation.refresh(this.#precedence.now);
     const aside = place(rooms.of(shape, when === "now" ? "unreserved" : "soonUnreserved"), pool, previous);
     return aside ?? (barred ? undefined : place(all, pool, previous));
@@ -166,6 +167,26 @@ interface Attempt {
   previous: readonly (Host | undefined)[] | undefined;
   /** Whether `previous` was held for the job, which no reservation can then deny it. */
   held: boolean;
+}
+
+/** Whether the room held for the job is sound but not yet free, and there is no other. Most passes find it so. */
+function isStillDue(ledger: Ledger, job: Job): boolean {
+  const { claim, shape, queue } = job;
+  if (!claim) return false;
+  const { committed, max } = queue.account(claim.model);
+  const hasRoom = (gone: (other: Claim) => boolean): boolean =>
+    claim.room.hosts
+      .entries()
+      .every(
+        ([host, pods]) =>
+          host.node && !exclusionOf(host.node, shape) && slotsOn(host, shape, { gone }) >= pods,
+      );
+  return (
+    committed <= max &&
+    hasRoom((other) => other === claim.room || isLeaving(other)) &&
+    !hasRoom((other) => other === claim.room) &&
+    !optionsOf(ledger, job).pools.some((pool) => ledger.rooms.of(shape, "unreserved").fits(pool))
+  );
 }
 
 function hasVictim(host: Host): boolean {

@@ -1,3 +1,4 @@
+import * as fc from "fast-check";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { explanationSchema } from "./explanation.ts";
@@ -87,6 +88,68 @@ for (const smallQueue of ["default", "other"]) {
     assert.ok(cluster.now < 200, `${cluster.now} small jobs ended first`);
   });
 }
+
+test("without limits, old jobs are expected to run on", () => {
+  const cluster = new Cluster(36);
+  const young = running("young", 18, 8);
+  cluster.now = 100 * HOUR;
+  cluster.submit(
+    running("old", 0, 2),
+    { ...young, state: { ...young.state, startedAt: cluster.now } },
+    gang("large", 18, IN_ONE_RACK),
+  );
+  assert.match(cluster.waits.get("large").message, "it has reserved room in rack-1");
+});
+
+test("large gangs that have been in line for an hour get a rack each, up to a quarter of the racks", () => {
+  const freeRacks = (now) => {
+    const cluster = new Cluster(18 * 8);
+    cluster.now = now;
+    cluster.submit(...Array.from({ length: 8 }, (_, rack) => running(`busy-${rack}`, 18 * rack, 1)));
+    const decisions = cluster.submit(
+      ...several(4, "large", 18, IN_ONE_RACK),
+      ...several(8, "small", 17, IN_ONE_RACK),
+    );
+    return decisions.filter(({ type }) => type === "place").length;
+  };
+  assert.equal([freeRacks(HOUR - 1), freeRacks(HOUR)], [7, 6]);
+});
+
+test("whatever backfills, the first in line starts by the time that it was promised", async () => {
+  const jobs = fc.record({
+    size: fc.constantFrom([1, 1], [1, 3], [2, 2], [2, 4], [4, 4], [6, 4]),
+    topology: fc.constantFrom({}, IN_ONE_RACK.topology, { required: "node" }),
+    limit: fc.integer({ min: 1, max: 20 }),
+    early: fc.nat(3),
+  });
+  let promises = 0;
+  const property = fc.property(fc.array(jobs, { minLength: 30, maxLength: 30 }), (script) => {
+    const cluster = new Cluster(0);
+    for (let index = 0; index < 12; index++) cluster.scheduler.setNode(gb200(index, {}, 6));
+    const gangs = script
+      .map(({ size: [workers, gpus], topology, limit }, index) =>
+        gang(`${index}`, workers, { demand: demand(gpus), topology, ...hours(limit) }),
+      )
+      .filter((each) => !cluster.scheduler.whyNeverFits(each));
+    const ids = gangs.map(({ id }) => id);
+    const isOver = (id) =>
+      cluster.scheduler.gang(id)?.state.startedAt + (script[id].limit - script[id].early) * HOUR <=
+      cluster.now;
+    const promised = new Map();
+    for (; gangs.length > 0 || ids.some((id) => cluster.phaseOf(id)); cluster.now += HOUR) {
+      cluster.finish(...ids.filter(isOver));
+      cluster.submit(...gangs.splice(0, 2));
+      const first = ids.find((id) => cluster.phaseOf(id) === "waiting");
+      if (!first) continue;
+      if (!promised.has(first))
+        promised.set(first, Date.parse(cluster.scheduler.explain(first, cluster.now, everyone).latestStart));
+      assert.ok(cluster.now < promised.get(first));
+    }
+    promises += promised.size;
+  });
+  await fc.assert(property, { seed: 1, numRuns: 40 });
+  assert.ok(promises > 100, `${promises} promises were made`);
+});
 
 test("a job that can never fit, or needs a broken node or someone else's, blocks no one", () => {
   const cluster = new Cluster(18);

@@ -1,8 +1,8 @@
 // Finds the cheapest claims whose end makes a gang fit. That is a covering problem, so a greedy answer comes
 // first, and a bounded exact search improves it where there are few enough claims.
 import { addCount, sumOf } from "./collections.ts";
-import { type Claim, GPUS, type Host } from "./fleet.ts";
-import { freeOn } from "./shape.ts";
+import type { Claim, Host } from "./fleet.ts";
+
 import type { Trial } from "./trial.ts";
 
 export interface Terms {
@@ -28,7 +28,7 @@ export function cheapestRelease(
   terms: Terms,
   budget = Number.POSITIVE_INFINITY,
 ): Claim[] | undefined {
-  const free = sumOf(trial.hosts, (host) => Math.max(0, freeOn(host, GPUS, trial.outlook)));
+  const free = sumOf(trial.hosts, (host) => host.leaf?.freeGpusSoon ?? 0);
   const floor = Math.max(0, trial.shape.gpus - free, terms.debt?.gpus ?? 0);
   return floor > budget ? undefined : new Search(trial, terms).run(floor, budget);
 }

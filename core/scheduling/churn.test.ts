@@ -216,7 +216,7 @@ test("under arrivals, failures and cancellations every decision is sound, and ev
     );
     for (const key in totals) totals[key] += world.counts[key];
   });
-  await fc.assert(property, { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 60) });
+  await fc.assert(property, { seed: 1, numRuns: 60 });
   assert.ok(totals.preempted > 100 && totals.ended > 1000, JSON.stringify(totals));
 });
 

@@ -15,7 +15,7 @@ import { siteOf, timeOf, whyWaiting } from "./waits.ts";
 
 // One answer is computed in one go, so each of these bounds its cost.
 const COPIED_WAITING_JOBS = 200;
-const FORECAST_TURNS = 2000;
+const FORECAST_EFFORT = 300_000;
 const REPORTED_DOMAINS = 16;
 const NAMED_JOBS = 20;
 
@@ -64,7 +64,9 @@ export function explain(original: Ledger, gang: Gang, now: number, visible: Visi
     return { ...waiting, verdict: "Preempts", victims, placement };
   }
   const domains = reportDomains(precedence, job, visible);
-  const start = complete && !optionsOf(ledger, job).never ? latestStartOf(ledger, job, now) : undefined;
+  const limited = ledger.jobs.values().some((each) => Number.isFinite(each.runtime));
+  const start =
+    complete && limited && !optionsOf(ledger, job).never ? latestStartOf(ledger, job, now) : undefined;
   return {
     ...waiting,
     verdict: "Waits",
@@ -111,13 +113,14 @@ function copyOf(original: Ledger, asked: Asked): { ledger: Ledger; complete: boo
 /** Lets every job run to its limit, in virtual time, until this one starts. That uses up the ledger. */
 function latestStartOf(ledger: Ledger, job: Job, from: number): number | undefined {
   let now = from;
-  for (let turns = 0; job.waiting; turns++) {
+  for (let effort = 0; job.waiting; ) {
     const ends = [...ledger.jobs.values()].map(({ claim }) => claim?.room.endsAt);
     const next = leastOf(ends, (a, b) => a - b) ?? Number.POSITIVE_INFINITY;
-    if (!Number.isFinite(next) || turns > FORECAST_TURNS) return undefined;
+    if (!Number.isFinite(next) || effort > FORECAST_EFFORT) return undefined;
     now = Math.max(now, next);
     endUpTo(ledger, now);
-    turns += Array.from(new Admission(new Precedence(ledger, now)).run()).length + ledger.jobs.size / 100;
+    const turns = Array.from(new Admission(new Precedence(ledger, now)).run()).length;
+    effort += ledger.jobs.size + turns * Math.max(100, ledger.fleet.hosts.size / 4);
   }
   return now;
 }

@@ -44,6 +44,7 @@ export class Host {
   node: FleetNode | undefined;
   leaf: Domain | undefined;
   free = new Map<string, number>();
+  leavingGpus = 0;
   fence: Fence | undefined;
 
   constructor(name: string) {
@@ -64,7 +65,10 @@ export class Domain {
   /** In natural order, so that rack-2 comes before rack-10. */
   readonly children: Domain[] = [];
   host: Host | undefined;
+  /** On nodes that take pods. */
   freeGpus = 0;
+  /** The same, once the leaving claims are gone. */
+  freeGpusSoon = 0;
   // Readings of the fleet's clock, which tell caches whether anything below has changed.
   equippedAt = 0;
   changedAt = 0;
@@ -108,6 +112,8 @@ export class Fleet {
   equippedAt = 0;
   /** When a domain was last removed. */
   prunedAt = 0;
+  /** When a claim was last removed. */
+  freedAt = 0;
 
   /** Says whether anything changed that a gang could notice. */
   setNode(name: string, node: FleetNode | undefined): boolean {
@@ -117,6 +123,7 @@ export class Fleet {
     const moved =
       before?.gpu?.model !== node?.gpu?.model || !isDeepStrictEqual(before?.domains, node?.domains);
     host.node = node;
+    host.leavingGpus = 0;
     host.free = new Map(node ? [[GPUS, node.gpus], ...Object.entries(node.resources)] : []);
     for (const [claim, pods] of host.claims) charge(host, claim, pods);
     if (moved) this.#move(host);
@@ -146,6 +153,7 @@ export class Fleet {
       this.#touch(host);
       this.#forgetIfUnused(host);
     }
+    this.freedAt = this.#clock;
   }
 
   setFence(host: Host, fence: Fence | undefined): void {
@@ -156,15 +164,18 @@ export class Fleet {
 
   #touch(host: Host, equipped = false): void {
     const usable = host.node?.ready && !host.node.cordoned;
-    if (host.leaf) this.#update(host.leaf, usable ? Math.max(0, host.free.get(GPUS) ?? 0) : 0, equipped);
+    const free = usable ? (host.free.get(GPUS) ?? 0) : Number.NEGATIVE_INFINITY;
+    if (host.leaf) this.#update(host.leaf, Math.max(0, free), Math.max(0, free + host.leavingGpus), equipped);
   }
 
-  #update(leaf: Domain, freeGpus: number, equipped: boolean): void {
+  #update(leaf: Domain, freeGpus: number, freeGpusSoon: number, equipped: boolean): void {
     const now = ++this.#clock;
     const gained = freeGpus - leaf.freeGpus;
+    const gainedSoon = freeGpusSoon - leaf.freeGpusSoon;
     if (equipped) this.equippedAt = now;
     for (let domain: Domain | undefined = leaf; domain; domain = domain.parent) {
       domain.freeGpus += gained;
+      domain.freeGpusSoon += gainedSoon;
       domain.changedAt = now;
       if (equipped) domain.equippedAt = now;
     }
@@ -186,7 +197,7 @@ export class Fleet {
   }
 
   #prune(leaf: Domain): void {
-    this.#update(leaf, 0, true);
+    this.#update(leaf, 0, 0, true);
     this.prunedAt = this.#clock;
     for (let empty: Domain | undefined = leaf; empty?.children.length === 0; empty = empty.parent) {
       if (empty.parent) empty.parent.children.splice(empty.parent.children.indexOf(empty), 1);
@@ -200,6 +211,7 @@ export class Fleet {
 }
 
 function charge(host: Host, claim: Claim, pods: number): void {
+  if (claim.endsAt === LEAVING) host.leavingGpus += pods * (claim.needs.get(GPUS) ?? 0);
   for (const [name, amount] of claim.needs) host.free.set(name, (host.free.get(name) ?? 0) - amount * pods);
 }
 

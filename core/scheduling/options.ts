@@ -31,7 +31,7 @@ export function findOptions(ledger: Ledger, shape: Shape, queue: Queue): Options
   const all = [...ledger.fleet.pools.values()].sort(
     (a, b) => memoryOf(a) - memoryOf(b) || ascending(a.name, b.name),
   );
-  const large = all.filter((pool) => room.bestFit(pool));
+  const large = all.filter((pool) => room.fits(pool));
   const pools = large.filter((pool) => shape.gpus <= queue.account(pool.name).max);
   if (pools.length > 0) return { pools };
   if (large.length === 0) {

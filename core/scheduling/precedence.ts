@@ -41,15 +41,26 @@ export class Precedence {
 
   /** Records that the job cannot start, and reserves for it what nobody ahead of it has. */
   block(job: Job, pools: readonly Pool[]): void {
+    if (!pools.some((pool) => this.#mayReserve(pool, job) || this.#mayKeepQuota(pool, job))) {
+      this.ledger.unreserve(job);
+      return;
+    }
     const drained = this.ledger.rooms.of(job.shape, "drained");
     // A gang that needs a broken node, or other people's pods to end, might wait for ever: it keeps nothing from others.
-    const hopeful = pools.filter((pool) => drained.bestFit(pool));
+    const hopeful = pools.filter((pool) => drained.fits(pool));
     const affordable = hopeful.filter((pool) => this.quotaLeft(job, pool) >= job.shape.gpus);
     const pool = this.#reserve(job, affordable) ?? affordable[0] ?? hopeful[0];
-    const account = pool && job.queue.account(pool.name);
-    if (account && Number.isFinite(account.max) && !this.#firstBlocked.get(account)?.waiting) {
-      this.#firstBlocked.set(account, job);
-    }
+    if (pool && this.#mayKeepQuota(pool, job)) this.#firstBlocked.set(job.queue.account(pool.name), job);
+  }
+
+  #mayReserve(pool: Pool, job: Job): boolean {
+    const other = this.ledger.reservations.get(pool)?.job;
+    return !other || other === job || outranks(job, other, pool);
+  }
+
+  #mayKeepQuota(pool: Pool, job: Job): boolean {
+    const account = job.queue.account(pool.name);
+    return Number.isFinite(account.max) && !this.#firstBlocked.get(account)?.waiting;
   }
 
   #reserve(job: Job, pools: readonly Pool[]): Pool | undefined {
@@ -57,10 +68,7 @@ export class Precedence {
     const own = this.ledger.reservationOf(job);
     if (own && pools.includes(own.pool)) return own.pool;
     this.ledger.unreserve(job);
-    const open = pools.filter((pool) => {
-      const other = reservations.get(pool);
-      return !other || outranks(job, other.job, pool);
-    });
+    const open = pools.filter((pool) => this.#mayReserve(pool, job));
     const pool = open.length > 1 ? this.#soonest(job, open) : open[0];
     if (!pool) return undefined;
     reservations.get(pool)?.lift();

@@ -1,17 +1,13 @@
-import { cheapestRelease, gpusOf, type Terms } from "./cheapest.ts";
-import { ascending, leastOf, sumOf } from "./collections.ts";
-import { type Claim, domainsAt, type Host, LEAVING, type Pool } from "./fleet.ts";
-import { place } from "./placement.ts";
+// Says whom a gang may preempt.
+import { gpusOf, type Terms } from "./cheapest.ts";
+import { leastOf } from "./collections.ts";
+import { type Claim, LEAVING, type Pool } from "./fleet.ts";
 import type { Precedence } from "./precedence.ts";
-import { startOf } from "./prospect.ts";
 import type { Job, Queue } from "./queue.ts";
-import { Trial } from "./trial.ts";
+import { type Clearing, cheapestIn, compareVictims, likelierVictimFirst, offersIn } from "./victims.ts";
 
-export interface Preemption {
+export interface Preemption extends Clearing {
   pool: Pool;
-  /** None when gangs that are stopping already will leave enough room. */
-  victims: Claim[];
-  hosts: Host[];
 }
 
 /** Whose gangs may go, in the order tried: a queue's own work is not stopped while a borrower's would do. */
@@ -30,10 +26,7 @@ export function findPreemption(
   pools: readonly Pool[],
 ): Preemption | undefined {
   for (const source of SOURCES) {
-    const found = pools.map((pool) => {
-      const terms = termsOf(precedence, job, pool, source);
-      return terms && cheapestIn(pool, job, terms, Boolean(precedence.reservedAgainst(job, pool)));
-    });
+    const found = pools.map((pool) => preemptionIn(pool, precedence, job, source));
     const best = leastOf(found, (a, b) => compareVictims(a.victims, b.victims));
     if (best) return best;
   }
@@ -58,51 +51,55 @@ function borrowedBy(queue: Queue | undefined, pool: Pool): number {
   return account ? account.running - account.guaranteed : 0;
 }
 
-function termsOf(precedence: Precedence, job: Job, pool: Pool, source: Source): Terms | undefined {
+function preemptionIn(pool: Pool, precedence: Precedence, job: Job, source: Source): Preemption | undefined {
   const { queues } = precedence.ledger;
   const { gang, shape, queue } = job;
-  const account = queue.account(pool.name);
   if (source !== "own" && !mayReclaim(queues.values(), job, pool)) return undefined;
   if (source !== "borrowers" && !hasLowerPriority(job, pool)) return undefined;
-  const isOwn = (claim: Claim): boolean =>
-    source !== "borrowers" &&
-    claim.gang?.queue === gang.queue &&
-    claim.gang.priority < gang.priority &&
-    (queue.policy.preemption === "Queue" || claim.gang.namespace === gang.namespace);
-  const allowance = ({ gang: other }: Claim): number =>
-    !other || other.queue === gang.queue
-      ? Number.POSITIVE_INFINITY
-      : borrowedBy(queues.get(other.queue), pool);
-  const isBorrower = (claim: Claim): boolean =>
-    source !== "own" &&
-    claim.gang?.queue !== gang.queue &&
-    allowance(claim) > 0 &&
-    modelOf(claim) === pool.name;
-  const eligible = (claim: Claim): boolean =>
-    claim.kind === "gang" && claim.endsAt !== LEAVING && (isOwn(claim) || isBorrower(claim));
 
   // Only a gang that ends up within its guarantee may take from other queues.
-  const guaranteeLeft = source === "own" ? Number.POSITIVE_INFINITY : account.guaranteed - account.committed;
+  const { guaranteed, committed } = queue.account(pool.name);
+  const guaranteeLeft = source === "own" ? Number.POSITIVE_INFINITY : guaranteed - committed;
   const owed = shape.gpus - Math.min(precedence.quotaLeft(job, pool), guaranteeLeft);
-  if (owed <= 0) return { eligible, allowance, compare: likelierVictimFirst };
-  const payers = payersOf([...account.claims].filter(eligible), owed);
-  return (
-    payers && {
-      eligible,
-      allowance,
-      compare: likelierVictimFirst,
-      debt: { queue: gang.queue, gpus: owed, payers },
-    }
+  const own = source === "borrowers" ? [] : runningIn(queue, pool).filter((claim) => yieldsTo(job, claim));
+  if (gpusOf(own) < owed || (source !== "borrowers" && own.length === 0)) return undefined;
+
+  const others =
+    source === "own"
+      ? []
+      : [...queues.values()].filter((each) => each !== queue && borrowedBy(each, pool) > 0);
+  const allowances = new Map(others.map((each) => [each.policy.name, borrowedBy(each, pool)]));
+  const candidates = [...own, ...others.flatMap((each) => runningIn(each, pool))];
+  const terms: Terms = {
+    eligible: (claim) =>
+      isRunning(claim) && (yieldsTo(job, claim) ? own.length > 0 : allowances.has(claim.gang?.queue ?? "")),
+    allowance: (claim) => allowances.get(claim.gang?.queue ?? "") ?? Number.POSITIVE_INFINITY,
+    compare: likelierVictimFirst,
+    debt: owed > 0 ? { queue: gang.queue, gpus: owed, payers: payersOf(own, owed) } : undefined,
+  };
+  const offers = offersIn(pool, job, candidates, terms);
+  const found = cheapestIn(
+    offers,
+    job,
+    terms,
+    offers.length > 0 && Boolean(precedence.reservedAgainst(job, pool)),
   );
+  return found && { pool, ...found };
 }
 
-function modelOf({ gang }: Claim): string | undefined {
-  return gang?.state.phase === "placed" ? gang.state.model : undefined;
+const isRunning = ({ kind, endsAt }: Claim): boolean => kind === "gang" && endsAt !== LEAVING;
+
+function runningIn(queue: Queue, pool: Pool): Claim[] {
+  return [...queue.account(pool.name).claims].filter(isRunning);
+}
+
+function yieldsTo({ gang, queue }: Job, { gang: other }: Claim): boolean {
+  const inReach = queue.policy.preemption === "Queue" || other?.namespace === gang.namespace;
+  return other?.queue === gang.queue && other.priority < gang.priority && inReach;
 }
 
 /** The smallest claims that add up to the debt, and the smallest that covers it alone. */
-function payersOf(claims: Claim[], owed: number): Claim[] | undefined {
-  if (gpusOf(claims) < owed) return undefined;
+function payersOf(claims: Claim[], owed: number): Claim[] {
   claims.sort((a, b) => a.gpus - b.gpus || likelierVictimFirst(a, b));
   const alone = claims.find((claim) => claim.gpus >= owed);
   const payers = new Set<Claim>();
@@ -113,36 +110,4 @@ function payersOf(claims: Claim[], owed: number): Claim[] | undefined {
     paid += claim.gpus;
   }
   return [...(alone ? payers.add(alone) : payers)];
-}
-
-function cheapestIn(pool: Pool, { shape }: Job, terms: Terms, fenced: boolean): Preemption | undefined {
-  let best: { trial: Trial; victims: Claim[] } | undefined;
-  for (const scope of domainsAt(pool, shape.requiredRank).sort((a, b) => b.freeGpus - a.freeGpus)) {
-    const trial = new Trial(shape, scope, fenced);
-    const victims = cheapestRelease(trial, terms, best && gpusOf(best.victims));
-    if (victims && (!best || compareVictims(victims, best.victims) < 0)) best = { trial, victims };
-  }
-  const hosts = best && place(best.trial.tally.room(), best.trial.scope);
-  return best && hosts && { pool, victims: best.victims, hosts };
-}
-
-const preemptionsOf = ({ gang }: Claim): number => gang?.preemptions ?? 0;
-const priorityOf = ({ gang }: Claim): number => gang?.priority ?? 0;
-
-/** The lowest priority, then the least preempted, then the one with the least work to lose. */
-function likelierVictimFirst(a: Claim, b: Claim): number {
-  return priorityOf(a) - priorityOf(b) || preemptionsOf(a) - preemptionsOf(b) || startOf(b) - startOf(a);
-}
-
-function compareVictims(a: readonly Claim[], b: readonly Claim[]): number {
-  const most = (claims: readonly Claim[], measure: (claim: Claim) => number): number =>
-    claims.reduce((highest, claim) => Math.max(highest, measure(claim)), Number.NEGATIVE_INFINITY);
-  const age = (claim: Claim): number => -startOf(claim);
-  return (
-    gpusOf(a) - gpusOf(b) ||
-    ascending(most(a, priorityOf), most(b, priorityOf)) ||
-    sumOf(a, preemptionsOf) - sumOf(b, preemptionsOf) ||
-    a.length - b.length ||
-    ascending(most(a, age), most(b, age))
-  );
 }

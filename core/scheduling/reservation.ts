@@ -70,7 +70,7 @@ export class Reservation {
 
   /** Brings the fences up to date, which is put off until somebody could run into them. */
   refresh(now: number): Prospect | undefined {
-    if (this.#checkedAt === this.pool.changedAt) return this.#best;
+    if (this.#checkedAt === this.pool.changedAt || this.#onlyFilledElsewhere()) return this.#best;
     if (this.#isStuck(now)) this.#moveOn(now);
     const remainders = [...this.#held.keys()].flatMap((prospect) => this.#remainderOf(prospect) ?? []);
     let prospects = this.survey(remainders, this.#followers(now));
@@ -114,6 +114,14 @@ export class Reservation {
     return this.#held.keys().next().value;
   }
 
+  /** Then no prospect has got better, and those in force are as they were. */
+  #onlyFilledElsewhere(): boolean {
+    if (Math.max(this.#fleet.freedAt, this.pool.equippedAt) > this.#checkedAt) return false;
+    return this.#held
+      .values()
+      .every((hosts) => hosts.every(({ leaf }) => leaf && leaf.changedAt <= this.#checkedAt));
+  }
+
   /** Draining one domain at a time is too slow for a line of large gangs, so those an hour in line get one each. */
   #followers(now: number): number {
     const { job } = this;
@@ -141,7 +149,7 @@ export class Reservation {
   #isStuck(now: number): boolean {
     const { since, atLeast, turnover } = this.#stay;
     const waitsForOld = this.#best?.unlimited.some((claim) => startOf(claim) <= since && isPresent(claim));
-    return Boolean(waitsForOld && now - since >= atLeast && turnover.bestFit(this.pool));
+    return Boolean(waitsForOld && now - since >= atLeast && turnover.fits(this.pool));
   }
 
   #moveOn(now: number): void {

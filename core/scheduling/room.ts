@@ -22,37 +22,67 @@ export interface Fit {
   readonly spread: number;
 }
 
+/** Where a room gets its numbers. */
+export interface Counter {
+  slotsOn(host: Host): number;
+  changedAt(domain: Domain): number;
+  /** No more GPUs than this are to be had in the domain, which spares counting in most. */
+  mostGpus(domain: Domain): number;
+}
+
+/** Each is null until somebody asks. */
 interface Entry {
   at: number;
-  capacity: number;
-  /** Null until somebody asks. */
+  capacity: number | null;
   fit: Fit | undefined | null;
 }
 
 /** How many workers of one shape each domain can take. Only what changed since the last question is counted again. */
 export class Room {
   readonly shape: Shape;
-  readonly #slotsOn: (host: Host) => number;
-  readonly #changedAt: (domain: Domain) => number;
+  readonly #counter: Counter;
   readonly #entries = new Map<Domain, Entry>();
 
-  constructor(shape: Shape, slots: (host: Host) => number, changedAt = (_: Domain): number => 0) {
+  constructor(shape: Shape, counter: Counter) {
     this.shape = shape;
-    this.#slotsOn = slots;
-    this.#changedAt = changedAt;
+    this.#counter = counter;
   }
 
   /** In whole segments, from the NVLink domain up. */
   capacity(domain: Domain): number {
-    return this.#entry(domain).capacity;
+    if (this.#counter.mostGpus(domain) * this.shape.workers < this.shape.gpus) return 0;
+    const entry = this.#entry(domain);
+    if (entry.capacity !== null) return entry.capacity;
+    let capacity = domain.host ? this.#counter.slotsOn(domain.host) : 0;
+    for (const child of domain.children) capacity += this.capacity(child);
+    if (domain.parent?.rank !== NVLINK_RANK) capacity -= capacity % this.shape.segment;
+    entry.capacity = capacity;
+    return capacity;
+  }
+
+  /** Stops counting as soon as the answer is known. */
+  fits(domain: Domain): boolean {
+    if (this.#counter.mostGpus(domain) < this.shape.gpus) return false;
+    if (domain.rank > this.shape.requiredRank) return domain.children.some((child) => this.fits(child));
+    return this.#capacityUpTo(domain, this.shape.workers) >= this.shape.workers;
   }
 
   /** The least spread, then the innermost level, then the fullest domain: what stays free stays in one piece. */
   bestFit(domain: Domain): Fit | undefined {
+    if (this.#counter.mostGpus(domain) < this.shape.gpus) return undefined;
     const entry = this.#entry(domain);
-    if (entry.fit === null)
-      entry.fit = entry.capacity < this.shape.workers ? undefined : this.#findFit(domain);
+    if (entry.fit === null) entry.fit = this.#findFit(domain);
     return entry.fit;
+  }
+
+  #capacityUpTo(domain: Domain, enough: number): number {
+    if (domain.rank <= NVLINK_RANK) return this.capacity(domain);
+    let capacity = 0;
+    for (const child of domain.children) {
+      capacity += this.#capacityUpTo(child, enough - capacity);
+      if (capacity >= enough) break;
+    }
+    return capacity;
   }
 
   #findFit(domain: Domain): Fit | undefined {
@@ -61,33 +91,32 @@ export class Room {
       const fit = this.bestFit(child);
       if (fit && (!best || compareFits(fit, best) < 0)) best = fit;
     }
-    if (domain.rank > this.shape.requiredRank || best?.spread === 1) return best;
+    const { requiredRank, workers } = this.shape;
+    if (domain.rank > requiredRank || best?.spread === 1 || this.capacity(domain) < workers) return best;
     const spread = this.#spreadIn(domain);
     return best && best.spread <= spread ? best : { domain, spread };
   }
 
   #spreadIn(domain: Domain): number {
-    const capacities = domainsAt(domain, this.shape.preferredRank).map((part) => this.capacity(part));
-    let missing = this.shape.workers;
-    return (
-      capacities
-        .sort((a, b) => b - a)
-        .findIndex((capacity) => {
-          missing -= capacity;
-          return missing <= 0;
-        }) + 1
-    );
+    const { preferredRank, workers } = this.shape;
+    if (domain.rank <= preferredRank) return 1;
+    const capacities = domainsAt(domain, preferredRank).map((part) => this.capacity(part));
+    capacities.sort((a, b) => a - b);
+    let spread = 0;
+    for (let missing = workers; missing > 0; spread++) missing -= capacities.pop() ?? missing;
+    return spread;
   }
 
   #entry(domain: Domain): Entry {
-    const at = this.#changedAt(domain);
+    const at = this.#counter.changedAt(domain);
     const known = this.#entries.get(domain);
     if (known?.at === at) return known;
-    let capacity = domain.host ? this.#slotsOn(domain.host) : 0;
-    for (const child of domain.children) capacity += this.capacity(child);
-    if (domain.parent?.rank !== NVLINK_RANK) capacity -= capacity % this.shape.segment;
-    const entry = { at, capacity, fit: null };
-    this.#entries.set(domain, entry);
+    // Reused, since a cached entry is old and replacing it would keep the collector busy.
+    const entry = known ?? { at, capacity: null, fit: null };
+    entry.at = at;
+    entry.capacity = null;
+    entry.fit = null;
+    if (!known) this.#entries.set(domain, entry);
     return entry;
   }
 }
@@ -127,12 +156,20 @@ export class Rooms {
 }
 
 export function liveRoom(shape: Shape, outlook: Outlook): Room {
-  const barred = outlook.repaired ? mismatchOf : exclusionOf;
-  const slots = (host: Host): number => {
-    const count = slotsOn(host, shape, outlook);
-    return count > 0 && host.node && !barred(host.node, shape) ? count : 0;
-  };
-  if (outlook.repaired) return new Room(shape, slots, (domain) => domain.equippedAt);
-  if (outlook.fenced) return new Room(shape, slots, (domain) => Math.max(domain.changedAt, domain.fencedAt));
-  return new Room(shape, slots, (domain) => domain.changedAt);
+  const { gone, fenced, repaired } = outlook;
+  const barred = repaired ? mismatchOf : exclusionOf;
+  return new Room(shape, {
+    slotsOn(host) {
+      const slots = slotsOn(host, shape, outlook);
+      return slots > 0 && host.node && !barred(host.node, shape) ? slots : 0;
+    },
+    changedAt({ equippedAt, changedAt, fencedAt }) {
+      if (repaired) return equippedAt;
+      return fenced ? Math.max(changedAt, fencedAt) : changedAt;
+    },
+    mostGpus(domain) {
+      if (!gone) return domain.freeGpus;
+      return gone === isLeaving ? domain.freeGpusSoon : Number.POSITIVE_INFINITY;
+    },
+  });
 }

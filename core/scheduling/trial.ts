@@ -1,4 +1,13 @@
-import { type Claim, type Domain, enclosing, type Host, hostsIn, LEAVING, NVLINK_RANK } from "./fleet.ts";
+import {
+  type Claim,
+  type Domain,
+  enclosing,
+  GPUS,
+  type Host,
+  hostsIn,
+  LEAVING,
+  NVLINK_RANK,
+} from "./fleet.ts";
 import { Room } from "./room.ts";
 import { exclusionOf, type Outlook, type Shape, slotsOn } from "./shape.ts";
 
@@ -34,7 +43,11 @@ export class Tally {
   }
 
   room(): Room {
-    return new Room(this.#shape, (host) => this.get(host));
+    return new Room(this.#shape, {
+      slotsOn: (host) => this.get(host),
+      changedAt: () => 0,
+      mostGpus: () => Number.POSITIVE_INFINITY,
+    });
   }
 }
 
@@ -54,7 +67,8 @@ export class Trial {
     this.hosts = new Set(hostsIn(scope).filter(({ node }) => node && !exclusionOf(node, shape)));
     this.tally = new Tally(shape);
     this.outlook = { fenced, gone: (claim) => claim.endsAt === LEAVING || this.released.has(claim) };
-    for (const host of this.hosts) this.#count(host);
+    const gpus = shape.needs.get(GPUS) ?? 0;
+    for (const host of this.hosts) if ((host.leaf?.freeGpusSoon ?? 0) >= gpus) this.#count(host);
   }
 
   get fits(): boolean {

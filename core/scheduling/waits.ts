@@ -51,7 +51,7 @@ export function whyWaiting(precedence: Precedence, job: Job): Wait {
   }
   const sites = affordable.map((pool) => siteOf(precedence, job, pool));
   const all = ledger.rooms.of(job.shape, "now");
-  const onlyReserved = sites.some(({ pool, outlook }) => outlook === "unreserved" && all.bestFit(pool));
+  const onlyReserved = sites.some(({ pool, outlook }) => outlook === "unreserved" && all.fits(pool));
   return {
     reason: onlyReserved ? "Reserved" : "Resources",
     message: describeShortfall(ledger, job.shape, sites) + describeReservation(precedence, job, sites),
@@ -89,9 +89,7 @@ function describeReservation(precedence: Precedence, job: Job, sites: readonly S
     return `; it has reserved room${where}${when}`;
   }
   const all = precedence.ledger.rooms.of(job.shape, "now");
-  const ends = sites.map(
-    ({ pool }) => (all.bestFit(pool) && precedence.reservedAgainst(job, pool)?.until) || 0,
-  );
+  const ends = sites.map(({ pool }) => (all.fits(pool) && precedence.reservedAgainst(job, pool)?.until) || 0);
   const until = Math.max(...ends);
   return until > precedence.now ? `; it could backfill with a maxRuntime that ends by ${timeOf(until)}` : "";
 }
