@@ -68,8 +68,8 @@ export async function createRecord(
   const approve = { ...APPROVE, name };
   if (policyFieldOf(records.view(namespace), spec)) await call.require(approve);
   const annotations: Record<string, string> = { [RECORDED_BY]: call.caller.username };
-  if (spec.provenance?.supersedes?.length && (await call.may(approve)))
-    annotations[MAY_SUPERSEDE_POLICIES] = "true";
+  if (spec.provenance?.supersedes?.length)
+    annotations[MAY_SUPERSEDE_POLICIES] = String(await call.may(approve));
   const manifest = { metadata: { namespace, name, annotations }, spec: wanted.spec };
   const created = await unless(kube.create(decisionRecords, manifest, { fieldValidation: "Strict" }), 409);
   const record = created ?? (await kube.get(decisionRecords, { namespace, name }));

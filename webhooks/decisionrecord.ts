@@ -39,10 +39,10 @@ export const stampRecord: Check<DecisionSpec> = async (admission) => {
   // The gateway writes for its callers, and has stamped the record itself.
   if (byOperator && object.metadata.annotations?.[RECORDED_BY]) return;
   annotate(RECORDED_BY, author.username);
-  const supersedes = Boolean(object.spec.provenance?.supersedes?.length);
-  if (supersedes && !byOperator && (await admission.authorMay({ ...APPROVE, name })))
-    annotate(MAY_SUPERSEDE_POLICIES, "true");
-  else preserve(admission, MAY_SUPERSEDE_POLICIES);
+  if (!object.spec.provenance?.supersedes?.length) return;
+  // A "false" stays, so that an administrator who restores a backup lends no record their right.
+  const waived = byOperator || object.metadata.annotations?.[MAY_SUPERSEDE_POLICIES] === "false";
+  annotate(MAY_SUPERSEDE_POLICIES, String(!waived && (await admission.authorMay({ ...APPROVE, name }))));
 };
 
 /** Keeps Policies to those who may `approve`, compiles their rules, and holds other records to them. */

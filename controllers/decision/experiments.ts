@@ -9,6 +9,7 @@ import { WorkQueue } from "../runtime/work-queue.ts";
 import type { Recorder } from "./recorder.ts";
 
 const MAX_UNWRITTEN = 10_000;
+const CLOCK_SKEW_MS = 1000;
 
 /** Writes an Experiment record for each job with `spec.experiment` that finishes, or is deleted once it has run. */
 export async function recordExperiments(
@@ -62,7 +63,10 @@ export async function recordExperiments(
     if (!job?.spec.experiment || (previous && jobFinished(previous))) return;
     const { namespace = "", name, uid } = job.metadata;
     const ended = current ? jobFinished(current) : job.status.attempt > 0;
-    if (!ended || recorder.find(namespace, uid)) return;
+    // A job that ended before it was made has come back from a backup, with a new UID and its old record.
+    const restored =
+      Date.parse(job.status.finishedAt ?? "") < Date.parse(job.metadata.creationTimestamp) - CLOCK_SKEW_MS;
+    if (!ended || restored || recorder.find(namespace, uid)) return;
     if (unwritten.size >= MAX_UNWRITTEN) {
       log.warn(
         { namespace, job: name },

@@ -6,7 +6,7 @@ import { defineKind, readyColumn, type TuttiObject } from "../kind.ts";
 export const RECORDED_BY = "tutti.dev/recorded-by";
 /** The same, on a GpuJob. */
 export const SUBMITTED_BY = "tutti.dev/submitted-by";
-/** Set by admission on a record that supersedes others, if its author could `approve`. */
+/** Set by admission on a record that supersedes others: whether its author could `approve`. */
 export const MAY_SUPERSEDE_POLICIES = "tutti.dev/may-supersede-policies";
 /** On the records that Tutti itself wrote: an HMAC that no one else can make. */
 export const ATTESTATION = "tutti.dev/attestation";
