@@ -73,7 +73,10 @@ export const routes: Route<JobAnswers>[] = [
         });
       }
       const job = unappliedJob({ namespace, name: body.metadata.name }, spec);
-      return answers.plan(job, await visibleTo(call, answers.namespaces()));
+      const plan = answers.plan(job, await visibleTo(call, answers.namespaces()));
+      if (plan.reason === "InvalidSpec")
+        throw new GatewayError(400, plan.message, { code: "INVALID_PAYLOAD" });
+      return plan;
     },
   }),
 ];
