@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
-import { type Dispatcher, Pool, ProxyAgent } from "undici";
+// Version 8 does not load on Node 20.
+import { type Dispatcher, Pool, ProxyAgent } from "undici-7";
 import type { z } from "zod";
 import { messageOf } from "../../core/errors.ts";
 import { HEARTBEAT_MS } from "../../core/gateway.ts";
