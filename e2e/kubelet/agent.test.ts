@@ -159,9 +159,10 @@ test("XID 79 moves the gang off its GPU, free of charge, with an event that says
   const { own } = (await gang(1)).find(({ pod }) => machineOf(pod) === machine);
   const index = Number(own.gpus[0].at(-1));
   machine.nvml.raise(index, 79);
-  machine.nvml.set(index, { error: GPU_IS_LOST });
 
   const moved = await gang(2);
+  // Only now, or a survey might find it lost before the XID is delivered.
+  machine.nvml.set(index, { error: GPU_IS_LOST });
   const successor = moved.find((worker) => machineOf(worker.pod) === machine);
   assert.equal([successor.own.gpus.length, successor.own.gpus.includes(`nvidia${index}`)], [3, false]);
   const job = await team.waitFor(gpuJobs, "pair", ({ status }) => status.phase === "Running");
