@@ -5,17 +5,20 @@ import { Adviser } from "../backends/decisions/adviser.ts";
 import { LanguageModel } from "../backends/llm/model.ts";
 import { llmSettings } from "../backends/llm/settings.ts";
 import { table } from "../client/cli/output.ts";
-import { viewOf } from "../core/provenance/fixtures.ts";
+import { recordOf, viewOf } from "../core/provenance/fixtures.ts";
 import { Notary } from "../core/provenance/notary.ts";
 import { View } from "../core/provenance/view.ts";
 import { walk } from "../core/provenance/walk.ts";
 import { bundleRequest, walkRequest } from "../core/provenance/wire.ts";
 import { termsOf } from "../core/provenance/words.ts";
-import { decisionRecords } from "../crds/schemas/decisionrecord.ts";
+
 import { Filler, IDEAS } from "./decisions/corpus.ts";
 import { measureRecall, type Result } from "./decisions/recall.ts";
 
-const { values: flags } = parseArgs({ options: { embeddings: { type: "string" }, model: { type: "string" } }, strict: false });
+const { values: flags } = parseArgs({
+  options: { embeddings: { type: "string" }, model: { type: "string" } },
+  strict: false,
+});
 const CALLS = 1000;
 const asker = { namespace: "lab", reader: ["role-0"] };
 
@@ -23,6 +26,12 @@ function heapMiB(): number {
   globalThis.gc?.();
   const { heapUsed, arrayBuffers } = process.memoryUsage();
   return (heapUsed + arrayBuffers) / 2 ** 20;
+}
+
+/** This thread's processor time, which the rest of the machine's load does not stretch. */
+function cpuMs(): number {
+  const { user, system } = process.threadCpuUsage();
+  return (user + system) / 1000;
 }
 
 async function latency(calls: number, work: () => unknown): Promise<{ p50: number; p99: number }> {
@@ -40,11 +49,13 @@ async function measureSpeed(size: number): Promise<Map<string, number>> {
   const filler = new Filler();
   const empty = heapMiB();
   // Through JSON, so that the strings are laid out as those from the API server are.
-  const records = filler.records(size).map((record) => decisionRecords.schema.parse(JSON.parse(JSON.stringify(record))));
+  const records = Array.from({ length: size }, (_, index) =>
+    recordOf(`record-${index}`, JSON.parse(JSON.stringify(filler.spec(index)))),
+  );
   const loaded = heapMiB();
-  const began = performance.now();
+  const began = cpuMs();
   const { catalog } = viewOf(records);
-  const figures = new Map([["build the index, ms", performance.now() - began]]);
+  const figures = new Map([["build the index, processor ms", cpuMs() - began]]);
   figures.set("index, MiB", heapMiB() - loaded).set("the records themselves, MiB", loaded - empty);
 
   const view = (): View => new View(catalog, asker.reader);
@@ -64,12 +75,17 @@ async function measureSpeed(size: number): Promise<Map<string, number>> {
   }
   const scan = await latency(20, () => {
     const words = filler.words(8).split(" ");
-    return records.filter(({ spec }) => words.some((word) => spec.statement.includes(word) || spec.rationale?.includes(word))).length;
+    return records.filter(({ spec }) =>
+      words.some((word) => spec.statement.includes(word) || spec.rationale?.includes(word)),
+    ).length;
   });
   return figures.set("baseline: substring scan p50, ms", scan.p50);
 }
 
-function share(results: Pick<Result, "idea" | "found" | "falseAlarm">[], outcome: "found" | "falseAlarm"): string[] {
+function share(
+  results: Pick<Result, "idea" | "found" | "falseAlarm">[],
+  outcome: "found" | "falseAlarm",
+): string[] {
   return [results, results.filter(({ idea }) => idea.heldOut)].map(
     (some) => `${some.filter((result) => result[outcome]).length}/${some.length}`,
   );
@@ -82,20 +98,35 @@ const speeds = [...large].map(([name, value]) => {
 });
 console.log(table(["", "5,000", "50,000", "RATIO"], speeds));
 
-const settings = flags.embeddings && llmSettings.parse({ url: flags.embeddings, embeddingModel: flags.model, timeoutSeconds: 12 });
+const settings =
+  flags.embeddings &&
+  llmSettings.parse({ url: flags.embeddings, embeddingModel: flags.model, timeoutSeconds: 12 });
 const methods = [undefined, ...(settings ? [new LanguageModel(settings)] : [])];
 const rows: string[][] = [];
 for (const model of methods) {
   for (const size of [10, IDEAS.length, 10_000]) {
     const results = await measureRecall(size, model);
-    rows.push([model ? "words and embeddings" : "words", String(size), ...share(results, "found"), ...share(results, "falseAlarm")]);
+    rows.push([
+      model ? "words and embeddings" : "words",
+      String(size),
+      ...share(results, "found"),
+      ...share(results, "falseAlarm"),
+    ]);
   }
 }
-const sharesAWord = (query: string, statement: string): boolean => termsOf(query).some((term) => termsOf(statement).includes(term));
+const sharesAWord = (query: string, statement: string): boolean =>
+  termsOf(query).some((term) => termsOf(statement).includes(term));
 const naive = IDEAS.map((idea) => ({
   idea,
   found: sharesAWord(idea.paraphrase, idea.statement),
   falseAlarm: IDEAS.some(({ statement }) => sharesAWord(idea.neighbour, statement)),
 }));
-rows.push(["baseline: any shared word", String(IDEAS.length), ...share(naive, "found"), ...share(naive, "falseAlarm")]);
-console.log(`\nModel-labelled paraphrases\n${table(["METHOD", "RECORDS", "FOUND", "HELD OUT", "FALSE ALARMS", "HELD OUT"], rows)}`);
+rows.push([
+  "baseline: any shared word",
+  String(IDEAS.length),
+  ...share(naive, "found"),
+  ...share(naive, "falseAlarm"),
+]);
+console.log(
+  `\nModel-labelled paraphrases\n${table(["METHOD", "RECORDS", "FOUND", "HELD OUT", "FALSE ALARMS", "HELD OUT"], rows)}`,
+);

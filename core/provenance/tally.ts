@@ -17,6 +17,7 @@ let workspace = new Float32Array(0);
 export class Tally {
   readonly #sums: Float32Array;
   readonly #texts: number;
+  #terms = 0;
   #attainable = 0;
   #weight = 0;
   #surprise = 0;
@@ -33,6 +34,7 @@ export class Tally {
     this.#weight = Math.log(1 + (texts - holders) / (Math.max(holders, RAREST * texts) + 0.5));
     this.#surprise = Math.log(texts / Math.max(holders, 1));
     this.#attainable += this.#weight;
+    this.#terms += 1;
   }
 
   inHeading(slot: number): void {
@@ -56,8 +58,8 @@ export class Tally {
     const several = Math.max(0, 1 - 2 / (sums[at + WORDS] as number) ** 1.2);
     const likeness = ofQuery * Math.sqrt(Math.max(ofHeading, several));
     if (likeness < floor) return 0;
-    // Among many texts, some share a few common words by chance. Such a match must be the more complete.
-    const chance = Math.log(this.#texts) / (sums[at + SURPRISE] as number);
+    // Many texts and a long query share a few common words by chance. Such a match must be the more complete.
+    const chance = Math.log(this.#texts * this.#terms) / (sums[at + SURPRISE] as number);
     const score = chance > 1 ? likeness ** chance : likeness;
     return score < floor ? 0 : score;
   }

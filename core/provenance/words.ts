@@ -5,6 +5,9 @@ import { STOP_WORDS, SYNONYMS } from "./vocabulary.ts";
 const WORD =
   /[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}]|[[\p{L}\p{N}]--[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}]]{1,48}[+#]{0,2}/gv;
 
+const MAX_REMEMBERED = 20_000;
+
+const remembered = new Map<string, string>();
 const stopWords = new Set(STOP_WORDS.split(/\s+/));
 const meanings = new Map(
   SYNONYMS.trim()
@@ -27,8 +30,17 @@ export function termsOf(text: string): string[] {
       .replace(/\p{M}+/gu, "")
       .toLowerCase()
       .match(WORD) ?? [];
-  return words
-    .filter((word) => !stopWords.has(word))
-    .map(root)
-    .map((term) => meanings.get(term) ?? term);
+  return words.filter((word) => !stopWords.has(word)).map(termOf);
+}
+
+/** Stemming is most of the cost of indexing, and the same few thousand words come again and again. */
+function termOf(word: string): string {
+  const known = remembered.get(word);
+  if (known) return known;
+  const stemmed = root(word);
+  const term = meanings.get(stemmed) ?? stemmed;
+  if (remembered.size >= MAX_REMEMBERED) remembered.clear();
+  // A longer substring would keep the whole text that it was cut from in memory.
+  if (word.length < 13) remembered.set(word, term);
+  return term;
 }
