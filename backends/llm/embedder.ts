@@ -1,4 +1,5 @@
 import { LRUCache } from "lru-cache";
+import { backoffMs } from "../../core/backoff.ts";
 import { redactText } from "../../core/ledger/redact.ts";
 import { type Entry, type Passage, textOf } from "../../core/provenance/entry.ts";
 import { quantize } from "../../core/provenance/similarity.ts";
@@ -6,7 +7,7 @@ import { pause } from "../pause.ts";
 import type { LanguageModel } from "./model.ts";
 
 const MAX_BATCH = 32;
-const RETRY_MS = 1000;
+const RETRY = { firstMs: 100, longestMs: 15_000 };
 
 /** Gives the records' passages their embeddings, in the background. Until then they are found by their words. */
 export class Embedder {
@@ -47,6 +48,7 @@ export class Embedder {
 
   async #work(): Promise<void> {
     let size = MAX_BATCH;
+    let failures = 0;
     while (this.#waiting.size > 0 && !this.#signal.aborted) {
       const batch = [...this.#waiting.values().take(size)];
       const embeddings = await this.#model.embed(batch.map((passage) => redactText(textOf(passage).heading)));
@@ -58,7 +60,8 @@ export class Embedder {
       }
       // A slow model may manage fewer within its deadline.
       size = embeddings ? Math.min(MAX_BATCH, size + 1) : Math.ceil(size / 2);
-      if (!embeddings) await pause(RETRY_MS, this.#signal);
+      failures = embeddings ? 0 : failures + 1;
+      if (failures > 0) await pause(backoffMs(failures, RETRY), this.#signal);
     }
     this.#working = undefined;
   }

@@ -26,6 +26,9 @@ const embeddings = z.object({
   ),
 });
 
+/** The model is well, and will not take this input. One tenant's text must not turn it off for the rest. */
+class Refused extends Error {}
+
 /** A model that may be slow, down or wrong. No call throws: each gives a checked answer, or undefined. */
 export class LanguageModel {
   readonly settings: LlmSettings;
@@ -88,7 +91,8 @@ export class LanguageModel {
       health.failures = 0;
       return answer;
     } catch (error) {
-      if (++health.failures >= FAILURES_BEFORE_REST) health.restsUntil = performance.now() + REST_MS;
+      if (!(error instanceof Refused) && ++health.failures >= FAILURES_BEFORE_REST)
+        health.restsUntil = performance.now() + REST_MS;
       const problem = error instanceof z.ZodError ? describeIssues(error) : messageOf(error);
       this.#log?.warn({ path, error: problem }, "the model failed; going on without it");
       return undefined;
@@ -114,7 +118,8 @@ export class LanguageModel {
       chunks.push(chunk);
     }
     const text = Buffer.concat(chunks).toString();
-    if (statusCode !== 200) throw new Error(`HTTP ${statusCode}: ${text.slice(0, 200)}`);
+    const Failure = [400, 413, 422].includes(statusCode) ? Refused : Error;
+    if (statusCode !== 200) throw new Failure(`HTTP ${statusCode}: ${text.slice(0, 200)}`);
     return JSON.parse(text);
   }
 }

@@ -107,6 +107,14 @@ test("a model that keeps failing is left alone for a while", async () => {
   assert.is(calls, 3);
 });
 
+test("a text that the model refuses does not turn it off", async () => {
+  let calls = 0;
+  answer = (_body, response) => response.writeHead(400).end(`too long ${++calls}`);
+  const { adviser } = adviserWith({ chatModel: "m" });
+  for (let round = 0; round < 6; round++) await adviser.bundle(asker, request);
+  assert.is(calls, 6);
+});
+
 test("embeddings find an idea that shares no word, and words still do when the model is down", async () => {
   answer = embeds;
   const { adviser, embedder } = adviserWith({ embeddingModel: "e" });

@@ -73,9 +73,11 @@ export class ManifestFile {
   /** All at once, so that an interruption cannot leave half a file. */
   save(): void {
     const file = realpathSync(this.#file);
-    const text = this.#documents
-      .map((document) => document.toString({ lineWidth: 0, flowCollectionPadding: false }))
-      .join("");
+    const text = file.endsWith(".json")
+      ? `${JSON.stringify(this.#documents[0], null, 2)}\n`
+      : this.#documents
+          .map((document) => document.toString({ lineWidth: 0, flowCollectionPadding: false }))
+          .join("");
     const draft = `${file}.${process.pid}.tmp`;
     writeFileSync(draft, text.replaceAll("\n", this.#newline), { mode: statSync(file).mode });
     renameSync(draft, file);
