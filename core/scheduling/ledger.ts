@@ -82,7 +82,7 @@ export class Ledger {
     };
     this.jobs.set(gang.id, job);
     if (state.phase === "waiting") {
-      queue.waiting.splice(queue.indexOf(job), 0, job);
+      queue.enter(job);
       if (held && before?.queue === queue) this.hold(job, held);
     } else {
       this.#claim(job, state, state.phase === "stopping" ? LEAVING : state.startedAt + runtime);
@@ -99,7 +99,7 @@ export class Ledger {
     this.victims.delete(job);
     this.jobs.delete(id);
     if (job.waiting) {
-      queue.waiting.splice(queue.indexOf(job), 1);
+      queue.leave(job);
       this.unreserve(job);
     }
     job.waiting = false;

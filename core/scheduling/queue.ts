@@ -71,6 +71,8 @@ export function defaultPolicy(name: string): QueuePolicy {
 
 export class Queue {
   readonly waiting: Job[] = [];
+  /** How many jobs wait in each. */
+  readonly lanes = new Map<Lane, number>();
   readonly #accounts = new Map<string, Account>();
   #policy: QueuePolicy;
   jobs = 0;
@@ -95,6 +97,16 @@ export class Queue {
     this.#applyQuota(model, account);
     this.#accounts.set(model, account);
     return account;
+  }
+
+  enter(job: Job): void {
+    this.waiting.splice(this.indexOf(job), 0, job);
+    addCount(this.lanes, job.lane, 1);
+  }
+
+  leave(job: Job): void {
+    this.waiting.splice(this.indexOf(job), 1);
+    addCount(this.lanes, job.lane, -1);
   }
 
   /** How many waiting gangs go before this one. */

@@ -1,10 +1,16 @@
-import { leastOf } from "./collections.ts";
+import { firstIndex, leastOf } from "./collections.ts";
 import type { Ledger } from "./ledger.ts";
 import { optionsOf } from "./options.ts";
-import { isEntitled, type Job } from "./queue.ts";
+import { inQueueOrder, isEntitled, type Job, type Queue } from "./queue.ts";
 
+const FEW_LANES = 64;
+
+/** A place in a queue, which may change between one turn and the next. */
 interface Cursor {
-  readonly jobs: readonly Job[];
+  readonly queue: Queue;
+  /** The last job that was dealt with. */
+  last: Job | undefined;
+  /** Where the job after it was when last seen. */
   index: number;
 }
 
@@ -13,25 +19,33 @@ export class Turns {
   readonly #ledger: Ledger;
   readonly #sweep: number;
   readonly #reservers: readonly Job[];
-  #cursors: Cursor[];
+  readonly #cursors: Set<Cursor>;
 
   constructor(ledger: Ledger) {
     this.#ledger = ledger;
     this.#sweep = ++ledger.sweeps;
     this.#reservers = [...ledger.reservations.values()].map(({ job }) => job);
-    this.#cursors = [...ledger.queues.values()].map(({ waiting }) => ({ jobs: waiting.slice(), index: 0 }));
+    this.#cursors = new Set(ledger.queues.values().map((queue) => ({ queue, last: undefined, index: 0 })));
   }
 
   next(): Job | undefined {
-    this.#cursors = this.#cursors.filter((cursor) => this.#advance(cursor));
-    const cursor =
-      this.#cursors.length > 1
+    const heads: Head[] = [];
+    for (const cursor of this.#cursors) {
+      const job = this.#advance(cursor);
+      if (job) heads.push({ cursor, job });
+      else this.#cursors.delete(cursor);
+    }
+    const head =
+      heads.length > 1
         ? leastOf(
-            this.#cursors.map((each) => this.#standingOf(each)),
+            heads.map((each) => this.#standingOf(each)),
             compareStandings,
-          )?.cursor
-        : this.#cursors[0];
-    return cursor?.jobs[cursor.index++];
+          )
+        : heads[0];
+    if (!head) return undefined;
+    head.cursor.last = head.job;
+    head.cursor.index++;
+    return head.job;
   }
 
   /** Spares the jobs like this one their turn. */
@@ -39,17 +53,28 @@ export class Turns {
     lane.blockedIn = this.#sweep;
   }
 
-  #advance(cursor: Cursor): boolean {
-    for (; cursor.index < cursor.jobs.length; cursor.index++) {
-      const job = cursor.jobs[cursor.index] as Job;
+  #advance(cursor: Cursor): Job | undefined {
+    const { queue, last } = cursor;
+    const isAfter = (job: Job): boolean => !last || inQueueOrder(job, last) > 0;
+    if (queue.waiting[cursor.index - 1] !== last) cursor.index = firstIndex(queue.waiting, isAfter);
+    const from = cursor.index;
+    for (let job = queue.waiting[from]; job; job = queue.waiting[++cursor.index]) {
       const skipped = job.lane.blockedIn === this.#sweep && job.runtime > job.lane.retryWithin;
-      if (job.waiting && !job.claim && (!skipped || this.#reservers.includes(job))) return true;
+      if (!job.claim && (!skipped || this.#reservers.includes(job))) return job;
+      if (cursor.index === from && this.#isSpent(queue, isAfter)) break;
+      cursor.last = job;
     }
-    return false;
+    return undefined;
   }
 
-  #standingOf(cursor: Cursor): Standing {
-    const job = cursor.jobs[cursor.index] as Job;
+  /** Whether every job left in a long line would be skipped. */
+  #isSpent(queue: Queue, isAfter: (job: Job) => boolean): boolean {
+    if (queue.lanes.size > FEW_LANES || this.#reservers.some((job) => job.queue === queue && isAfter(job)))
+      return false;
+    return queue.lanes.keys().every((lane) => lane.blockedIn === this.#sweep && lane.retryWithin < 0);
+  }
+
+  #standingOf({ cursor, job }: Head): Standing {
     const standing = { cursor, job, entitled: false, underGuarantee: false, share: 0 };
     for (const pool of optionsOf(this.#ledger, job).pools) {
       const { committed, guaranteed } = job.queue.account(pool.name);
@@ -61,9 +86,12 @@ export class Turns {
   }
 }
 
-interface Standing {
+interface Head {
   cursor: Cursor;
   job: Job;
+}
+
+interface Standing extends Head {
   entitled: boolean;
   underGuarantee: boolean;
   /** Borrowed GPUs of the models that the job can use, per unit of weight. */
