@@ -1,4 +1,5 @@
 import { messageOf } from "../../../core/errors.ts";
+import { Listeners } from "../../listeners.ts";
 import type { Etcd } from "../client.ts";
 import { EtcdError } from "../errors.ts";
 import { type Change, follow } from "../follow.ts";
@@ -11,8 +12,8 @@ type Listener = (lease: LeaseName) => void;
 export class LeaseMirror {
   readonly #queues = new Map<string, { lease: LeaseName; builder: QueueBuilder }>();
   readonly #sleepers = new Map<string, Set<() => void>>();
-  readonly #listeners = new Set<Listener>();
-  readonly #healthListeners = new Set<() => void>();
+  readonly #listeners = new Listeners<[LeaseName]>();
+  readonly #healthListeners = new Listeners<[]>();
   #nothing = new QueueBuilder();
   #failure: EtcdError | undefined = new EtcdError("Unavailable", "etcd has not answered yet");
 
@@ -41,12 +42,12 @@ export class LeaseMirror {
   }
 
   onChange(listener: Listener, signal: AbortSignal): void {
-    subscribe(this.#listeners, listener, signal);
+    this.#listeners.add(listener, signal);
   }
 
   /** Called when etcd is lost, and when it is back. */
   onHealthChange(listener: () => void, signal: AbortSignal): void {
-    subscribe(this.#healthListeners, listener, signal);
+    this.#healthListeners.add(listener, signal);
   }
 
   /** Takes in a release of our own ahead of the watch. That is safe, as a grant never comes back. */
@@ -57,7 +58,7 @@ export class LeaseMirror {
   /** Has everyone look at this Lease again. */
   touch(lease: LeaseName): void {
     for (const wake of this.#sleepers.get(keys.all(lease)) ?? []) wake();
-    for (const listener of this.#listeners) listener(lease);
+    this.#listeners.tell(lease);
   }
 
   /** Resolves when the mirror is sound and `ready` holds or throws, when the time is up, or when `signal` aborts. */
@@ -103,7 +104,7 @@ export class LeaseMirror {
     for (const entry of entries) this.#record({ deleted: false, entry });
     this.#failure = undefined;
     for (const sleepers of this.#sleepers.values()) for (const wake of sleepers) wake();
-    for (const listener of this.#healthListeners) listener();
+    this.#healthListeners.tell();
   }
 
   #apply(changes: Change[]): void {
@@ -128,12 +129,6 @@ export class LeaseMirror {
       error instanceof EtcdError
         ? error
         : new EtcdError("Unavailable", `etcd is unavailable: ${messageOf(error)}`);
-    if (wasSound) for (const listener of this.#healthListeners) listener();
+    if (wasSound) this.#healthListeners.tell();
   }
-}
-
-function subscribe<T>(listeners: Set<T>, listener: T, signal: AbortSignal): void {
-  if (signal.aborted) return;
-  listeners.add(listener);
-  signal.addEventListener("abort", () => listeners.delete(listener), { once: true });
 }

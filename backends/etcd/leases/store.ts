@@ -3,11 +3,11 @@ import { MAX_OPEN_ACQUISITIONS } from "../../../core/leases/limits.ts";
 import type { Grant } from "../../../core/leases/queue.ts";
 import { LeaseRefusal } from "../../../core/leases/refusal.ts";
 import type { Etcd } from "../client.ts";
+import { Session } from "../session.ts";
 import { type Entry, present, read, remove } from "../transaction.ts";
 import { type Acquired, Acquisition, type Parts, type Patience } from "./acquisition.ts";
 import { grantOf, keys, type LeaseName } from "./layout.ts";
 import { LeaseMirror } from "./mirror.ts";
-import { Session } from "./session.ts";
 import { StandingGrants } from "./standing.ts";
 import { Timers } from "./timers.ts";
 import { Turns } from "./turns.ts";
@@ -31,7 +31,7 @@ export class LeaseStore {
   constructor(etcd: Etcd, lookup: TermsLookup) {
     const { mirror } = this;
     const views = new Views(etcd, mirror, lookup);
-    const session = new Session(etcd, mirror);
+    const session = new Session(etcd);
     this.termsOf = lookup;
     this.#parts = { etcd, mirror, views, session, timers: new Timers(etcd), turns: new Turns() };
     this.standing = new StandingGrants(etcd, mirror, views);
@@ -43,7 +43,15 @@ export class LeaseStore {
   }
 
   async run(signal: AbortSignal): Promise<void> {
-    await Promise.all([this.mirror.run(this.#parts.etcd, signal), this.#parts.session.run(signal)]);
+    const { etcd, mirror, session } = this.#parts;
+    const sweep = async (sessionId: string): Promise<void> => {
+      for (const { lease, builder } of mirror.leases()) {
+        for (const { id } of builder.waitersOfSession(sessionId)) {
+          if (!session.present.has(id)) await etcd.transact({ apply: [remove(keys.waiter(lease, id))] });
+        }
+      }
+    };
+    await Promise.all([mirror.run(etcd, signal), session.run(sweep, signal)]);
   }
 
   /** All of the Leases or none, each for its TTL. */

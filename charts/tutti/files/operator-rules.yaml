@@ -28,7 +28,7 @@ cluster:
     verbs: [create, patch]
   # Tutti's own kinds.
   - apiGroups: [tutti.dev]
-    resources: [gpujobs, gpuqueues, leases, logs]
+    resources: [gpujobs, gpuqueues, leases, logs, peers]
     verbs: [get, list, watch]
   - apiGroups: [tutti.dev]
     resources: [gpujobs/status, gpuqueues/status, leases/status, logs/status]
