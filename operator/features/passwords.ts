@@ -5,7 +5,7 @@ import { unless } from "../../backends/kube/errors.ts";
 import { pause } from "../../backends/pause.ts";
 import { messageOf } from "../../core/errors.ts";
 import { secrets } from "../../crds/kubernetes/builtin.ts";
-import type { Context, Feature } from "../feature.ts";
+import type { Context } from "../feature.ts";
 
 /** The `passwords` section: Secrets to make once, each with the file that is to hold a copy of its key `password`. */
 export const passwordsSettings = z
@@ -22,41 +22,39 @@ const RETRY_MS = 2000;
  * Makes the passwords of the chart's NATS and etcd. A pod cannot mount a Secret that it has yet to make, so each is
  * copied to a file instead. The Secrets have no owner, and so outlive an uninstall, as the data does.
  */
-export async function startPasswords(context: Needs, passwords: Password[]): Promise<Feature> {
-  for (const password of passwords) {
-    const refresh = refresher(context, password);
-    void repeat(refresh, await refresh(), context.signal);
-  }
-  return {};
-}
-
-async function repeat(
-  refresh: () => Promise<number>,
-  firstWaitMs: number,
-  signal: AbortSignal,
+export async function startPasswords(
+  context: Needs,
+  passwords: Password[],
+  recheckMs = RECHECK_MS,
 ): Promise<void> {
-  await pause(firstWaitMs, signal);
-  while (!signal.aborted) await pause(await refresh(), signal);
+  const { signal } = context;
+  async function keepFresh(password: Password, first: string | undefined): Promise<void> {
+    for (let known = first; ; known = await refresh(context, password, known)) {
+      await pause(known ? recheckMs : Math.min(recheckMs, RETRY_MS), signal);
+      if (signal.aborted) return;
+    }
+  }
+  for (const password of passwords) void keepFresh(password, await refresh(context, password));
 }
 
-/** The function returned never throws, and says how long to wait before calling it again. */
-function refresher(context: Needs, { secret, file }: Password): () => Promise<number> {
-  let known: string | undefined;
-  return async () => {
-    try {
-      // A Secret that was deleted gets its old password back, since the server still expects that one.
-      const password = await readOrCreate(context, secret, known ?? randomBytes(32).toString("hex"));
-      if (password !== known) {
-        await writeFile(`${file}.new`, password, { mode: 0o600 });
-        await rename(`${file}.new`, file);
-        known = password;
-      }
-      return RECHECK_MS;
-    } catch (error) {
-      context.log.warn({ secret, error: messageOf(error) }, "cannot get a password");
-      return RETRY_MS;
+/** Returns what the file then holds. It never throws. */
+async function refresh(
+  context: Needs,
+  { secret, file }: Password,
+  known?: string,
+): Promise<string | undefined> {
+  try {
+    // A Secret that was deleted gets its old password back, since the server still expects that one.
+    const password = await readOrCreate(context, secret, known ?? randomBytes(32).toString("hex"));
+    if (password !== known) {
+      await writeFile(`${file}.new`, password, { mode: 0o600 });
+      await rename(`${file}.new`, file);
     }
-  };
+    return password;
+  } catch (error) {
+    context.log.warn({ secret, error: messageOf(error) }, "cannot get a password");
+    return known;
+  }
 }
 
 async function readOrCreate({ kube, namespace }: Needs, name: string, fresh: string): Promise<string> {
