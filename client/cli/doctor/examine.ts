@@ -1,15 +1,13 @@
 import type { KubeClient } from "../../../backends/kube/client.ts";
-import { hasStatus, unless } from "../../../backends/kube/errors.ts";
+import { hasStatus } from "../../../backends/kube/errors.ts";
 import { messageOf } from "../../../core/errors.ts";
 import { plain } from "../output.ts";
 import { checkAgents, checkNodes } from "./agents.ts";
 import { checkDefinitions } from "./definitions.ts";
 import { type Finding, problem, warning } from "./finding.ts";
 import { checkBackend, checkGateway } from "./gateway.ts";
-import { checkOperator, findNamespace } from "./operator.ts";
+import { checkOperator, operatorNamespace } from "./operator.ts";
 import { checkWebhooks } from "./webhooks.ts";
-
-const USUAL_NAMESPACE = "tutti-system";
 
 /** In the order in which to mend them: later parts often fail because an earlier one does. */
 const CHECKS: Record<string, (kube: KubeClient, namespace: string) => Promise<Finding[]>> = {
@@ -30,8 +28,7 @@ export interface Report {
 
 /** Runs every check, and changes nothing. Throws only when the cluster is out of reach. */
 export async function examine(kube: KubeClient, chosenNamespace?: string): Promise<Report> {
-  const found = await unless(findNamespace(kube), 403);
-  const namespace = chosenNamespace ?? found ?? USUAL_NAMESPACE;
+  const namespace = await operatorNamespace(kube, chosenNamespace);
   const results = Object.entries(CHECKS).map(async ([check, run]) => {
     const findings = await run(kube, namespace).catch((error: unknown) => [failure(error)]);
     return findings.map((finding) => ({ check, ...finding }));

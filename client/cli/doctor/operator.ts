@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { KubeClient } from "../../../backends/kube/client.ts";
+import { unless } from "../../../backends/kube/errors.ts";
 import { electionLeases } from "../../../crds/kubernetes/builtin.ts";
 import { type Finding, ok, problem } from "./finding.ts";
 import { deployments } from "./resources.ts";
@@ -10,10 +11,10 @@ const NAME = "tutti-operator";
 const RENEWAL_WAIT_MS = 6000;
 const POLL_MS = 250;
 
-/** The namespace in which the chart is installed, if the caller may look for it. */
-export async function findNamespace(kube: KubeClient): Promise<string | undefined> {
-  const [deployment] = await kube.list(deployments, { fieldSelector: `metadata.name=${NAME}` });
-  return deployment?.metadata.namespace;
+/** The namespace that was chosen, else the one in which the chart is installed, else the usual one. */
+export async function operatorNamespace(kube: KubeClient, chosen: string | undefined): Promise<string> {
+  const found = await unless(kube.list(deployments, { fieldSelector: `metadata.name=${NAME}` }), 403);
+  return chosen ?? found?.[0]?.metadata.namespace ?? "tutti-system";
 }
 
 export async function checkOperator(kube: KubeClient, namespace: string): Promise<Finding[]> {
