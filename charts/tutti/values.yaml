@@ -132,6 +132,9 @@ etcd:
     caSecret: ""
     clientCertificateSecret: ""
 
+# A Secret whose key `apiKey` goes to the language model of config.llm.
+llmApiKeySecret: ""
+
 # Who may grant the capacity of a Lease with `spec.license`.
 licenseAuthorities: []
 #  - name: main
@@ -148,8 +151,16 @@ networkPolicy:
     - namespaceSelector:
         matchLabels: {kubernetes.io/metadata.name: monitoring}
 
-# Needs the Prometheus Operator's CRDs.
+# These two need the Prometheus Operator's CRDs. See docs/operations.md.
 serviceMonitor:
   enabled: false
   interval: 30s
   labels: {}
+prometheusRule:
+  enabled: false
+  labels: {}
+
+# A ConfigMap for Grafana's dashboard sidecar.
+grafanaDashboard:
+  enabled: false
+  labels: {grafana_dashboard: "1"}

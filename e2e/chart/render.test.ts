@@ -15,6 +15,8 @@ const EVERYTHING = {
   nats: { replicas: 3 },
   etcd: { replicas: 3 },
   serviceMonitor: { enabled: true },
+  prometheusRule: { enabled: true },
+  grafanaDashboard: { enabled: true },
   certManager: { enabled: true },
   externalService: { enabled: true },
   config: { certificates: { extraHosts: ["tutti.example.com", "192.0.2.1"] } },
@@ -107,6 +109,8 @@ test("external backends and licences run no pod, and each file that is named is 
     etcd: {
       external: { urls: ["https://etcd.example.com:2379"], user: "007", passwordSecret: "etcd", ...tls },
     },
+    config: { llm: { url: "https://llm.example.com/v1", chatModel: "m" } },
+    llmApiKeySecret: "llm",
     licenseAuthorities: [
       {
         name: "main",
@@ -118,7 +122,7 @@ test("external backends and licences run no pod, and each file that is named is 
     ],
   });
   assert.equal(namesOf(objects, "StatefulSet"), []);
-  const { nats, etcd, licenseAuthorities, passwords } = settingsOf(objects);
+  const { nats, etcd, licenseAuthorities, llm, passwords } = settingsOf(objects);
   assert.equal(passwords, []);
   assert.is(etcd.user, "007");
   const { containers, volumes } = podOf(objects, "Deployment", "tutti-operator").spec;
@@ -135,8 +139,9 @@ test("external backends and licences run no pod, and each file that is named is 
       etcd.passwordFile,
       etcd.tls.keyFile,
       licenseAuthorities[0].licenseIdFile,
+      llm.apiKeyFile,
     ].map(sourceOf),
-    ["nats/creds", "ca/ca.crt", "etcd/password", "client.example/tls.key", "license/licenseId"],
+    ["nats/creds", "ca/ca.crt", "etcd/password", "client.example/tls.key", "license/licenseId", "llm/apiKey"],
   );
 });
 

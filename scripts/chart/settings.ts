@@ -12,6 +12,7 @@ const SET_BY_THE_CHART = new Set([
   "etcd",
   "licenseAuthorities",
   "webhooks",
+  "llm.apiKeyFile",
   "service.name",
   "gateway.host",
   "gateway.port",

@@ -81,6 +81,7 @@ export const values = z.strictObject({
   }),
   nats: backend("nats|tls", { tokenSecret: secretName, credsSecret: secretName }),
   etcd: backend("http|https"),
+  llmApiKeySecret: secretName,
   licenseAuthorities: z.array(
     z.strictObject({
       name: text.min(1),
@@ -97,6 +98,8 @@ export const values = z.strictObject({
     interval: text.regex(/^([0-9]+(ms|s|m|h))+$/),
     labels: strings,
   }),
+  prometheusRule: z.strictObject({ enabled: z.boolean(), labels: strings }),
+  grafanaDashboard: z.strictObject({ enabled: z.boolean(), labels: strings }),
   // Helm hands this to every chart that another one depends on.
   global: structure.optional(),
 });

@@ -1,6 +1,7 @@
 import { stringify } from "yaml";
 import { z } from "zod";
 import { INVENTORY_ANNOTATION, NODE_LABELS, WEKA_LABEL_PREFIX } from "../../crds/schemas/node-inventory.ts";
+import { dashboard } from "../chart/dashboard.ts";
 import { settingsPage, settingsSchema } from "../chart/settings.ts";
 import { values } from "../chart/values.ts";
 import { generate as generateCrds } from "./crds.ts";
@@ -25,6 +26,7 @@ export async function generate(): Promise<Record<string, string>> {
     ...Object.fromEntries(crds),
     [`${CHART}/generated/agent-metadata.yaml`]: HEADER + stringify(agentMetadata),
     [`${CHART}/values.schema.json`]: `${JSON.stringify({ ...schema, properties }, null, 2)}\n`,
+    [`${CHART}/generated/dashboard.json`]: `${JSON.stringify(dashboard(), null, 2)}\n`,
     "docs/reference/settings.md": settingsPage(),
   };
 }

@@ -15,3 +15,6 @@
 {{- end }}
 {{- end }}
 {{- end }}
+{{- if and .Values.llmApiKeySecret (not .Values.config.llm) }}
+{{- fail "llmApiKeySecret is set, but config.llm is not" }}
+{{- end }}

@@ -44,6 +44,10 @@ etcd:
   {{- include "tutti.credentials" .Values.etcd.external | nindent 2 }}
 {{- end }}
 
+{{- with .Values.llmApiKeySecret }}
+llm: {apiKeyFile: /etc/tutti/secrets/{{ . }}/apiKey}
+{{- end }}
+
 licenseAuthorities:
   {{- range .Values.licenseAuthorities }}
   - {{ pick . "name" "url" "clusterId" "namespaces" | toYaml | nindent 4 }}
