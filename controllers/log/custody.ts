@@ -69,7 +69,9 @@ export class Custody {
 
   async #inherit(log: Log, namespace: Namespace, found: StoredAnchor | undefined): Promise<StoredAnchor> {
     const name = nameOf(log);
-    const departed = found && found.anchor.logUid !== log.metadata.uid;
+    // A new object that already has the entries' epoch is the old one, restored with its status.
+    const departed =
+      found && found.anchor.logUid !== log.metadata.uid && log.status.epoch !== found.anchor.epoch;
     const kept = departed ? await this.#settleDeparted(name, found) : found;
     this.#deleted.delete(keyOf(name));
     const stored = kept ?? { anchor: await this.#recover(log, namespace), revision: 0 };
