@@ -24,6 +24,10 @@ export class Turns {
     this.#send = send;
   }
 
+  get contended(): boolean {
+    return performance.now() < this.#contendedUntil;
+  }
+
   noteRival(): void {
     this.#contendedUntil = performance.now() + CONTENDED_MS;
   }
@@ -38,7 +42,7 @@ export class Turns {
 
   /** Runs `work` in this writer's turn: at once, when it is the only writer. */
   async take<T>(work: () => Promise<T>): Promise<T> {
-    if (performance.now() >= this.#contendedUntil) return work();
+    if (!this.contended) return work();
     this.#send("join", this.#id);
     await this.#reachFront();
     try {

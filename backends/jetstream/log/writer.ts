@@ -16,6 +16,9 @@ const MAX_WAITING_BYTES = 4 * LIMITS.batchBytes;
 /** Roughly what an entry weighs beside its data. */
 const ENTRY_OVERHEAD_BYTES = 512;
 
+/** Followers of a busy Log are woken at most this often, since each signal costs every replica a wake-up. */
+const ANNOUNCE_MS = 10;
+
 interface Waiting {
   append: Append;
   bytes: number;
@@ -44,7 +47,9 @@ export class Writer {
   #waitingBytes = 0;
   #draining = false;
   #head: Head | undefined;
-  #ownSealedHead = "";
+  #announced = "";
+  #unannounced: string | undefined;
+  #quiet: NodeJS.Timeout | undefined;
   #rivalSealedHead: string | undefined;
 
   constructor(parts: WriterParts) {
@@ -68,7 +73,7 @@ export class Writer {
   hear({ kind, text }: Signal): void {
     if (kind === "altered") this.#head = undefined;
     if (kind === "join" || kind === "leave") this.#turns.hear(kind, text);
-    if (kind === "commit" && text !== this.#ownSealedHead) this.#rivalSealedHead = text;
+    if (kind === "commit" && text !== this.#announced) this.#rivalSealedHead = text;
   }
 
   async #drain(): Promise<void> {
@@ -106,7 +111,7 @@ export class Writer {
 
   /** The group's outcomes, or undefined when nothing was stored and it must be planned again. */
   async #commit(group: Waiting[]): Promise<Commit["outcomes"] | undefined> {
-    const { stream, tree, signals } = this.#parts;
+    const { stream, tree } = this.#parts;
     const commit = await this.#plan(group);
     const mayBeRepeats = group.filter(
       ({ suspect }, at) => !suspect && isLogError(commit.outcomes[at], "fenced"),
@@ -123,8 +128,7 @@ export class Writer {
     this.#head = commit.head;
     tree.witness(commit.head);
     this.#parts.onStored(commit);
-    this.#ownSealedHead = commit.sealedHead;
-    signals.send({ stream: stream.name, kind: "commit", text: commit.sealedHead });
+    this.#announce(commit.sealedHead);
     return commit.outcomes;
   }
 
@@ -143,6 +147,19 @@ export class Writer {
       now: Date.now(),
       nonce: randomUUID().slice(-12),
     });
+  }
+
+  #announce(sealedHead: string): void {
+    // A rival needs each head at once.
+    this.#unannounced = this.#quiet && !this.#turns.contended ? sealedHead : undefined;
+    if (this.#unannounced) return;
+    const { stream, signals } = this.#parts;
+    signals.send({ stream: stream.name, kind: "commit", text: sealedHead });
+    this.#announced = sealedHead;
+    this.#quiet ??= setTimeout(() => {
+      this.#quiet = undefined;
+      if (this.#unannounced) this.#announce(this.#unannounced);
+    }, ANNOUNCE_MS);
   }
 
   /** Takes up the head that another writer announced, which saves a lost race and a read. */
