@@ -1,5 +1,6 @@
 // Logs through HTTPS, beside the same NATS driven by its own client. The two take turns, so both meet the same noise.
-// `--only speed` or `--only growth` runs one half; `--entries N` sets the larger size of the second.
+// `--only speed,broadcast,growth` picks parts; `--entries N` sets the larger size of `growth`.
+import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
 import { jetstream, jetstreamManager } from "@nats-io/jetstream";
 import { connect } from "@nats-io/transport-node";
@@ -11,6 +12,7 @@ import { ownSandbox } from "../e2e/support/cluster.ts";
 type Work = () => Promise<unknown>;
 
 const ROUNDS = 5;
+const SUBSCRIBERS = 1000;
 const { values: flags } = parseArgs({
   options: { only: { type: "string" }, entries: { type: "string", default: "1000000" } },
 });
@@ -161,7 +163,34 @@ async function growth(): Promise<void> {
   console.log(`\n${table(["GROWTH", "SMALL", "LARGE", "RATIO"], rows)}`);
 }
 
-if (flags.only !== "growth") await speed();
-if (flags.only !== "speed") await growth();
+/** The time from a publisher's call until the last subscriber has the message. */
+async function broadcast(): Promise<void> {
+  const topic = clients[0]?.topic("news");
+  if (!topic) return;
+  const stop = new AbortController();
+  const subscribers = await Promise.all(
+    Array.from({ length: SUBSCRIBERS }, () => topic.subscribe({ signal: stop.signal })),
+  );
+  const samples: number[] = [];
+  for (let message = -10; message < 100; message++) {
+    const heard = Promise.all(subscribers.map((messages) => messages.next()));
+    await sleep(50);
+    const start = performance.now();
+    await topic.publish({ ...entry.data, message });
+    const all = await heard;
+    if (message >= 0) samples.push(performance.now() - start);
+    if (all.some(({ value }) => value?.data.message !== message))
+      throw new Error(`message ${message} was lost`);
+  }
+  stop.abort();
+  const [p50, p95] = [49, 94].map((rank) => samples.toSorted((a, b) => a - b)[rank]?.toFixed(0));
+  console.log(
+    `\nA broadcast reached all ${SUBSCRIBERS} subscribers in ${p50} ms at the median, ${p95} ms at p95 (target: 100).`,
+  );
+}
+
+for (const part of [speed, broadcast, growth]) {
+  if (flags.only?.split(",").includes(part.name) ?? true) await part();
+}
 await sandbox.stop();
 process.exit();

@@ -1,17 +1,23 @@
 import { type GatewayStatus, gatewayStatus, type Identity, identity } from "../../core/gateway.ts";
+import { type BeatOptions, Beats } from "./beats.ts";
 import { type Connection, type ConnectOptions, openConnection } from "./connection.ts";
 import { Decisions } from "./decisions.ts";
 import { Jobs } from "./jobs.ts";
 import { Leases } from "./leases/leases.ts";
 import { LogClient } from "./log.ts";
+import { Tasks } from "./tasks.ts";
+import { Topic } from "./topic.ts";
 import type { Transport } from "./transport.ts";
 
+export type { Beat, StatusClaim } from "../../core/beats/api.ts";
 export type { GatewayStatus, Identity } from "../../core/gateway.ts";
 export type { JobAnswer } from "../../core/job-answer.ts";
 export type { Delivery, EntryPage } from "../../core/ledger/api.ts";
 export type { Entry, EntryRef, Fence, NewEntry } from "../../core/ledger/entry.ts";
 export type { Verified } from "../../core/ledger/verify.ts";
 export type { Bundle, CheckReply, RecordReply, WalkReply } from "../../core/provenance/wire.ts";
+export type { Announcement, Task } from "../../core/tasks/api.ts";
+export { BeatBudgetError, type Beats } from "./beats.ts";
 export type { ConnectOptions } from "./connection.ts";
 export type { ApiServer } from "./endpoint.ts";
 export { TuttiError } from "./errors.ts";
@@ -19,6 +25,8 @@ export { type HeldLease, LeaseLostError } from "./leases/holding.ts";
 export { type AcquireOptions, isNotGranted, type LeaseGrant } from "./leases/leases.ts";
 export type { LogClient } from "./log.ts";
 export type { LogGroup } from "./log-group.ts";
+export type { Tasks } from "./tasks.ts";
+export type { Topic } from "./topic.ts";
 
 /** A client of one namespace. */
 export class Tutti implements Connection {
@@ -44,6 +52,19 @@ export class Tutti implements Connection {
 
   log(name: string): LogClient {
     return new LogClient(this, name);
+  }
+
+  topic(name: string): Topic {
+    return new Topic(this, name);
+  }
+
+  /** Name the `peer` where the caller's ServiceAccount has several. */
+  tasks(peer?: string): Tasks {
+    return new Tasks(this, peer);
+  }
+
+  beats(options?: BeatOptions): Beats {
+    return new Beats(this, options);
   }
 
   whoAmI(): Promise<Identity> {

@@ -6,8 +6,8 @@ import {
   type Verdict,
 } from "../../core/ledger/api.ts";
 import type { Entry } from "../../core/ledger/entry.ts";
-import { isRetryable } from "./errors.ts";
-import { retrying, waitToRetry } from "./retry.ts";
+import { outlasting } from "./reconnect.ts";
+import { retrying } from "./retry.ts";
 import type { Transport } from "./transport.ts";
 
 const LONGEST_WAIT_MS = 5 * 60_000;
@@ -37,7 +37,7 @@ export class LogGroup {
   ): Promise<void> {
     const { signal, onError, ...settings } = options;
     while (!signal?.aborted) {
-      const taken = await this.#awaitOne({ ...settings, wait: "1m" }, signal);
+      const taken = await outlasting(() => this.next({ ...settings, wait: "1m" }, signal), signal);
       const delivery = taken?.deliveries[0];
       if (!delivery) continue;
       const receipts = [delivery.receipt];
@@ -78,18 +78,5 @@ export class LogGroup {
 
   async #send(receipts: readonly string[], verdict: Verdict): Promise<void> {
     await this.#transport.text({ method: "POST", path: `${this.#path}/ack`, body: { receipts, verdict } });
-  }
-
-  /** Waits out any outage. Undefined once `signal` has aborted. */
-  async #awaitOne(request: NextRequest, signal: AbortSignal | undefined): Promise<Deliveries | undefined> {
-    for (let failures = 1; !signal?.aborted; failures++) {
-      try {
-        return await this.next(request, signal);
-      } catch (error) {
-        if (!signal?.aborted && !isRetryable(error)) throw error;
-        await waitToRetry(error, failures, signal).catch(() => {});
-      }
-    }
-    return undefined;
   }
 }

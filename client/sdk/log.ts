@@ -6,6 +6,7 @@ import { type LogView, type Verified, verifyLog } from "../../core/ledger/verify
 import type { Connection } from "./connection.ts";
 import { isRetryable, TuttiError } from "./errors.ts";
 import { LogGroup } from "./log-group.ts";
+import { reconnecting } from "./reconnect.ts";
 import { retrying, waitToRetry } from "./retry.ts";
 import { path, type Request, type Transport } from "./transport.ts";
 
@@ -100,17 +101,9 @@ export class LogClient {
   }
 
   /** The entries from `start`, and then each new one, until `signal` aborts. It reconnects, and skips or repeats none. */
-  async *follow({ start = 0, type, signal }: Selection = {}): AsyncGenerator<Entry> {
-    const position = { next: start, failures: 0 };
-    while (!signal?.aborted) {
-      try {
-        yield* this.#stream(position, { type, signal });
-        await waitToRetry(undefined, ++position.failures, signal);
-      } catch (error) {
-        if (!signal?.aborted && !isRetryable(error)) throw error;
-        await waitToRetry(error, ++position.failures, signal).catch(() => {});
-      }
-    }
+  follow({ start = 0, type, signal }: Selection = {}): AsyncGenerator<Entry> {
+    const position = { next: start };
+    return reconnecting(() => this.#stream(position, { type, signal }), signal);
   }
 
   /** Workers that share a group's name share the Log's entries. */
@@ -168,10 +161,7 @@ export class LogClient {
     }
   }
 
-  async *#stream(
-    position: { next: number; failures: number },
-    { type, signal }: Selection,
-  ): AsyncGenerator<Entry> {
+  async *#stream(position: { next: number }, { type, signal }: Selection): AsyncGenerator<Entry> {
     const query = { start: position.next, type, follow: true };
     for await (const events of this.#transport.events({
       method: "GET",
@@ -182,7 +172,6 @@ export class LogClient {
       for (const { data } of events) {
         const entry = pageReply.shape.entries.element.parse(JSON.parse(data));
         position.next = entry.index + 1;
-        position.failures = 0;
         yield entry;
       }
     }

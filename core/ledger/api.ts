@@ -31,6 +31,8 @@ export const pageReply = z.object({
 });
 export type EntryPage = z.infer<typeof pageReply>;
 
+export const topicPosition = z.object({ log: z.string(), start: index });
+
 export const proofReply = z.object({ hashes: z.array(z.base64()) });
 
 export const nextRequest = z

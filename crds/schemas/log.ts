@@ -3,6 +3,7 @@ import { count, duration, immutable, MESSAGE_LIMIT, objectName, size, text, with
 import { defineKind, readyColumn, type TuttiObject } from "../kind.ts";
 
 export const AUDIT_LOG = "tutti-audit";
+export const BROADCAST_LOG = "tutti-broadcast";
 
 /** On a namespace that was made again under an old name: its Logs may take over the stored entries. */
 export const ADOPT_ANNOTATION = "tutti.dev/adopt";

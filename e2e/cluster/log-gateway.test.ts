@@ -117,6 +117,18 @@ test("workers share a group's entries, and one that fails gives its entry to ano
   assert.is((await log.group("workers").next()).deliveries[0].entry.index, 0);
 });
 
+test("a topic's subscriber gets its messages alone, also those from before it was connected", async () => {
+  const messages = await two.topic("deploys").subscribe();
+  await one.topic("deploys").publish(1);
+  await one.topic("deploys.eu").publish("other");
+  assert.is((await messages.next()).value.data, 1);
+  await one.topic("deploys").publish(2);
+  const { data, author } = (await messages.next()).value;
+  assert.equal([data, author], [2, account.username]);
+  await messages.return();
+  assert.match(await failureOf(one.topic("a b").publish(1)), "a topic is 1 to 128");
+});
+
 test("the CHORUS routes answer as their clients expect", async () => {
   await filled("chorus", [...numbered(119), { type: "task_failed" }]);
   const get = async (path) =>

@@ -177,7 +177,7 @@ export async function* eventsOf(pages: AsyncIterable<Page>): AsyncGenerator<Serv
   }
 }
 
-function durationOf(
+export function durationOf(
   field: string,
   text: string | undefined,
   least: string,

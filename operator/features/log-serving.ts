@@ -2,13 +2,14 @@ import type { Nats } from "../../backends/jetstream/connection.ts";
 import type { Logs } from "../../backends/jetstream/log/logs.ts";
 import { routes as hypercoreRoutes } from "../../gateway/routes/hypercore.ts";
 import { routes, translateLogError } from "../../gateway/routes/logs.ts";
+import { routes as topicRoutes } from "../../gateway/routes/topics.ts";
 import { checkLog, logWebhook } from "../../webhooks/log.ts";
 import type { Serving } from "./serving.ts";
 
 /** The Log's admission checks and routes. */
 export function serveLogs({ gateway, webhooks }: Serving, logs: Logs, nats: Nats): void {
   webhooks.add(logWebhook, checkLog);
-  gateway.mount([...routes, ...hypercoreRoutes], logs, translateLogError);
+  gateway.mount([...routes, ...hypercoreRoutes, ...topicRoutes], logs, translateLogError);
   gateway.reportOn("nats", async () => {
     await nats.session().manager.getAccountInfo();
   });

@@ -43,6 +43,7 @@ export class Logs {
   readonly #kube: KubeClient;
   /** For each Log that has been followed: aborts when it is deleted or started afresh. */
   readonly #lives = new Map<string, AbortController>();
+  readonly #making = new Map<string, Promise<void>>();
   readonly #pinned = new WeakMap<Log, StoredLog>();
 
   constructor(store: LogStore, objects: Informer<Log>, kube: KubeClient) {
@@ -92,11 +93,18 @@ export class Logs {
 
   /** Makes a Log for Tutti's own use unless it exists, and opens it. */
   async ensure(log: LogName, spec: Partial<LogSpec> = {}, metadata: object = {}): Promise<OpenLog> {
-    if (!this.#objects.get(keyOf(log))) {
+    const key = keyOf(log);
+    if (!this.has(log) && !this.#making.has(key)) {
       const manifest = { metadata: { ...metadata, namespace: log.namespace, name: log.name }, spec };
-      const created = await unless(this.#kube.create(logs, manifest), 409);
-      if (created) this.#objects.absorb(created);
+      const making = unless(this.#kube.create(logs, manifest), 409).then(
+        (made) => made && this.#objects.absorb(made),
+      );
+      this.#making.set(
+        key,
+        making.finally(() => this.#making.delete(key)),
+      );
     }
+    await this.#making.get(key);
     return this.open(log);
   }
 

@@ -1,0 +1,15 @@
+import type { Worker } from "../../core/tasks/task.ts";
+import type { Peer } from "../../crds/schemas/peer.ts";
+import type { Directory } from "./directory.ts";
+
+/** A Peer as the tasks see it. */
+export function workerOf(directory: Directory, peer: Peer): Worker {
+  const { name, uid } = peer.metadata;
+  const presence = directory.presenceOf(peer);
+  return {
+    name,
+    uid,
+    capabilities: peer.spec.capabilities,
+    instance: presence?.online ? presence.instance : undefined,
+  };
+}
