@@ -5,7 +5,7 @@ viewer:
     resources: [gpujobs, gpuqueues, logs, leases, peers, coordinationsessions, decisionrecords]
     verbs: [get, list, watch]
   - apiGroups: [tutti.dev]
-    resources: [logs/entries, coordinationsessions/messages, tasks, contents]
+    resources: [logs/entries, coordinationsessions/messages, tasks, contents, beats]
     verbs: [get]
 editor:
   - apiGroups: [tutti.dev]
@@ -15,7 +15,7 @@ editor:
     resources: [logs/entries]
     verbs: [create, update]
   - apiGroups: [tutti.dev]
-    resources: [leases/holders, peers/rpc, coordinationsessions/messages]
+    resources: [leases/holders, peers/rpc, coordinationsessions/messages, beats]
     verbs: [create]
   - apiGroups: [tutti.dev]
     resources: [tasks, contents]
