@@ -1,6 +1,10 @@
 // Logs through HTTPS, beside the same NATS driven by its own client. The two take turns, so both meet the same noise.
 // `--only speed,broadcast,growth` picks parts; `--entries N` sets the larger size of `growth`.
+
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
+import { connect as connectTls } from "node:tls";
 import { parseArgs } from "node:util";
 import { jetstream, jetstreamManager } from "@nats-io/jetstream";
 import { connect } from "@nats-io/transport-node";
@@ -19,7 +23,7 @@ const { values: flags } = parseArgs({
 
 const sandbox = await ownSandbox({ replicas: 2 });
 const [first, second] = sandbox.tutti.operators;
-const { ns, clients } = await tenantOf(sandbox);
+const { ns, account, clients } = await tenantOf(sandbox);
 if (!first || !second) throw new Error("the sandbox lacks a replica");
 await Promise.all(["speed", "growth"].map((name) => createLog(ns, name)));
 await second.server.stop();
@@ -54,7 +58,7 @@ async function entriesASecond(writers: Work[], entriesACall = 1): Promise<number
   const start = performance.now();
   let calls = 0;
   const write = async (work: Work): Promise<void> => {
-    for (; performance.now() - start < 1500; calls++) await work();
+    for (; performance.now() - start < 1000; calls++) await work();
   };
   await Promise.all(writers.map(write));
   return (1000 * calls * entriesACall) / (performance.now() - start);
@@ -71,6 +75,27 @@ async function compare(ours: () => Promise<number>, bare: () => Promise<number>)
     ...[mine, theirs].map((value) => value.toFixed(value < 100 ? 2 : 0)),
     `${(mine / theirs).toFixed(2)}×`,
   ];
+}
+
+/** A writer that costs next to nothing, since the SDK's own work competes for this machine's cores. */
+function socketWriter(): Work {
+  const { hostname: host, port } = new URL(first?.gatewayUrl ?? "");
+  const socket = connectTls({ host, port: Number(port), ca: readFileSync(sandbox.env.TUTTI_CA ?? "") });
+  const body = JSON.stringify({ entries: [entry] });
+  const lines = [
+    `POST /v1/namespaces/${ns.name}/logs/speed/entries HTTP/1.1`,
+    `host: ${host}`,
+    `authorization: Bearer ${account.token}`,
+    "content-type: application/json",
+    `content-length: ${body.length}`,
+  ];
+  const request = Buffer.from([...lines, "", body].join("\r\n"));
+  socket.setNoDelay().on("error", () => {});
+  return async () => {
+    socket.write(request);
+    const reply = String(await once(socket, "data"));
+    if (!reply.startsWith("HTTP/1.1 200") || !reply.endsWith("}]}")) throw new Error(reply);
+  };
 }
 
 async function speed(): Promise<void> {
@@ -97,6 +122,12 @@ async function speed(): Promise<void> {
     );
 
   const crowd = await rates(many(one), many(bareOne));
+  const sockets = Array.from({ length: 64 }, socketWriter);
+  const leanCrowd = await rates(sockets, many(bareOne));
+  const leanAlone = await compare(
+    () => medianMs(sockets[0] ?? one, 500),
+    () => medianMs(bareOne, 500),
+  );
   const batches = await rates([() => log.append(entries(100))], [bareBatch], 100);
   const alone = await compare(
     () => medianMs(one, 500),
@@ -112,6 +143,8 @@ async function speed(): Promise<void> {
         ["64 writers, entries a second", ...crowd, "at least 1.5×"],
         ["batches of 100, entries a second", ...batches, "at least 0.6×"],
         ["one writer, median ms", ...alone, "at most 3×"],
+        ["64 writers on plain TLS sockets", ...leanCrowd, ""],
+        ["one writer on a plain TLS socket", ...leanAlone, ""],
         ["64 writers on two replicas", ...split, ""],
       ],
     ),
