@@ -158,6 +158,7 @@ export const JETSTREAM = {
   streamNameInUse: 10058,
   streamNotFound: 10059,
   wrongLastSequence: 10071,
+  notClustered: 10074,
   rollupFailed: 10111,
   streamOffline: 10118,
   consumerOffline: 10119,

@@ -1,5 +1,6 @@
 import type { AuditCursors } from "../../backends/etcd/audit-cursors.ts";
 import type { Audit } from "../../backends/jetstream/log/audit.ts";
+import { hasStatus } from "../../backends/kube/errors.ts";
 import { messageOf } from "../../core/errors.ts";
 import { LIMITS } from "../../core/ledger/entry.ts";
 import { namespaces } from "../../crds/kubernetes/builtin.ts";
@@ -91,7 +92,7 @@ export class JobAudit {
       await this.#audit
         .record(namespace, ...batch.map(({ uid, name, transition }) => auditEntry(uid, name, transition)))
         // A namespace that is being deleted loses its Log, and can have no new one.
-        .catch((error: unknown) => (ending ? [] : Promise.reject(error)));
+        .catch((error: unknown) => (ending || hasStatus(error, 404) ? [] : Promise.reject(error)));
       for (const { uid, transition } of batch) this.#recorded.set(uid, transition.sequence);
     }
     await this.#cursors.save(

@@ -36,7 +36,7 @@ export class Provisioner {
     };
   }
 
-  /** Without `replicas`: three where NATS has that many servers, else one. */
+  /** Without `replicas`: three where NATS is a cluster, else one. */
   async create(address: LogAddress, namespaceUid: string, replicas?: number): Promise<void> {
     const config = {
       name: streamName(address),
@@ -49,7 +49,11 @@ export class Provisioner {
       // A stream that is full must refuse, not drop its oldest: retention is Tutti's job.
       discard: DiscardPolicy.New,
     };
-    await this.#add(config, replicas ?? (await this.#defaultReplicas()));
+    // By whether NATS is a cluster, not by who is up, so that an outage cannot leave a Log with one copy.
+    await this.#add(config, replicas ?? 3).catch((error: unknown) => {
+      if (replicas === undefined && refusedWith(error, JETSTREAM.notClustered)) return this.#add(config, 1);
+      throw error;
+    });
   }
 
   /** The second stream of a Log whose entries expire. */
@@ -105,11 +109,6 @@ export class Provisioner {
         if (!refusedWith(error, JETSTREAM.streamNameInUse)) throw error;
       });
     });
-  }
-
-  /** By whether NATS is clustered, not by who is up, so that an outage cannot leave a Log with one copy. */
-  #defaultReplicas(): Promise<number> {
-    return this.#nats.persist(async ({ connection }) => (connection.info?.cluster ? 3 : 1));
   }
 }
 

@@ -100,8 +100,9 @@ export class WorkQueue {
         signal,
       }),
     );
-    if (messages.length === 0 && status === 409 && waitMs > 0) {
-      throw new LogError("busy", `the group ${this.#group} cannot take another waiting worker now`);
+    // The group has no leader (503), or too many workers are waiting already (409).
+    if (messages.length === 0 && (status === 503 || (status === 409 && waitMs > 0))) {
+      throw new LogError("busy", `the group ${this.#group} cannot serve another worker just now`);
     }
     return messages.map((message) => this.#deliveryOf(message));
   }
