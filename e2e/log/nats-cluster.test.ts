@@ -24,7 +24,7 @@ test("three servers lose their leader, and no acknowledged entry is lost or doub
   const load = startLoad([0, 1, 0, 1, 0, 1].map((side) => (entries) => append(logs[side], entries)));
   await progress(load, 6);
   const before = await logs[0].checkpoint();
-  const [taken] = (await logs[0].queue("workers").next()).deliveries;
+  const [taken] = (await logs[0].queue("workers").next({ waitMs: 30_000 })).deliveries;
 
   const info = await replicas[0].nats.session().manager.streams.info(logs[0].stream.name);
   await cluster.servers.find(({ name }) => name === info.cluster.leader).kill();
@@ -35,7 +35,10 @@ test("three servers lose their leader, and no acknowledged entry is lost or doub
   assert.is((await verify(logs[1], before)).size, load.acknowledged.size);
   assert.equal(await append(logs[1], [{ type: "load", id: "0-0-b" }]), [load.acknowledged.get("0-0-b")]);
   await eventually(() => logs[1].queue("workers").acknowledge([taken.receipt]));
-  assert.is((await eventually(() => logs[1].queue("workers").next())).deliveries[0].entry.index, 1);
+  assert.is(
+    (await eventually(() => logs[1].queue("workers").next({ waitMs: 30_000 }))).deliveries[0].entry.index,
+    1,
+  );
 });
 
 test.after(() => Promise.all(replicas.map(({ nats }) => nats.close())));

@@ -12,6 +12,8 @@ import type { LogStream } from "./stream.ts";
 const MAX_BYTES = 4 * 1024 * 1024;
 /** NATS forgets a waiting request when it loses a leader, so a long wait is made of short ones. */
 const LONGEST_PULL_MS = 5000;
+/** A replicated group can say that it is empty in the moment after it is made. */
+const NEW_GROUP_MS = 500;
 const VERDICTS = { done: "+ACK", retry: "-NAK", working: "+WPI" } as const;
 
 /** These count on a group's first use, which makes it. */
@@ -45,9 +47,11 @@ export class WorkQueue {
   }
 
   async next({ limit = 1, waitMs = 0, signal, ...settings }: Take = {}): Promise<Deliveries> {
-    const deadline = performance.now() + waitMs;
+    let deadline = performance.now() + waitMs;
     for (;;) {
-      const { config } = await this.#ensure(settings);
+      const found = await this.#find();
+      const { config } = found ?? (await this.#create(settings));
+      if (!found) deadline = Math.max(deadline, performance.now() + NEW_GROUP_MS);
       let deliveries = await this.#pull(limit, 0, signal);
       const left = Math.round(Math.min(deadline - performance.now(), LONGEST_PULL_MS));
       const waits = left >= 10 && !signal?.aborted;
@@ -125,10 +129,6 @@ export class WorkQueue {
       if (refusedWith(error, JETSTREAM.consumerNotFound)) return undefined;
       throw error;
     }
-  }
-
-  async #ensure(settings: GroupSettings): Promise<ConsumerInfo> {
-    return (await this.#find()) ?? this.#create(settings);
   }
 
   async #create({ start = 0, ackWaitMs = 30_000, maxPending = 1000 }: GroupSettings): Promise<ConsumerInfo> {
