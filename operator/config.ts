@@ -5,11 +5,13 @@ import { etcdSettings } from "../backends/etcd/settings.ts";
 import { natsSettings } from "../backends/jetstream/settings.ts";
 import { authoritiesSettings } from "../backends/kaching/settings.ts";
 import { llmSettings } from "../backends/llm/settings.ts";
+import { sessionSettings } from "../backends/sessions/settings.ts";
 import { describeIssues, messageOf } from "../core/errors.ts";
 import { passwordsSettings } from "./features/passwords.ts";
 import { servingSettings } from "./serving-settings.ts";
 
-const CONTROLLERS = ["GpuJob", "Log", "Lease", "DecisionRecord"] as const;
+const CONTROLLERS = ["GpuJob", "Log", "Lease", "DecisionRecord", "CoordinationSession"] as const;
+export type Controller = (typeof CONTROLLERS)[number];
 
 const labelKey = z
   .string()
@@ -79,6 +81,7 @@ export const configSchema = z.strictObject({
   nats: natsSettings.optional(),
   etcd: etcdSettings.optional(),
   llm: llmSettings.optional(),
+  sessions: sessionSettings,
   passwords: passwordsSettings,
   licenseAuthorities: authoritiesSettings,
 });

@@ -1,4 +1,5 @@
 import { leasesTurnedOff } from "../controllers/lease/job-gate.ts";
+import type { Controller } from "./config.ts";
 import type { Context, Feature } from "./feature.ts";
 import { startBackends } from "./features/backends.ts";
 import { stampJobs, startDecisions } from "./features/decision.ts";
@@ -10,29 +11,37 @@ import { startLogs } from "./features/log.ts";
 import { serveLogs } from "./features/log-serving.ts";
 import { startPasswords } from "./features/passwords.ts";
 import { prepareServing } from "./features/serving.ts";
+import { startSessions } from "./features/session.ts";
 
 /** Makes the features that the configuration turns on, and hands each what it needs of the others. */
 export async function startFeatures(context: Context): Promise<Feature[]> {
-  const enabled = new Set(context.config.controllers.enabled);
+  const on = (kind: Controller): true | undefined =>
+    context.config.controllers.enabled.includes(kind) || undefined;
   await startPasswords(context, context.config.passwords);
   const serving = await prepareServing(context, context.config);
   const backends = startBackends(context);
   const { nats, etcd } = backends;
   if (etcd) serving.gateway.reportOn("etcd", () => etcd.ping());
-  const logs = enabled.has("Log") && nats && etcd ? await startLogs(context, nats, etcd) : undefined;
+
+  const logs = on("Log") && nats && etcd && (await startLogs(context, nats, etcd));
   if (logs && nats) serveLogs(serving, logs.logs, nats);
-  const leases = enabled.has("Lease") && etcd ? startLeases(context, etcd) : undefined;
+  const leases = on("Lease") && etcd && startLeases(context, etcd);
   if (leases) serveLeases(context, serving, leases.store);
-  const decisions =
-    enabled.has("DecisionRecord") && logs ? await startDecisions(context, { serving, logs }) : undefined;
-  const gates = [...(decisions?.gates ?? []), leases?.gate ?? leasesTurnedOff];
-  const gpu = enabled.has("GpuJob") ? startGpu(context, gates) : undefined;
+  const decisions = on("DecisionRecord") && logs && (await startDecisions(context, { serving, logs }));
+  const sessions =
+    on("CoordinationSession") &&
+    nats &&
+    logs &&
+    decisions &&
+    startSessions(context, { serving, nats, logs, decisions });
+
+  const gpu =
+    on("GpuJob") && startGpu(context, [...(decisions?.gates ?? []), leases?.gate ?? leasesTurnedOff]);
   if (gpu) {
     stampJobs(serving);
     serveGpuJobs(context, serving, gpu.ledger);
     checkLeasesOfJobs(serving);
   }
-  return [backends, logs, leases, decisions, gpu, await serving.start()].filter(
-    (feature) => feature !== undefined,
-  );
+  const features = [backends, logs, leases, decisions, sessions, gpu, await serving.start()];
+  return features.filter((feature) => feature !== undefined);
 }

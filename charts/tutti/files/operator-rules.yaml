@@ -39,14 +39,11 @@ cluster:
     verbs: [create]
   # DecisionRecords, and the sessions in which a Policy's approvers vote.
   - apiGroups: [tutti.dev]
-    resources: [decisionrecords]
+    resources: [decisionrecords, coordinationsessions]
     verbs: [get, list, watch, create]
   - apiGroups: [tutti.dev]
-    resources: [decisionrecords/status]
+    resources: [decisionrecords/status, coordinationsessions/status]
     verbs: [patch]
-  - apiGroups: [tutti.dev]
-    resources: [coordinationsessions]
-    verbs: [get, create]
   # Who a caller is, and what it may do.
   - apiGroups: [authentication.k8s.io]
     resources: [tokenreviews]

@@ -1,5 +1,26 @@
 # Written by `npm run generate` from webhooks/. Do not edit.
 validating:
+  - path: /validate/coordinationsessions
+    webhook:
+      name: coordinationsessions.tutti.dev
+      admissionReviewVersions:
+        - v1
+      failurePolicy: Fail
+      sideEffects: None
+      timeoutSeconds: 10
+      rules:
+        - apiGroups:
+            - tutti.dev
+          apiVersions:
+            - v1
+          operations:
+            - CREATE
+          resources:
+            - coordinationsessions
+          scope: Namespaced
+      matchConditions:
+        - name: a-change-worth-checking
+          expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec
   - path: /validate/decisionrecords
     webhook:
       name: decisionrecords.tutti.dev

@@ -1,0 +1,82 @@
+import { EventEmitter } from "node:events";
+import { LRUCache } from "lru-cache";
+import { SESSION_FORMAT, type Utterance, utterance } from "../../core/consensus/messages.ts";
+import { type Said, Tally } from "../../core/consensus/tally.ts";
+import { describeIssues } from "../../core/errors.ts";
+import type { Entry, EntryRef } from "../../core/ledger/entry.ts";
+import { keyOf } from "../../crds/kubernetes/resource.ts";
+import type { CoordinationSession } from "../../crds/schemas/coordinationsession.ts";
+import type { Nats } from "../jetstream/connection.ts";
+import { flawOf, type Logs } from "../jetstream/log/logs.ts";
+
+/** One Log for all of a namespace's sessions, since each stream costs NATS a Raft group. It outlives them. */
+export const SESSIONS_LOG = "tutti-sessions";
+const SPOKEN = "tutti.sessions.spoken";
+
+export type Statement = Pick<Utterance, "type"> & Partial<Pick<Utterance, "content" | "seats" | "outcome">>;
+
+/** What has been said in sessions, on every replica. It emits `spoken`, at best effort, with a session's key. */
+export class Minutes extends EventEmitter<{ spoken: [key: string] }> {
+  readonly #logs: Logs;
+  readonly #nats: Nats;
+  readonly #tallies = new LRUCache<string, Tally>({ max: 2048 });
+
+  constructor(logs: Logs, nats: Nats) {
+    super();
+    this.#logs = logs;
+    this.#nats = nats;
+    nats.subscribe(SPOKEN, (message) => this.emit("spoken", message.string()));
+  }
+
+  /** Resolves once it is on disk. Whether it counts is for the tally to say. */
+  async record(session: CoordinationSession, author: string, statement: Statement): Promise<EntryRef> {
+    const { name, namespace = "" } = session.metadata;
+    const log = { namespace, name: SESSIONS_LOG };
+    const data: Utterance = { format: SESSION_FORMAT, session: name, content: "", seats: [], ...statement };
+    await this.#logs.ensure(log);
+    const [stored] = await this.#logs.append(log, {
+      author,
+      entries: [{ type: typeOf(session), data }],
+      system: true,
+    });
+    if (!stored) throw new Error("the Log acknowledged no entry");
+    this.#nats.announce(SPOKEN, keyOf(session.metadata));
+    return stored;
+  }
+
+  /** Includes all that was acknowledged before this call. Only what is new since the last call is read. */
+  async tally(session: CoordinationSession): Promise<Tally> {
+    const tally = this.#tallies.get(session.metadata.uid) ?? new Tally(session.spec);
+    this.#tallies.set(session.metadata.uid, tally);
+    for (let start: number | undefined = tally.next; start !== undefined; ) {
+      const page = await this.read(session, start);
+      for (const said of page.said) tally.hear(said);
+      start = page.next;
+    }
+    return tally;
+  }
+
+  /** `next` is absent at the end. */
+  async read(session: CoordinationSession, start: number): Promise<{ said: Said[]; next?: number }> {
+    const opened = await this.#logs.ensure({
+      namespace: session.metadata.namespace ?? "",
+      name: SESSIONS_LOG,
+    });
+    // Votes from a Log that was tampered with must decide nothing.
+    const flaw = flawOf(opened);
+    if (flaw) throw flaw;
+    const { entries, next, total } = await opened.stored.read({ start, type: typeOf(session) });
+    return { said: entries.map(saidIn), ...(next < total && { next }) };
+  }
+}
+
+/** NATS indexes entries by type, so one session is read without scanning the others. */
+function typeOf({ metadata }: CoordinationSession): string {
+  return `session:${metadata.uid}`;
+}
+
+function saidIn({ index, timestamp, author, data }: Entry): Said {
+  const parsed = utterance.safeParse(data);
+  if (!parsed.success) throw new Error(`entry ${index} of ${SESSIONS_LOG}: ${describeIssues(parsed.error)}`);
+  return { ...parsed.data, index, timestamp, author };
+}

@@ -1,0 +1,89 @@
+import { Argument, type Command, Option } from "commander";
+import type { MessageType, Receipt, Standing } from "../../../core/consensus/messages.ts";
+import { clip } from "../../../crds/fields.ts";
+import { coordinationSessions } from "../../../crds/schemas/coordinationsession.ts";
+import { SessionClient } from "../../sdk/session.ts";
+import { withKube } from "../kube.ts";
+import { age, type OutputOptions, outputOption, plain, print, table } from "../output.ts";
+import { withTutti } from "../tutti.ts";
+
+export function register(program: Command): void {
+  const session = program.command("session").description("Discuss and vote in CoordinationSessions");
+  const subcommand = (usage: string, description: string): Command =>
+    session.command(usage).description(description).addOption(outputOption());
+  const act = async (
+    command: Command,
+    name: string,
+    action: (client: SessionClient) => Promise<Receipt>,
+  ): Promise<void> => {
+    const receipt = await withTutti(command, (tutti) => action(new SessionClient(tutti, name)));
+    print(receipt, command.opts(), () => summary(receipt.session));
+  };
+
+  subcommand("ls", "List sessions").action(list);
+  subcommand("show <name>", "Print a session's messages, and where its vote stands").action(show);
+  subcommand("say <name> <words...>", "Speak in a session")
+    .addOption(
+      new Option("-t, --type <type>", "a proposal clears the votes")
+        .choices(["question", "concern", "proposal", "escalation"])
+        .default("question"),
+    )
+    .action((name: string, words: string[], { type }: { type: MessageType }, command: Command) =>
+      act(command, name, (client) => client.say(type, words.join(" "))),
+    );
+  subcommand("vote <name>", "Vote; your last vote counts")
+    .addArgument(new Argument("<vote>").choices(["agree", "reject"]))
+    .option("-m, --message <words>", "why")
+    .action((name: string, vote: string, { message }: { message?: string }, command: Command) =>
+      act(command, name, (client) => client.say(vote === "agree" ? "agreement" : "rejection", message)),
+    );
+  subcommand("claim <name> [role]", "Take a role's seat, as in a council").action(
+    (name: string, role: string | undefined, _: unknown, command: Command) =>
+      act(command, name, (client) => client.claim(role)),
+  );
+  subcommand("settle <name>", "Decide an escalated session, as an administrator")
+    .addArgument(new Argument("<outcome>").choices(["approve", "reject"]))
+    .option("-m, --message <words>", "why")
+    .action((name: string, outcome: string, { message }: { message?: string }, command: Command) =>
+      act(command, name, (client) => client.settle(outcome === "approve" ? "Approved" : "Rejected", message)),
+    );
+}
+
+async function list(options: OutputOptions, command: Command): Promise<void> {
+  const sessions = await withKube(command, (kube, namespace) =>
+    kube.list(coordinationSessions, { namespace }),
+  );
+  const rows = sessions.map(({ metadata, spec, status }) => [
+    metadata.name,
+    spec.type,
+    status.outcome || status.phase,
+    status.votes.length,
+    age(metadata.creationTimestamp),
+    clip(spec.topic, 70),
+  ]);
+  print(sessions, options, () =>
+    rows.length > 0
+      ? table(["NAME", "TYPE", "STATE", "VOTES", "AGE", "TOPIC"], rows)
+      : "No sessions in this namespace.",
+  );
+}
+
+async function show(name: string, options: OutputOptions, command: Command): Promise<void> {
+  const transcript = await withTutti(command, (tutti) => new SessionClient(tutti, name).read());
+  const rows = transcript.messages.map(({ timestamp, author, type, content }) => [
+    age(timestamp),
+    author,
+    type,
+    content,
+  ]);
+  print(transcript, options, () =>
+    [
+      ...(rows.length > 0 ? [table(["AGE", "FROM", "TYPE", "CONTENT"], rows), ""] : []),
+      summary(transcript.session),
+    ].join("\n"),
+  );
+}
+
+function summary({ phase, outcome, message }: Standing): string {
+  return plain(`${outcome || phase}: ${message}`);
+}

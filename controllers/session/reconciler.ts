@@ -1,0 +1,145 @@
+import type { Audit } from "../../backends/jetstream/log/audit.ts";
+import { TUTTI_AUTHOR } from "../../backends/jetstream/log/logs.ts";
+import type { LanguageModel } from "../../backends/llm/model.ts";
+import type { EscalationSettings } from "../../backends/sessions/escalation-hook.ts";
+import type { Minutes } from "../../backends/sessions/minutes.ts";
+
+import type { Health } from "../../core/conditions.ts";
+import { closingRecord } from "../../core/consensus/closing.ts";
+import type { RuleBook } from "../../core/consensus/dependencies.ts";
+import { planPrompt, planReply, stepsByRules, writePlan } from "../../core/consensus/plan.ts";
+import type { Tally } from "../../core/consensus/tally.ts";
+import { deadlineOf } from "../../core/consensus/terms.ts";
+
+import { clip } from "../../crds/fields.ts";
+import {
+  type CoordinationSession,
+  coordinationSessions,
+  type SessionSpec,
+  type SessionStatus,
+} from "../../crds/schemas/coordinationsession.ts";
+import type { Recorder } from "../decision/recorder.ts";
+import type { Leadership } from "../runtime/loop.ts";
+import type { NoNews, Outcome, Reconciler, Triggers } from "../runtime/reconciler.ts";
+
+import { Notifier } from "./notifier.ts";
+
+export interface SessionParts {
+  minutes: Minutes;
+  recorder: Recorder;
+  audit: Audit;
+  book: RuleBook;
+  model: LanguageModel | undefined;
+  escalation: EscalationSettings | undefined;
+}
+
+/** In case word of a message is lost. */
+const RECHECK_MS = 10_000;
+/** Lets a burst of messages share one status write. */
+const GATHER_MS = 200;
+
+export class SessionReconciler implements Reconciler<SessionSpec, SessionStatus> {
+  readonly kind = coordinationSessions;
+  readonly #parts: SessionParts;
+  readonly #leadership: Leadership;
+  readonly #notifier: Notifier | undefined;
+
+  constructor(parts: SessionParts, leadership: Leadership) {
+    this.#parts = parts;
+    this.#leadership = leadership;
+    this.#notifier = parts.escalation && new Notifier(parts.escalation, leadership);
+  }
+
+  watch(triggers: Triggers): void {
+    const onSpoken = (key: string): void => triggers.addAfter(key, GATHER_MS);
+    this.#parts.minutes.on("spoken", onSpoken);
+    this.#leadership.signal.addEventListener("abort", () => this.#parts.minutes.off("spoken", onSpoken));
+  }
+
+  async reconcile(session: CoordinationSession): Promise<Outcome<SessionStatus> | NoNews> {
+    const { status, metadata } = session;
+    if (metadata.deletionTimestamp || status.phase === "Resolved") return {};
+    const tally = await this.#tallyOnTime(session);
+    const { phase, outcome, message, votes } = tally.standing;
+    const plan = status.plan || (await this.#plan(session));
+    const decisionRecord = await this.#recordEndings(session, tally);
+    const notice =
+      phase === "Escalated" ? await this.#notifier?.notify(session, tally, decisionRecord) : undefined;
+
+    const deadline = deadlineOf(session);
+    const waits = [
+      phase !== "Resolved" && RECHECK_MS,
+      phase === "Active" && deadline - Date.now(),
+      notice?.retryInMs,
+    ];
+    const pending = waits.filter((wait) => typeof wait === "number");
+    const health: Health = { state: "Ready", reason: outcome || phase, message };
+    return {
+      ...health,
+      status: {
+        phase,
+        outcome,
+        message: clip(message),
+        votes,
+        messages: tally.messages,
+        deadline: new Date(deadline).toISOString(),
+        plan,
+        decisionRecord,
+      },
+      conditions: [
+        { type: "Resolved", holds: phase === "Resolved", reason: health.reason },
+        ...(notice ? [notice] : []),
+      ],
+      events:
+        phase === status.phase
+          ? []
+          : [{ type: phase === "Escalated" ? "Warning" : "Normal", reason: health.reason, message }],
+      againInMs: pending.length > 0 ? Math.min(...pending) : undefined,
+    };
+  }
+
+  /** Time ends a session through an entry of its own, so that the Log alone orders it against a last vote. */
+  async #tallyOnTime(session: CoordinationSession): Promise<Tally> {
+    const { minutes } = this.#parts;
+    const tally = await minutes.tally(session);
+    if (tally.endings.length > 0 || Date.now() < deadlineOf(session)) return tally;
+    this.#leadership.assertLeading();
+    await minutes.record(session, TUTTI_AUTHOR, { type: "timeout" });
+    return minutes.tally(session);
+  }
+
+  async #plan({ metadata, spec }: CoordinationSession): Promise<string> {
+    const { model, book, audit } = this.#parts;
+    const { topic, tasks = [] } = spec;
+    if (tasks.length === 0) return "";
+    const advice = await model?.ask(planReply(tasks), planPrompt(topic, tasks));
+    const plan = writePlan(tasks, advice?.steps ?? stepsByRules(tasks, book));
+    const data = { session: metadata.name, plan, by: advice ? "model" : "rules" };
+    await audit.record(metadata.namespace ?? "", { type: "plan_proposed", id: `${metadata.uid}/plan`, data });
+    return plan;
+  }
+
+  /** Writes each ending's record, once, and returns the name of the last. */
+  async #recordEndings(session: CoordinationSession, tally: Tally): Promise<string> {
+    const { recorder, audit } = this.#parts;
+    const { name, namespace = "", uid } = session.metadata;
+    let last: string | undefined;
+    for (const ending of [...tally.endings]) {
+      const suffix = ending.settledBy ? "-settled" : "";
+      const source = `${uid}${suffix}`;
+      const spec = closingRecord(session, tally, ending, last);
+      if (!recorder.find(namespace, source)) {
+        const type = ending.outcome === "Escalated" ? "escalation" : "consensus_reached";
+        await audit.record(namespace, { type, id: source, data: { ...spec.session, why: clip(ending.why) } });
+      }
+      const wanted = {
+        namespace,
+        name: `${name.slice(0, 200).replace(/[-.]+$/, "")}${suffix}`,
+        source,
+        spec,
+      };
+      last = (await recorder.write(this.#leadership.kube, wanted)).metadata.name;
+    }
+    return last ?? "";
+  }
+}

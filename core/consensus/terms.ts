@@ -1,0 +1,23 @@
+import type { CoordinationSession, SessionSpec } from "../../crds/schemas/coordinationsession.ts";
+import { homeNamespace, type User } from "../access.ts";
+import { parseDuration } from "../duration.ts";
+
+export function deadlineOf({ metadata, spec }: CoordinationSession): number {
+  return Date.parse(metadata.creationTimestamp) + parseDuration(spec.limits.duration);
+}
+
+/** Why a user may neither speak in an approval nor settle it, whatever roles they hold. */
+export function whyBarred({ approval }: SessionSpec, user: User): string | undefined {
+  if (!approval) return undefined;
+  if (user.username === approval.submitter) return "whoever submitted something has no say in its approval";
+  if (!approval.peers && homeNamespace(user))
+    return `the policy ${approval.policy} does not count ServiceAccounts or peers`;
+  return undefined;
+}
+
+/** A participant that is listed twice would have a seat that no one can fill. */
+export function repeatedParticipant({ participants }: SessionSpec): number | undefined {
+  const names = participants.map(({ peer, user, role }) => JSON.stringify([peer, user, role]));
+  const index = names.findIndex((name, position) => names.indexOf(name) < position);
+  return index < 0 ? undefined : index;
+}

@@ -1,0 +1,52 @@
+import type { Nats } from "../../backends/jetstream/connection.ts";
+import { Minutes } from "../../backends/sessions/minutes.ts";
+import { runController } from "../../controllers/runtime/loop.ts";
+import { SessionReconciler } from "../../controllers/session/reconciler.ts";
+import { BUILT_IN_RULES, RuleBook } from "../../core/consensus/dependencies.ts";
+import { coordinationSessions } from "../../crds/schemas/coordinationsession.ts";
+import { translateLogError } from "../../gateway/routes/logs.ts";
+import { routes } from "../../gateway/routes/sessions.ts";
+import { Sessions } from "../../gateway/sessions.ts";
+import { checkSession, sessionWebhook } from "../../webhooks/coordinationsession.ts";
+import type { Context, Feature } from "../feature.ts";
+import type { DecisionFeature } from "./decision.ts";
+import type { LogFeature } from "./log.ts";
+import type { Serving } from "./serving.ts";
+
+export interface SessionFeature extends Feature {
+  sessions: Sessions;
+}
+
+interface Needs {
+  serving: Serving;
+  nats: Nats;
+  logs: LogFeature;
+  decisions: DecisionFeature;
+}
+
+export function startSessions(
+  { config, kube, informers }: Context,
+  { serving, nats, logs, decisions }: Needs,
+): SessionFeature {
+  const minutes = new Minutes(logs.logs, nats);
+  const identityOf = (namespace: string, peer: string): string =>
+    `system:serviceaccount:${namespace}:${peer}`;
+  const sessions = new Sessions({ kube, objects: informers.of(coordinationSessions), minutes, identityOf });
+  const book = new RuleBook([...BUILT_IN_RULES, ...config.sessions.dependencyRules]);
+  const { recorder, model } = decisions;
+  const parts = {
+    minutes,
+    recorder,
+    model,
+    book,
+    audit: logs.audit,
+    escalation: config.sessions.escalationWebhook,
+  };
+
+  serving.webhooks.add(sessionWebhook, checkSession);
+  serving.gateway.mount(routes, sessions, translateLogError);
+  return {
+    sessions,
+    lead: (leadership) => runController(new SessionReconciler(parts, leadership), leadership),
+  };
+}
