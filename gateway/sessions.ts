@@ -65,23 +65,6 @@ export class Sessions {
     const session = await this.find(call);
     const { minutes } = this.#parts;
     const [tally, { said, next }] = await Promise.all([minutes.tally(session), minutes.read(session, start)]);
-    const { standing } = tally;
-    const { name, caller } = call;
-    const seated = async (): Promise<boolean> =>
-      tally.seatFor(caller.username, await this.#seatsOf(call, session)) !== undefined;
-    const free = !whyBarred(session.spec, caller);
-    const you = {
-      maySpeak:
-        free &&
-        standing.phase === "Active" &&
-        (await call.may({ verb: "create", resource: "coordinationsessions/messages", name })) &&
-        (await seated()),
-      maySettle:
-        free &&
-        standing.phase === "Escalated" &&
-        (await call.may({ verb: "approve", resource: "coordinationsessions", name })),
-      vote: standing.votes.find(({ user }) => user === caller.username)?.vote,
-    };
     const messages = said.map(({ index, timestamp, author, type, content, outcome }) => ({
       index,
       timestamp,
@@ -90,7 +73,22 @@ export class Sessions {
       content,
       outcome,
     }));
-    return { messages, next, session: standing, you };
+    return { messages, next, session: tally.standing, you: await this.partOf(call, session, tally) };
+  }
+
+  /** What the caller can do in a session now. */
+  async partOf(call: SessionCall, session: CoordinationSession, known?: Tally): Promise<Transcript["you"]> {
+    const tally = known ?? (await this.#parts.minutes.tally(session));
+    const { phase, votes } = tally.standing;
+    const { username } = call.caller;
+    const may = async (verb: string, resource: string): Promise<boolean> =>
+      !whyBarred(session.spec, call.caller) && call.may({ verb, resource, name: session.metadata.name });
+    const mayTalk = phase === "Active" && (await may("create", "coordinationsessions/messages"));
+    return {
+      maySpeak: mayTalk && tally.seatFor(username, await this.#seatsOf(call, session)) !== undefined,
+      maySettle: phase === "Escalated" && (await may("approve", "coordinationsessions")),
+      vote: votes.find(({ user }) => user === username)?.vote,
+    };
   }
 
   /** Speaks, votes, or takes or leaves a seat. With `role`, only as that role. */
