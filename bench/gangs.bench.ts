@@ -1,7 +1,9 @@
 // Gangs on 1,026 simulated GB200 nodes, beside the floor and, with `--peer kueue`, Kueue. Each gets a new control plane.
-// `--only NAME` runs one of them, `--runs N` sets the laps, `--writes` lists the writes, `--profile DIR` profiles Tutti.
+// `--only NAME` runs one of them, `--runs N` and `--racks N` resize the run, `--writes` lists the API writes, and
+// `--profile DIR` profiles the operator.
 import { readFileSync } from "node:fs";
 import { parseArgs } from "node:util";
+import { z } from "zod";
 import { KubeClient } from "../backends/kube/client.ts";
 import { table } from "../client/cli/output.ts";
 import { sumOf } from "../core/scheduling/collections.ts";
@@ -17,22 +19,44 @@ import { buildKueue, startKueue } from "./gangs/kueue.ts";
 import { type Lap, Track } from "./gangs/track.ts";
 import { startOperator } from "./gangs/tutti.ts";
 
-const RACKS = 57;
 const RACK = 18;
-const WORK = { single: "One gang of 18", burst: "312 gangs of 3, at once", preempt: "Preempting a rack" };
+type Work = "single" | "burst" | "preempt";
 
 interface Result {
   name: string;
-  laps: Record<keyof typeof WORK, Lap[]>;
+  laps: Record<Work, Lap[]>;
   peakMib: number | undefined;
 }
 
 const text = { type: "string" } as const;
-const options = { peer: text, only: text, runs: text, profile: text, writes: { type: "boolean" } } as const;
+const options = {
+  peer: text,
+  only: text,
+  runs: text,
+  racks: text,
+  profile: text,
+  writes: { type: "boolean" },
+} as const;
 const { values: flags } = parseArgs({ options, strict: false });
-const runs = Number(flags.runs ?? 3);
-if (!Number.isInteger(runs) || runs < 1) throw new Error("--runs must be a whole number, 1 or more");
+const runs = z.coerce
+  .number("--runs takes a number")
+  .int()
+  .min(1)
+  .parse(flags.runs ?? 3);
+const racks = z.coerce
+  .number("--racks takes a number")
+  .int()
+  .min(1)
+  .parse(flags.racks ?? 57);
 if (flags.peer !== undefined && flags.peer !== "kueue") throw new Error("The only --peer is kueue");
+
+const GANGS_TO_FILL = (racks * RACK) / 3;
+const BURST = Math.floor((racks * 312) / 57);
+const WORK = {
+  single: `One gang of ${RACK}`,
+  burst: `${BURST} gangs of 3, at once`,
+  preempt: "Preempting a rack",
+};
 
 async function measure(name: string, start: (stage: Stage) => Promise<Contender>): Promise<Result> {
   console.error(`Measuring ${name}`);
@@ -43,25 +67,24 @@ async function measure(name: string, start: (stage: Stage) => Promise<Contender>
   const kube = await KubeClient.connect({ kubeconfig: controlPlane.kubeconfig });
   stack.defer(() => kube.close());
   stack.defer(simulateKubelets(kube, { dir }));
-  await createNodes(kube, fleetNodes(parseFleet(`gb200:${RACKS * RACK}`)));
+  await createNodes(kube, fleetNodes(parseFleet(`gb200:${racks * RACK}`)));
   const contender = await start({ dir, controlPlane, kube });
   stack.defer(contender.stop);
   const track = stack.use(new Track({ dir, controlPlane, kube }, contender));
 
   const laps: Result["laps"] = { single: [], burst: [], preempt: [] };
-  const race = async (into: Lap[], times: number, gangs: number, workers: number): Promise<void> => {
-    for (let lap = 0; lap < times; lap++) {
-      into.push(await track.time(gangs, workers));
-      await track.clear();
-    }
+  const record = (work: Work, lap: Lap): void => {
+    laps[work].push(lap);
+    console.error(`  ${WORK[work]}: ${lap.ms.toFixed(0)} ms`);
   };
-  await race([], 1, 1, RACK);
+  await track.time(1, RACK);
   // Short laps are noisier, so they get more.
-  await race(laps.single, 2 * runs + 1, 1, RACK);
-  await race(laps.burst, runs, 312, 3);
+  for (let lap = 0; lap < 2 * runs + 1; lap++) record("single", await track.timeWhenEmpty(1, RACK));
+  for (let lap = 0; lap < runs; lap++) record("burst", await track.timeWhenEmpty(BURST, 3));
   if (contender.server) {
-    await track.time(RACKS, RACK);
-    for (let lap = 0; lap < 2 * runs - 1; lap++) laps.preempt.push(await track.time(1, RACK, true));
+    await track.time(GANGS_TO_FILL - BURST, 3);
+    for (let lap = 0; lap < Math.min(2 * runs - 1, racks); lap++)
+      record("preempt", await track.time(1, RACK, true));
   }
   return { name, laps, peakMib: peakMibOf(contender.server?.pid) };
 }
@@ -74,7 +97,7 @@ function peakMibOf(pid: number | undefined): number | undefined {
 const inOrder = (laps: Lap[]): Lap[] => laps.toSorted((a, b) => a.ms - b.ms);
 const medianOf = (laps: Lap[]): Lap | undefined => inOrder(laps)[laps.length >> 1];
 
-function rowsOf(work: keyof typeof WORK, results: Result[]): (string | undefined)[][] {
+function rowsOf(work: Work, results: Result[]): (string | undefined)[][] {
   const tutti = medianOf(results.find(({ name }) => name === "Tutti")?.laps[work] ?? []);
   return results.flatMap(({ name, laps }) => {
     const median = medianOf(laps[work]);

@@ -17,7 +17,7 @@ export interface Lap {
 
 const SUBMITTERS = 32;
 const DEADLINE_MS = 180_000;
-const QUIET_MS = 700;
+const QUIET_MS = 500;
 const boundPods = resource(pods, { spec: z.object({ nodeName: z.string().optional() }) });
 const WRITE =
   /^apiserver_request_total\{.*resource="(\w+)",scope="\w*",subresource="(\w*)",verb="(POST|PUT|PATCH|APPLY|DELETE)".*\} (\d+)$/gm;
@@ -56,11 +56,12 @@ export class Track implements AsyncDisposable {
     return { ms: ended - started, writes };
   }
 
-  async clear(): Promise<void> {
+  async timeWhenEmpty(gangs: number, workers: number): Promise<Lap> {
     const kube = this.#stage.kube.with({ deadlineMs: DEADLINE_MS });
     const path = pathOf(this.#contender.resource, { namespace: NAMESPACE });
     await kube.call(z.unknown(), { method: "DELETE", path, body: { propagationPolicy: "Background" } });
     await until("the pods to go", () => this.#pods.size === 0, { timeoutMs: DEADLINE_MS });
+    return this.time(gangs, workers);
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
