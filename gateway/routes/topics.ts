@@ -1,15 +1,13 @@
-// Broadcast. A namespace's topics share one Log, in which the topic is the entry's type.
 import type { z } from "zod";
+import { broadcast, openBroadcast } from "../../backends/jetstream/log/broadcast.ts";
 import type { Logs } from "../../backends/jetstream/log/logs.ts";
 import { appendReply, appendRequest, topicPosition } from "../../core/ledger/api.ts";
 import { LIMITS } from "../../core/ledger/entry.ts";
 import { BROADCAST_LOG } from "../../crds/schemas/log.ts";
 import { GatewayError } from "../errors.ts";
 import { type Call, defineRoute, type Guarded, type Route } from "../route.ts";
-import { logOf } from "./logs.ts";
 
 const TOPIC = "/v1/namespaces/:namespace/topics/:topic";
-const KEPT = { retention: { maxAge: "1h", maxBytes: "256Mi" }, deletionPolicy: "Delete" } as const;
 const may = (verb: string): Guarded<Logs> => ({ verb, resource: "logs/entries", name: () => BROADCAST_LOG });
 
 export const routes: Route<Logs>[] = [
@@ -22,11 +20,11 @@ export const routes: Route<Logs>[] = [
     body: appendRequest.shape.entries.element.omit({ type: true }),
     limits: { depth: 2 * LIMITS.depth },
     reply: appendReply.shape.entries.element,
-    async handle(call, logs: Logs) {
-      const entries = [{ ...call.body, type: topicOf(call) }];
-      await logs.ensure(logOf(call), KEPT);
-      return (await logs.append(logOf(call), { author: call.caller.username, entries, system: true }))[0];
-    },
+    handle: (call, logs: Logs) =>
+      broadcast(logs, call.namespace, {
+        author: call.caller.username,
+        entry: { ...call.body, type: topicOf(call) },
+      }),
   }),
   defineRoute({
     id: "getTopic",
@@ -37,7 +35,7 @@ export const routes: Route<Logs>[] = [
     reply: topicPosition,
     async handle(call, logs: Logs): Promise<z.infer<typeof topicPosition>> {
       topicOf(call);
-      const { stored } = await logs.ensure(logOf(call), KEPT);
+      const { stored } = await openBroadcast(logs, call.namespace);
       return { log: BROADCAST_LOG, start: (await stored.stream.state()).size };
     },
   }),
