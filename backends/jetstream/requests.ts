@@ -61,11 +61,20 @@ export async function gather(
   const messages: Msg[] = [];
   const ended = Promise.withResolvers<number>();
   const reply = createInbox();
+  let expected = limit;
+  let status = 200;
   const subscription = connection.subscribe(reply, {
     callback: (error, message) => {
-      if (error) ended.reject(error);
-      else if (message.headers?.code) ended.resolve(message.headers.code);
-      else if (messages.push(message) === limit) ended.resolve(200);
+      if (error) return ended.reject(error);
+      if (message.headers?.code) {
+        status = message.headers.code;
+        // A replicated consumer's status can overtake its messages, but says how many will not come.
+        const unsent = message.headers.get("Nats-Pending-Messages");
+        expected = unsent ? limit - Number(unsent) : 0;
+      } else {
+        messages.push(message);
+      }
+      if (messages.length >= expected) ended.resolve(status);
     },
   });
   const stop = (): void => ended.resolve(408);

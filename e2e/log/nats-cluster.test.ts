@@ -24,7 +24,11 @@ test("three servers lose their leader, and no acknowledged entry is lost or doub
   const load = startLoad([0, 1, 0, 1, 0, 1].map((side) => (entries) => append(logs[side], entries)));
   await progress(load, 6);
   const before = await logs[0].checkpoint();
-  const [taken] = (await logs[0].queue("workers").next({ waitMs: 30_000 })).deliveries;
+  const taken = (await logs[0].queue("workers").next({ limit: 3, ackWaitMs: 600_000 })).deliveries;
+  assert.equal(
+    taken.map(({ entry }) => entry.index),
+    [0, 1, 2],
+  );
 
   const info = await replicas[0].nats.session().manager.streams.info(logs[0].stream.name);
   await cluster.servers.find(({ name }) => name === info.cluster.leader).kill();
@@ -34,11 +38,9 @@ test("three servers lose their leader, and no acknowledged entry is lost or doub
   assertHolds(await Array.fromAsync(entriesOf(logs[1])), load);
   assert.is((await verify(logs[1], before)).size, load.acknowledged.size);
   assert.equal(await append(logs[1], [{ type: "load", id: "0-0-b" }]), [load.acknowledged.get("0-0-b")]);
-  await eventually(() => logs[1].queue("workers").acknowledge([taken.receipt]));
-  assert.is(
-    (await eventually(() => logs[1].queue("workers").next({ waitMs: 30_000 }))).deliveries[0].entry.index,
-    1,
-  );
+  await eventually(() => logs[1].queue("workers").acknowledge(taken.map(({ receipt }) => receipt)));
+  const { deliveries } = await eventually(() => logs[1].queue("workers").next({ waitMs: 30_000 }));
+  assert.ok(deliveries[0].entry.index >= 3);
 });
 
 test.after(() => Promise.all(replicas.map(({ nats }) => nats.close())));

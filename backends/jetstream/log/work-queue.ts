@@ -12,8 +12,7 @@ import type { LogStream } from "./stream.ts";
 const MAX_BYTES = 4 * 1024 * 1024;
 /** NATS forgets a waiting request when it loses a leader, so a long wait is made of short ones. */
 const LONGEST_PULL_MS = 5000;
-/** A replicated group can say that it is empty in the moment after it is made. */
-const NEW_GROUP_MS = 500;
+
 const VERDICTS = { done: "+ACK", retry: "-NAK", working: "+WPI" } as const;
 
 /** These count on a group's first use, which makes it. */
@@ -47,11 +46,9 @@ export class WorkQueue {
   }
 
   async next({ limit = 1, waitMs = 0, signal, ...settings }: Take = {}): Promise<Deliveries> {
-    let deadline = performance.now() + waitMs;
+    const deadline = performance.now() + waitMs;
     for (;;) {
-      const found = await this.#find();
-      const { config } = found ?? (await this.#create(settings));
-      if (!found) deadline = Math.max(deadline, performance.now() + NEW_GROUP_MS);
+      const { config } = (await this.#find()) ?? (await this.#create(settings));
       let deliveries = await this.#pull(limit, 0, signal);
       const left = Math.round(Math.min(deadline - performance.now(), LONGEST_PULL_MS));
       const waits = left >= 10 && !signal?.aborted;
@@ -91,8 +88,8 @@ export class WorkQueue {
   }
 
   async #pull(batch: number, waitMs: number, signal: AbortSignal | undefined): Promise<Delivery[]> {
-    const { messages, status } = await this.#stream.call(({ connection }) =>
-      gather(connection, {
+    const { messages, status } = await this.#stream.call(async ({ connection }) => {
+      const answer = await gather(connection, {
         subject: `$JS.API.CONSUMER.MSG.NEXT.${this.#stream.name}.${this.#group}`,
         request: {
           batch,
@@ -102,11 +99,13 @@ export class WorkQueue {
         limit: batch,
         timeoutMs: waitMs + REQUEST_TIMEOUT_MS,
         signal,
-      }),
-    );
-    // The group has no leader (503), or too many workers are waiting already (409).
-    if (messages.length === 0 && (status === 503 || (status === 409 && waitMs > 0))) {
-      throw new LogError("busy", `the group ${this.#group} cannot serve another worker just now`);
+      });
+
+      if (answer.status === 503) throw new Error(`the group ${this.#group} has no leader`);
+      return answer;
+    });
+    if (messages.length === 0 && status === 409 && waitMs > 0) {
+      throw new LogError("busy", `the group ${this.#group} cannot take another waiting worker now`);
     }
     return messages.map((message) => this.#deliveryOf(message));
   }
