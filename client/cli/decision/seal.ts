@@ -1,10 +1,9 @@
 import { existsSync, readFileSync } from "node:fs";
 import { buffer } from "node:stream/consumers";
 import type { Command } from "commander";
-import { z } from "zod";
 import { messageOf } from "../../../core/errors.ts";
-import { resource } from "../../../crds/kubernetes/builtin.ts";
 import { decisionRecords } from "../../../crds/schemas/decisionrecord.ts";
+import { peers } from "../../../crds/schemas/peer.ts";
 import { withKube } from "../kube.ts";
 import { namespaceOf, repeatable } from "./author.ts";
 import { ManifestFile } from "./manifests.ts";
@@ -12,11 +11,6 @@ import { readText } from "./text.ts";
 
 /** What fits `spec.sealed` once it is armored, with room for the recipients. */
 const MAX_SECRET_BYTES = 128 * 1024;
-
-const peers = resource(
-  { apiVersion: decisionRecords.apiVersion, kind: "Peer", plural: "peers", namespaced: true },
-  { spec: z.object({ ageRecipient: z.string().optional() }) },
-);
 
 interface SealOptions {
   to?: string[];
