@@ -1,5 +1,6 @@
 // How well `check` finds an idea, and how fast walk, check and bundle are. It starts no server.
 // With `--embeddings URL --model NAME`, recall is also measured with that OpenAI-compatible endpoint.
+import { existsSync, readFileSync } from "node:fs";
 import { parseArgs } from "node:util";
 import { Adviser } from "../backends/decisions/adviser.ts";
 import { LanguageModel } from "../backends/llm/model.ts";
@@ -20,6 +21,7 @@ const { values: flags } = parseArgs({
   strict: false,
 });
 const CALLS = 1000;
+const SCHEDSTAT = "/proc/thread-self/schedstat";
 const asker = { namespace: "lab", reader: ["role-0"] };
 
 function heapMiB(): number {
@@ -34,15 +36,30 @@ function cpuMs(): number {
   return (user + system) / 1000;
 }
 
-async function latency(calls: number, work: () => unknown): Promise<{ p50: number; p99: number }> {
-  const times: number[] = [];
+/** How long this thread has waited for a core while others had them. Only Linux says. */
+function queuedMs(): number {
+  return existsSync(SCHEDSTAT) ? Number(readFileSync(SCHEDSTAT, "utf8").split(" ")[1]) / 1e6 : 0;
+}
+
+/** `p50` and `p99` leave out waits for a core, and `wallP99` does not.  */
+async function latency(
+  calls: number,
+  work: () => unknown,
+): Promise<{ p50: number; p99: number; wallP99: number }> {
+  const wall: number[] = [];
+  const own: number[] = [];
   for (let call = -calls / 10; call < calls; call++) {
     const start = performance.now();
+    const queued = queuedMs();
     JSON.stringify(await work());
-    if (call >= 0) times.push(performance.now() - start);
+    const waited = queuedMs() - queued;
+    if (call < 0) continue;
+    wall.push(performance.now() - start);
+    own.push((wall.at(-1) ?? 0) - waited);
   }
-  times.sort((one, other) => one - other);
-  return { p50: times[Math.floor(calls / 2)] ?? 0, p99: times[Math.floor(calls * 0.99)] ?? 0 };
+  const at = (times: number[], share: number): number =>
+    times.toSorted((one, other) => one - other)[Math.floor(calls * share)] ?? 0;
+  return { p50: at(own, 0.5), p99: at(own, 0.99), wallP99: at(wall, 0.99) };
 }
 
 async function measureSpeed(size: number): Promise<Map<string, number>> {
@@ -70,8 +87,11 @@ async function measureSpeed(size: number): Promise<Map<string, number>> {
     "bundle of a query": () => adviser.bundle(asker, bundleRequest.parse({ query: filler.words(8) })),
   };
   for (const [name, call] of Object.entries(work)) {
-    const { p50, p99 } = await latency(CALLS, call);
-    figures.set(`${name} p50, ms`, p50).set(`${name} p99, ms`, p99);
+    const { p50, p99, wallP99 } = await latency(CALLS, call);
+    figures
+      .set(`${name} p50, ms`, p50)
+      .set(`${name} p99, ms`, p99)
+      .set(`${name} p99 by the clock, ms`, wallP99);
   }
   const scan = await latency(20, () => {
     const words = filler.words(8).split(" ");

@@ -4,8 +4,7 @@ import { unless } from "../../backends/kube/errors.ts";
 import { approves, bindingOf, type StoredSubject, submitterOf } from "../../core/policy/approval.ts";
 import type { Breach } from "../../core/policy/judge.ts";
 import { clip } from "../../crds/fields.ts";
-import { GROUP, VERSION } from "../../crds/kind.ts";
-import { resource } from "../../crds/kubernetes/builtin.ts";
+import { coordinationSessions, type SessionDraft } from "../../crds/schemas/coordinationsession.ts";
 
 /** Why a subject may not go ahead under one rule. */
 export interface Hold {
@@ -15,16 +14,6 @@ export interface Hold {
 
 /** A held subject is looked at again this often, in case its session was deleted. */
 export const REOPEN_MS = 30_000;
-
-const sessions = resource(
-  {
-    apiVersion: `${GROUP}/${VERSION}`,
-    kind: "CoordinationSession",
-    plural: "coordinationsessions",
-    namespaced: true,
-  },
-  {},
-);
 
 /** Says whether a breach has been approved, and sees to it that a vote is open until one has ended. */
 export async function seekApproval(
@@ -53,7 +42,13 @@ export async function seekApproval(
     .slice(0, 32)
     .replace(/[^a-z0-9]+/g, "-")
     .replace(/-$/, "")}-${records.notary.mac(binding).slice(0, 6)}`;
-  const owner = { apiVersion: sessions.apiVersion, kind: subject.kind, name, uid, controller: true };
+  const owner = {
+    apiVersion: coordinationSessions.apiVersion,
+    kind: subject.kind,
+    name,
+    uid,
+    controller: true,
+  };
   const manifest = {
     metadata: { namespace, name: session, ownerReferences: [owner] },
     spec: {
@@ -64,9 +59,10 @@ export async function seekApproval(
       quorumPercent: 100,
       limits: { duration: "24h", messages: 100 },
       approval: { binding, policy: policy.name, submitter, peers: approvers.peers },
-    },
+    } satisfies SessionDraft,
   };
-  if (!(await kube.get(sessions, manifest.metadata))) await unless(kube.create(sessions, manifest), 409);
+  if (!(await kube.get(coordinationSessions, manifest.metadata)))
+    await unless(kube.create(coordinationSessions, manifest), 409);
   const needs =
     closings.length > 0
       ? "an administrator to settle"
