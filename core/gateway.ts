@@ -10,6 +10,24 @@ export const PROXY_PREFIX = `${GATEWAY_OBJECT_PATH}/proxy`;
 /** How often the gateway writes to an idle event stream or WebSocket. */
 export const HEARTBEAT_MS = 5000;
 
+export interface RouteRequest {
+  method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
+  /** Build it with `path`, which escapes names. */
+  path: string;
+  query?: Record<string, string | number | boolean | undefined>;
+  /** Sent as JSON, unless it is bytes. */
+  body?: unknown;
+}
+
+/** A template tag for paths, which keeps each value within its own segment. */
+export function path(parts: TemplateStringsArray, ...values: (string | number)[]): string {
+  const segments = values.map((value) => {
+    if (/^\.{0,2}$|\//.test(`${value}`)) throw new Error(`${JSON.stringify(value)} is not a name`);
+    return encodeURIComponent(value);
+  });
+  return String.raw({ raw: parts }, ...segments);
+}
+
 export const gatewayAddress = z.object({
   url: z.string().describe("Where pods reach the gateway without going through the API server."),
   caBundle: z.string().describe("The CA to trust there, in PEM. Empty for the system's own."),

@@ -1,15 +1,19 @@
 import type { IncomingHttpHeaders } from "node:http";
 import type { FastifyReply, FastifyRequest } from "fastify";
 import type { Logger } from "pino";
-import { describeRefusal, homeNamespace, type Permission } from "../core/access.ts";
-import { GatewayError, internalError, type Translate } from "./errors.ts";
+import { describeRefusal, type Permission } from "../core/access.ts";
+import type { RouteRequest } from "../core/gateway.ts";
+import { GatewayError, internalError } from "./errors.ts";
 import { ANONYMOUS, type Callers } from "./identity/callers.ts";
 import type { Capacity, RateLimit } from "./limits.ts";
 import type { GatewayMetrics } from "./metrics.ts";
-import type { Call, Caller, Route, Strings } from "./route.ts";
+import { invoke, type Mounted } from "./nested.ts";
+import type { Call, Caller, Strings } from "./route.ts";
+import { targetOf } from "./target.ts";
 
 /** What all calls to one replica share. */
 export interface Shared {
+  routes: Mounted[];
   callers: Callers;
   rate: RateLimit;
   calls: Capacity;
@@ -22,22 +26,12 @@ export interface Shared {
   draining: GatewayError | undefined;
 }
 
-export interface Mounted {
-  route: Route<unknown>;
-  deps: unknown;
-  maxBytes: number;
-  rate: RateLimit | undefined;
-  translate: Translate | undefined;
-}
-
 const DEADLINE_MS = 30_000;
 /** Below this, the limit on calls and streams is bound enough. */
 const SMALL_BYTES = 16 * 1024;
 /** A stream outlives a short outage of the API server, but not a long one. */
 const MAX_FAILED_RECHECKS = 3;
 const HUNG_UP = new GatewayError(499, "the caller hung up", { code: "HUNG_UP" });
-const NAMESPACE = /^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/;
-const NAME = /^[a-z0-9]([-a-z0-9.]{0,251}[a-z0-9])?$/;
 const nothing = (): void => {};
 
 /** One call, from its headers to the end of its reply: who makes it, what it holds, and when it must stop. */
@@ -54,7 +48,7 @@ export class Exchange implements Call {
   readonly #startedAt = performance.now();
   readonly #required: Permission[] = [];
   #releaseSlot = nothing;
-  #releaseBody = nothing;
+  readonly #reserved: (() => void)[] = [];
   #timer: NodeJS.Timeout | undefined;
   #controller: AbortController | undefined;
   #stopped: GatewayError | undefined;
@@ -93,7 +87,7 @@ export class Exchange implements Call {
   /** Lets the call in, or throws. It runs before the body is read. */
   async admit(onTimeout: (error: GatewayError) => void): Promise<void> {
     const { callers, rate, calls, draining } = this.#shared;
-    const { route, deps, maxBytes } = this.mounted;
+    const { route, maxBytes } = this.mounted;
     if (draining) throw draining;
     const caller = await callers.identify(this.request.raw);
     if (this.#stopped) throw this.#stopped;
@@ -112,18 +106,19 @@ export class Exchange implements Call {
     }, DEADLINE_MS);
 
     const { params, headers } = this;
-    const namespace =
-      params.namespace ?? headers["x-tutti-namespace"] ?? homeNamespace(this.caller) ?? "default";
-    this.namespace = checked("namespace", `${namespace}`, NAMESPACE);
-    const guard = typeof route.access === "object" ? route.access : undefined;
     const query = this.request.query as Strings;
-    const name = guard?.name ? guard.name({ namespace: this.namespace, params, query }, deps) : params.name;
-    if (name !== undefined) this.name = checked("name", name, NAME);
-    if (guard) await this.require({ verb: guard.verb, resource: guard.resource, name });
+    const { namespace, name, permission } = targetOf(this.mounted, {
+      caller: this.caller,
+      params,
+      query,
+      headers,
+    });
+    this.namespace = namespace;
+    this.name = name;
+    if (permission) await this.require(permission);
 
-    if (this.#stopped) throw this.#stopped;
     const declared = headers["transfer-encoding"] ? maxBytes : Number(headers["content-length"] ?? 0);
-    if (declared <= maxBytes) this.#releaseBody = this.hold(declared);
+    if (declared <= maxBytes) this.reserve(declared);
   }
 
   may(permission: Permission): Promise<boolean> {
@@ -151,6 +146,19 @@ export class Exchange implements Call {
     return this.signal;
   }
 
+  reserve(bytes: number): void {
+    if (this.#stopped) throw this.#stopped;
+    this.#reserved.push(this.hold(bytes));
+  }
+
+  unreserve(): void {
+    for (const release of this.#reserved.splice(0)) release();
+  }
+
+  invoke(request: RouteRequest): Promise<unknown> {
+    return invoke(this, this.#shared.routes, request);
+  }
+
   /** Charges the caller for bytes in memory, until the result is called. It throws if refusal is an option. */
   hold(bytes: number, refusable = true): () => void {
     if (bytes < SMALL_BYTES) return nothing;
@@ -164,7 +172,6 @@ export class Exchange implements Call {
     this.#controller?.abort(this.#stopped);
   }
 
-  /** What to tell the caller about something thrown. A fault of ours is logged. */
   describe(error: unknown): GatewayError {
     if (this.#stopped) return this.#stopped;
     const known =
@@ -219,7 +226,7 @@ export class Exchange implements Call {
     const status = headersSent || statusCode === 101 ? statusCode : HUNG_UP.status;
     clearTimeout(this.#timer);
     this.#releaseSlot();
-    this.#releaseBody();
+    this.unreserve();
     this.#shared.lingering.delete(this);
     this.stop(HUNG_UP);
     this.#shared.metrics.record(
@@ -228,12 +235,6 @@ export class Exchange implements Call {
       this.#lingers ? undefined : performance.now() - this.#startedAt,
     );
   }
-}
-
-function checked(field: string, value: string, pattern: RegExp): string {
-  if (pattern.test(value)) return value;
-  const message = `${JSON.stringify(value.slice(0, 300))} is not a Kubernetes ${field}: use lower-case letters, digits and dashes`;
-  throw new GatewayError(400, message, { details: { field } });
 }
 
 function unauthenticated({ authorization }: IncomingHttpHeaders): GatewayError {

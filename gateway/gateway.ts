@@ -13,11 +13,12 @@ import type { Registry } from "prom-client";
 import { type GatewayAddress, PROXY_PREFIX } from "../core/gateway.ts";
 import { applyCors } from "./cors.ts";
 import { GatewayError, internalError, type Translate } from "./errors.ts";
-import { Exchange, type Mounted, type Shared } from "./exchange.ts";
+import { Exchange, type Shared } from "./exchange.ts";
 import { type Authenticator, Callers, type Reviews } from "./identity/callers.ts";
 import type { FrontProxy } from "./identity/front-proxy.ts";
 import { Capacity, RateLimit } from "./limits.ts";
 import { GatewayMetrics } from "./metrics.ts";
+import type { Mounted } from "./nested.ts";
 import { describeRoutes } from "./openapi.ts";
 import { respond, sendError } from "./respond.ts";
 import type { Route } from "./route.ts";
@@ -40,7 +41,7 @@ const REQUEST_ID = /^[\x21-\x7e]{1,128}$/;
 export class Gateway {
   readonly #app: FastifyInstance<Server>;
   readonly #shared: Shared;
-  readonly #routes: Route[] = [];
+
   readonly #exchanges = new WeakMap<FastifyRequest, Exchange>();
   readonly #corsOrigins: string[];
   readonly #backends = new Map<string, Probe>();
@@ -53,6 +54,7 @@ export class Gateway {
     };
     this.#shared = {
       ...open,
+      routes: [],
       callers: new Callers(reviews),
       rate: new RateLimit(settings.requestsPerSecond, "calls"),
       metrics: new GatewayMetrics(registry, open),
@@ -67,20 +69,25 @@ export class Gateway {
     this.mount(ownRoutes, {
       address,
       backends: this.#backends,
-      openApi: () => (described ??= describeRoutes(this.#routes, address().version)),
+      openApi: () =>
+        (described ??= describeRoutes(
+          this.#shared.routes.map(({ route }) => route),
+          address().version,
+        )),
     });
   }
 
   /** Serves these routes, handing each `deps`. `translate` turns what they throw into replies. */
   mount<Deps>(routes: Route<Deps>[], deps: Deps, translate?: Translate): void {
     for (const route of routes) {
-      if (this.#routes.some(({ id }) => id === route.id))
+      if (this.#shared.routes.some((other) => other.route.id === route.id))
         throw new Error(`two routes have the id ${route.id}`);
-      this.#routes.push(route);
+
       const maxBytes = route.limits?.bytes ?? MAX_BODY_BYTES;
       const perSecond = route.limits?.callsPerSecond;
       const rate = perSecond ? new RateLimit(perSecond, `calls to ${route.id}`) : undefined;
       const mounted: Mounted = { route: route as Route<unknown>, deps, maxBytes, rate, translate };
+      this.#shared.routes.push(mounted);
       this.#app.route({
         method: route.method,
         url: route.path,

@@ -66,6 +66,7 @@ function sendContent(exchange: Exchange, { body, type, status, headers = {} }: C
   const { route } = exchange.mounted;
   const response = exchange.reply.raw;
   const length = Buffer.byteLength(body);
+  exchange.unreserve();
   // A read can be refused even now. After a write, the caller must hear how it went.
   response.once("close", exchange.hold(length, route.method === "GET"));
   response.writeHead(status ?? route.status ?? 200, {

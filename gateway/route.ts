@@ -2,6 +2,9 @@ import type { IncomingHttpHeaders } from "node:http";
 import { z } from "zod";
 import type { Permission, User } from "../core/access.ts";
 
+import type { RouteRequest } from "../core/gateway.ts";
+import type { GatewayError } from "./errors.ts";
+
 export interface Caller extends User {
   /** `token`, `apiserver`, `anonymous`, or the name that another authenticator gives. */
   via: string;
@@ -41,6 +44,12 @@ export interface Call<Query = unknown, Body = unknown, Params = Strings> {
    * caller hangs up or loses access, or the replica drains; whatever is thrown after that, the caller hears why.
    */
   linger(): AbortSignal;
+  /** Call it before loading something large. It throws a 429 or a 503 when the replica has no room for it. */
+  reserve(bytes: number): void;
+  /** Calls a JSON route as the same caller, with that route's own checks. */
+  invoke(request: RouteRequest): Promise<unknown>;
+  /** What the caller may be told of something thrown. A fault of ours is logged. */
+  describe(error: unknown): GatewayError;
 }
 
 export interface Guarded<Deps> extends Pick<Permission, "verb" | "resource"> {

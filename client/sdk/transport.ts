@@ -3,25 +3,19 @@ import { isDeepStrictEqual } from "node:util";
 import { type Dispatcher, Pool, ProxyAgent } from "undici-7";
 import type { z } from "zod";
 import { messageOf } from "../../core/errors.ts";
-import { HEARTBEAT_MS } from "../../core/gateway.ts";
+import { HEARTBEAT_MS, type RouteRequest } from "../../core/gateway.ts";
 import type { Endpoint, FindEndpoint } from "./endpoint.ts";
 import { failureOf, TuttiError } from "./errors.ts";
 import { EventParser, type ServerEvent } from "./events.ts";
 
-export interface Request {
-  method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
-  /** Build it with `path`, which escapes names. */
-  path: string;
-  query?: Record<string, string | number | boolean | undefined>;
-  /** Sent as JSON, unless it is bytes. */
-  body?: unknown;
+export interface Request extends RouteRequest {
   headers?: Record<string, string>;
   /** How long to wait for the reply to begin. Beyond a second it is coarse; use `signal` for an exact deadline. */
   timeoutMs?: number | undefined;
   signal?: AbortSignal | undefined;
 }
 
-interface Session extends Endpoint {
+export interface Session extends Endpoint {
   origin: string;
   prefix: string;
   dispatcher: Dispatcher;
@@ -34,14 +28,7 @@ const SILENCE_MS = 3 * HEARTBEAT_MS;
 const ENDPOINT_FRESH_MS = 60_000;
 const UNTRUSTED = /CERT|UNABLE_TO_(GET|VERIFY)|SELF_SIGNED/;
 
-/** A template tag for paths, which keeps each value within its own segment. */
-export function path(parts: TemplateStringsArray, ...values: (string | number)[]): string {
-  const segments = values.map((value) => {
-    if (/^\.{0,2}$|\//.test(`${value}`)) throw new Error(`${JSON.stringify(value)} is not a name`);
-    return encodeURIComponent(value);
-  });
-  return String.raw({ raw: parts }, ...segments);
-}
+export { path } from "../../core/gateway.ts";
 
 /** Pooled HTTPS calls to the gateway. A failure is a `TuttiError`, or the reason of the call's signal. Nothing is retried. */
 export class Transport {
@@ -90,7 +77,7 @@ export class Transport {
   }
 
   /** The address and credentials in use, for a protocol that this class does not speak. */
-  async endpoint(): Promise<Endpoint> {
+  async endpoint(): Promise<Session> {
     return this.#current();
   }
 

@@ -13,6 +13,8 @@ import { scratchDir } from "../support/scratch.ts";
 // A route that RBAC does not guard must be named here, where a reviewer will see it.
 const ANONYMOUS = /^\/(healthz|api\/health|ucxi\/v1\/health|api\/cluster\/register|console(\/.*)?)$/;
 const FOR_ANY_CALLER = /^\/(openapi\.json|v1\/whoami|v1\/status|apis(\/.*)?|mcp)$/;
+const FOR_THE_PEER_ITSELF =
+  /^\/(v1\/namespaces\/\{namespace\}\/peers\/\{name\}\/connect|api\/cluster\/heartbeat|api\/v1\/assignments)$/;
 
 const cluster = await sharedCluster();
 const ca = readFileSync(cluster.env.TUTTI_CA, "utf8");
@@ -47,7 +49,8 @@ test("what is served is what the reference describes", () => {
 test("no route is open but those that are meant to be", async () => {
   for (const route of routes) {
     if (route.access === "anonymous") assert.match(route.path, ANONYMOUS);
-    if (route.access === "authenticated") assert.match(route.path, FOR_ANY_CALLER);
+    if (route.access === "authenticated")
+      assert.ok(FOR_ANY_CALLER.test(route.path) || FOR_THE_PEER_ITSELF.test(route.path), route.path);
     if (route.access === "anonymous") continue;
     const replies = await Promise.all([
       call(route),

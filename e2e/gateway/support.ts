@@ -56,7 +56,11 @@ export interface LoneGateway {
  * The gateway's own machinery with no cluster behind it, for routes made to strain it. A token `token-of-x` is the
  * user x. What Kubernetes has to say about callers is tested in e2e/cluster/.
  */
-export async function loneGateway(routes: Route<unknown>[], settings: object = {}): Promise<LoneGateway> {
+export async function loneGateway(
+  routes: Route<unknown>[],
+  settings: object = {},
+  prepare?: (gateway: Gateway) => void,
+): Promise<LoneGateway> {
   const dir = scratchDir();
   const authority = await createAuthority(dir, "serving");
   const frontProxyAuthority = await createAuthority(dir, "front-proxy");
@@ -77,6 +81,7 @@ export async function loneGateway(routes: Route<unknown>[], settings: object = {
     },
   });
   gateway.mount(routes, undefined);
+  prepare?.(gateway);
   gateway.trust(
     new FrontProxy({
       "requestheader-client-ca-file": frontProxyAuthority.pem,

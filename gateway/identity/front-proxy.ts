@@ -1,6 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import { TLSSocket } from "node:tls";
 import { z } from "zod";
+import { headerText } from "../headers.ts";
 import type { Caller } from "../route.ts";
 
 /** Where the API server publishes how it proves itself to an aggregated API. */
@@ -51,13 +52,13 @@ export class FrontProxy {
       Object.keys(headers)
         .filter((key) => key.startsWith(prefix))
         .sort()
-        .map((key) => [decodeURIComponent(key.slice(prefix.length)), values([key]).map(fromUtf8)]),
+        .map((key) => [decodeURIComponent(key.slice(prefix.length)), values([key]).map(headerText)]),
     );
     return {
       via: "apiserver",
-      username: fromUtf8(username),
+      username: headerText(username),
       uid: values(config["requestheader-uid-headers"])[0],
-      groups: values(config["requestheader-group-headers"]).map(fromUtf8),
+      groups: values(config["requestheader-group-headers"]).map(headerText),
       extra: Object.fromEntries(extra),
     };
   }
@@ -75,9 +76,4 @@ export class FrontProxy {
     }
     return trusted;
   }
-}
-
-/** Go writes header values as UTF-8, and Node reads them as Latin-1. */
-function fromUtf8(value: string): string {
-  return Buffer.from(value, "latin1").toString();
 }
