@@ -20,5 +20,14 @@ export const servingSettings = {
   certificates: certificateSettings,
   gateway: gatewaySettings,
   webhooks: webhookSettings,
+  contents: z
+    .strictObject({
+      quota: z
+        .string()
+        .regex(/^\d{1,6}[KMGT]i$/, "must be a size such as 512Mi or 10Gi")
+        .default("1Gi")
+        .describe("How much UCXL content one namespace may keep, in all its versions."),
+    })
+    .prefault({}),
 };
 export type ServingConfig = z.infer<z.ZodObject<typeof servingSettings>>;

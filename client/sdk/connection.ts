@@ -60,7 +60,7 @@ function finderOf(
 }
 
 /** The same API server as someone else. A client certificate would outrank the token, so it is left out. */
-function withToken(cluster: ApiServer, token: Token): ApiServer {
+export function withToken(cluster: ApiServer, token: Token): ApiServer {
   const bearer = directly(cluster.server, token, undefined);
   return {
     ...cluster,

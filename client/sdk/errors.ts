@@ -8,6 +8,7 @@ interface Facts {
   details?: Record<string, unknown> | undefined;
   requestId?: string | undefined;
   retryAfterMs?: number | undefined;
+  trace?: string | undefined;
   cause?: unknown;
 }
 
@@ -21,6 +22,8 @@ export class TuttiError extends Error {
   readonly details: Record<string, unknown>;
   readonly requestId: string | undefined;
   readonly retryAfterMs: number | undefined;
+  /** The UCXL address of the audit entry that explains the failure, where there is one. */
+  readonly trace: string | undefined;
 
   constructor(message: string, facts: Facts) {
     super(message, facts.cause === undefined ? {} : { cause: facts.cause });
@@ -30,6 +33,7 @@ export class TuttiError extends Error {
     this.details = facts.details ?? {};
     this.requestId = facts.requestId;
     this.retryAfterMs = facts.retryAfterMs;
+    this.trace = facts.trace;
   }
 }
 
@@ -53,6 +57,7 @@ export function failureOf(status: number, text: string, retryAfter?: unknown): T
       ...ours,
       status: Number(ours.code.split("-")[1]),
       requestId: ours.request_id,
+      trace: ours.ucxl_trace,
       retryAfterMs,
     };
     return new TuttiError(ours.message, facts);

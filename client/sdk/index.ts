@@ -1,15 +1,18 @@
 import { type GatewayStatus, gatewayStatus, type Identity, identity } from "../../core/gateway.ts";
 import { type BeatOptions, Beats } from "./beats.ts";
 import { type Connection, type ConnectOptions, openConnection } from "./connection.ts";
+import { Contents } from "./contents.ts";
 import { Decisions } from "./decisions.ts";
 import { Jobs } from "./jobs.ts";
 import { Leases } from "./leases/leases.ts";
 import { LogClient } from "./log.ts";
+import { SessionClient } from "./session.ts";
 import { Tasks } from "./tasks.ts";
 import { Topic } from "./topic.ts";
 import type { Transport } from "./transport.ts";
 
 export type { Beat, StatusClaim } from "../../core/beats/api.ts";
+export type { Message, MessageType, Receipt, Transcript } from "../../core/consensus/messages.ts";
 export type { GatewayStatus, Identity } from "../../core/gateway.ts";
 export type { JobAnswer } from "../../core/job-answer.ts";
 export type { Delivery, EntryPage } from "../../core/ledger/api.ts";
@@ -19,12 +22,14 @@ export type { Bundle, CheckReply, RecordReply, WalkReply } from "../../core/prov
 export type { Announcement, Task } from "../../core/tasks/api.ts";
 export { BeatBudgetError, type Beats } from "./beats.ts";
 export type { ConnectOptions } from "./connection.ts";
+export type { Fetched, PutOptions } from "./contents.ts";
 export type { ApiServer } from "./endpoint.ts";
 export { TuttiError } from "./errors.ts";
 export { type HeldLease, LeaseLostError } from "./leases/holding.ts";
 export { type AcquireOptions, isNotGranted, type LeaseGrant } from "./leases/leases.ts";
 export type { LogClient } from "./log.ts";
 export type { LogGroup } from "./log-group.ts";
+export type { SessionClient } from "./session.ts";
 export type { Tasks } from "./tasks.ts";
 export type { Topic } from "./topic.ts";
 
@@ -34,6 +39,7 @@ export class Tutti implements Connection {
   readonly transport: Transport;
   readonly namespace: string;
   readonly jobs: Jobs;
+  readonly contents: Contents;
   readonly leases: Leases;
   readonly decisions: Decisions;
 
@@ -41,6 +47,7 @@ export class Tutti implements Connection {
     this.transport = transport;
     this.namespace = namespace;
     this.jobs = new Jobs(this);
+    this.contents = new Contents(this);
     this.leases = new Leases(this);
     this.decisions = new Decisions(this);
   }
@@ -65,6 +72,10 @@ export class Tutti implements Connection {
 
   beats(options?: BeatOptions): Beats {
     return new Beats(this, options);
+  }
+
+  session(name: string): SessionClient {
+    return new SessionClient(this, name);
   }
 
   whoAmI(): Promise<Identity> {

@@ -7,9 +7,9 @@ import { messageOf } from "../../../core/errors.ts";
 import { type Pod, podEnded, pods } from "../../../crds/kubernetes/pod.ts";
 import type { ObjectRef } from "../../../crds/kubernetes/resource.ts";
 import { ATTEMPT_LABEL, gpuJobs, JOB_LABEL, jobFinished, RANK_LABEL } from "../../../crds/schemas/gpujob.ts";
+import { wholeNumber } from "../flags.ts";
 import { withKube } from "../kube.ts";
 import { plain } from "../output.ts";
-import { wholeNumber } from "./run.ts";
 
 interface Flags {
   follow?: boolean;

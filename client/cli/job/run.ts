@@ -2,6 +2,7 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import { z } from "zod";
 import type { Manifest } from "../../../backends/kube/client.ts";
 import { gpuJobs, LEVELS } from "../../../crds/schemas/gpujob.ts";
+import { each, names, pair, wholeNumber } from "../flags.ts";
 import { withKube } from "../kube.ts";
 import { withoutManagedFields } from "../listing.ts";
 import { type OutputOptions, outputOption, plain, print } from "../output.ts";
@@ -29,26 +30,6 @@ export interface RunFlags extends OutputOptions {
   memory?: string;
   command?: boolean;
   dryRun?: "client" | "server";
-}
-
-export function wholeNumber(text: string): number {
-  if (!/^-?\d{1,15}$/.test(text)) throw new InvalidArgumentError("It must be a whole number.");
-  return Number(text);
-}
-
-function each<T>(parse: (text: string) => T): (text: string, earlier?: T[]) => T[] {
-  return (text, earlier = []) => [...earlier, parse(text)];
-}
-
-const names = (text: string, earlier: string[] = []): string[] => [
-  ...earlier,
-  ...text.split(",").map((name) => name.trim()),
-];
-
-function pair(text: string): [string, string] {
-  const at = text.indexOf("=");
-  if (at < 1) throw new InvalidArgumentError("Write it as NAME=VALUE.");
-  return [text.slice(0, at), text.slice(at + 1)];
 }
 
 function wekaMount(text: string): object {

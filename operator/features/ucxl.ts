@@ -1,0 +1,26 @@
+import type { Nats } from "../../backends/jetstream/connection.ts";
+import { ContentStore } from "../../backends/jetstream/content/store.ts";
+import type { Audit } from "../../backends/jetstream/log/audit.ts";
+import { parseQuantity } from "../../core/quantity.ts";
+import { namespaces } from "../../crds/kubernetes/builtin.ts";
+import { routes } from "../../gateway/routes/ucxl.ts";
+import { routes as statusRoutes } from "../../gateway/routes/ucxl-status.ts";
+import { translateUcxlError } from "../../gateway/ucxl/replies.ts";
+import type { Context } from "../feature.ts";
+import type { Serving } from "./serving.ts";
+
+/** Content by UCXL address. */
+export function serveUcxl(
+  { config, kube, informers }: Context,
+  { gateway }: Serving,
+  nats: Nats,
+  audit: Audit,
+): void {
+  const known = informers.of(namespaces);
+  const store = new ContentStore({
+    nats,
+    namespaceOf: async (name) => known.get(name) ?? (await kube.get(namespaces, { name })),
+    quotaBytes: parseQuantity(config.contents.quota),
+  });
+  gateway.mount([...routes, ...statusRoutes], { store, audit, kube }, translateUcxlError);
+}
