@@ -9,6 +9,7 @@ import { resource } from "../../crds/kubernetes/builtin.ts";
 import { stringMap } from "../../crds/kubernetes/resource.ts";
 import { Gateway } from "../../gateway/gateway.ts";
 import { FRONT_PROXY_CONFIG_MAP, FrontProxy } from "../../gateway/identity/front-proxy.ts";
+import { routes as mcpRoutes } from "../../gateway/routes/mcp.ts";
 import manifest from "../../package.json" with { type: "json" };
 import type { Authority } from "../../webhooks/framework/review.ts";
 import { Webhooks } from "../../webhooks/framework/server.ts";
@@ -51,6 +52,7 @@ export async function prepareServing(context: Context, config: ServingConfig): P
   });
   const webhooks = new Webhooks({ authority: authorityOf(kube, reviewer), registry, log });
 
+  gateway.mount(mcpRoutes, kube.transport.cluster);
   const podSchema = new PodSchema(kube);
   // Ahead of the first admission, which asks again if this fails.
   podSchema.load().catch(() => {});
