@@ -12,6 +12,7 @@ import { serveLogs } from "./features/log-serving.ts";
 import { startPasswords } from "./features/passwords.ts";
 import { prepareServing } from "./features/serving.ts";
 import { startSessions } from "./features/session.ts";
+import { serveUcxl } from "./features/ucxl.ts";
 
 /** Makes the features that the configuration turns on, and hands each what it needs of the others. */
 export async function startFeatures(context: Context): Promise<Feature[]> {
@@ -24,7 +25,10 @@ export async function startFeatures(context: Context): Promise<Feature[]> {
   if (etcd) serving.gateway.reportOn("etcd", () => etcd.ping());
 
   const logs = on("Log") && nats && etcd && (await startLogs(context, nats, etcd));
-  if (logs && nats) serveLogs(serving, logs.logs, nats);
+  if (logs && nats) {
+    serveLogs(serving, logs.logs, nats);
+    serveUcxl(context, serving, nats, logs.audit);
+  }
   const leases = on("Lease") && etcd && startLeases(context, etcd);
   if (leases) serveLeases(context, serving, leases.store);
   const decisions = on("DecisionRecord") && logs && (await startDecisions(context, { serving, logs }));
