@@ -7,7 +7,7 @@ interface Known<T> {
 }
 
 const MAX_KNOWN = 20_000;
-const MAX_ASKING = 2048;
+const MAX_ASKING = 4096;
 /** Short, so that a new RoleBinding works almost at once. */
 const REFUSAL_MS = 1000;
 

@@ -70,11 +70,13 @@ async function readAll(stream, into = []) {
   for await (const batch of stream) into.push(...batch);
 }
 
+const ask = (path, user) => `GET ${path} HTTP/1.1\r\nHost: gateway\r\nAuthorization: Bearer token-of-${user}\r\n\r\n`;
+
 /** A caller that asks, and then reads nothing. */
 async function deafCaller(path, user) {
   const socket = connect({ host: LOOPBACK, port: lone.port, ca: lone.ca }).pause();
   await once(socket, "secureConnect");
-  socket.write(`GET ${path} HTTP/1.1\r\nHost: gateway\r\nAuthorization: Bearer token-of-${user}\r\n\r\n`);
+  socket.write(ask(path, user));
   return socket;
 }
 
@@ -133,6 +135,15 @@ test("a reader who stalls stops the source, and one who leaves ends it", async (
   socket.destroy();
   await eventually(() => seen.ended === 1);
   await isIdle();
+});
+
+test("calls that wait behind another on one connection give back what they hold when it closes", async () => {
+  const socket = await deafCaller("/wait", "ann");
+  for (const path of ["/large", "/quiet", "/healthz"]) socket.write(ask(path, "ann"));
+  await eventually(async () => (await gauge("open_streams")) === 2 && (await gauge("buffered_bytes")) > 0);
+  socket.destroy();
+  await isIdle();
+  assert.is(await gauge("open_calls"), 0);
 });
 
 test("a WebSocket that falls far behind is cut off", async () => {
