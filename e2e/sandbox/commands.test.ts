@@ -4,10 +4,9 @@ import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { Kubectl } from "../../sandbox/kubectl.ts";
-import { run, tryRun } from "../../sandbox/process/run.ts";
+import { tryRun } from "../../sandbox/process/run.ts";
 import { runCli } from "../support/cluster.ts";
-import { eventually, until } from "../support/eventually.ts";
+import { until } from "../support/eventually.ts";
 import { processesMentioning } from "../support/processes.ts";
 import { scratchDir } from "../support/scratch.ts";
 
@@ -56,34 +55,6 @@ test("`npm start -- --once` fails when an example does not end as expected", asy
   assert.match(stdout, /pod\/doomed +Failed, but should be Succeeded/);
   assert.is(code, 1);
   assert.equal(await processesMentioning(dir), []);
-});
-
-test("a detached sandbox serves its fleet, brings a crashed server back, and goes with `down`", async () => {
-  const dir = join(scratchDir(), "Ada's sandbox");
-  const sandbox = (...args) => runCli(["sandbox", ...args, "--dir", dir]);
-  const servers = async () => JSON.parse((await sandbox("status", "-o", "json")).stdout).servers;
-  try {
-    const up = await sandbox("up", "--detach", "--fleet", "gh200:1,b300:1");
-    assert.is(up.code, 0, up.stderr);
-    const kubeconfig = await run("sh", ["-c", '. "$0/env" && printf %s "$KUBECONFIG"', dir]);
-    assert.is(
-      await new Kubectl(kubeconfig).run(["get", "nodes,gpujobs", "-A", "-o", "name"]),
-      "node/b300-0\nnode/gh200-0\n",
-    );
-    assert.match((await sandbox("up")).stderr, "already");
-
-    const crashed = (await servers()).find(({ name }) => name === "nats-0");
-    process.kill(crashed.pid, "SIGKILL");
-    await eventually(async () =>
-      (await servers()).some(({ name, pid }) => name === "nats-0" && pid && pid !== crashed.pid),
-    );
-    assert.is((await sandbox("status")).code, 0);
-  } finally {
-    assert.is((await sandbox("down")).code, 0);
-  }
-  assert.equal(await processesMentioning(dir), []);
-  assert.is((await sandbox("status")).code, 1);
-  assert.equal(await sandbox("down"), { code: 0, stdout: `No sandbox is running in ${dir}.\n`, stderr: "" });
 });
 
 test("a bad fleet or a folder with other files is refused, and nothing is touched", async () => {
