@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { freePort, LOOPBACK } from "./process/ports.ts";
 import { answersOk, httpGet } from "./process/probe.ts";
-import { killAll, Server, startAll } from "./process/server.ts";
+import { type GroupOf, killAll, Server, startAll } from "./process/server.ts";
 import { findTool } from "./tools/find.ts";
 import { until } from "./wait.ts";
 
@@ -13,6 +13,7 @@ export interface EtcdOptions {
   /** `https` needs `--cert-file` and `--key-file` in `extraArgs`. */
   scheme?: "http" | "https";
   extraArgs?: string[];
+  groupOf?: GroupOf | undefined;
 }
 
 export interface Etcd {
@@ -54,7 +55,14 @@ export async function startEtcd(options: EtcdOptions): Promise<Etcd> {
     const isReady = answersOk(`${metrics}/readyz`);
     return {
       metrics,
-      server: new Server({ name, command, args, logFile: join(dir, `${name}.log`), isReady }),
+      server: new Server({
+        name,
+        command,
+        args,
+        logFile: join(dir, `${name}.log`),
+        isReady,
+        gid: options.groupOf?.(name),
+      }),
     };
   });
   const servers = members.map(({ server }) => server);

@@ -2,7 +2,7 @@ import { mkdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { freePort, LOOPBACK } from "./process/ports.ts";
 import { answersOk } from "./process/probe.ts";
-import { killAll, Server, startAll } from "./process/server.ts";
+import { type GroupOf, killAll, Server, startAll } from "./process/server.ts";
 import { findTool } from "./tools/find.ts";
 
 export interface NatsOptions {
@@ -10,6 +10,7 @@ export interface NatsOptions {
   size?: 1 | 3 | undefined;
   /** More lines for each server's configuration file, such as `authorization` or `tls`. */
   extraConfig?: string;
+  groupOf?: GroupOf | undefined;
 }
 
 export interface Nats {
@@ -23,7 +24,7 @@ export interface Nats {
 }
 
 /** Starts NATS with JetStream, syncing every write to disk. */
-export async function startNats({ dir, size = 1, extraConfig = "" }: NatsOptions): Promise<Nats> {
+export async function startNats({ dir, size = 1, extraConfig = "", groupOf }: NatsOptions): Promise<Nats> {
   const command = await findTool("nats-server");
   const members = await Promise.all(
     Array.from({ length: size }, async (_, index) => ({
@@ -49,7 +50,9 @@ export async function startNats({ dir, size = 1, extraConfig = "" }: NatsOptions
     await writeFile(configFile, `${config.join("\n")}\n`);
     const logFile = join(dir, `${name}.log`);
     const isReady = answersOk(`http://${monitor}/healthz`);
-    servers.push(new Server({ name, command, args: ["--config", configFile], logFile, isReady }));
+    servers.push(
+      new Server({ name, command, args: ["--config", configFile], logFile, isReady, gid: groupOf?.(name) }),
+    );
   }
   await startAll(servers);
   const urls = members.map(({ client }) => `nats://${client}`);

@@ -14,12 +14,16 @@ export interface ServerSpec {
   /** Added to this process's environment. */
   env?: NodeJS.ProcessEnv | undefined;
   cwd?: string | undefined;
+  gid?: number | undefined;
   /** Gets the output of every run, one after another. */
   logFile: string;
   /** Asked until it answers true. Without it the server is ready once it is spawned. */
   isReady?: (() => boolean | Promise<boolean>) | undefined;
   readyTimeoutMs?: number;
 }
+
+/** Gives a server a group id by its name, so that a firewall can tell its packets from the others'. */
+export type GroupOf = (name: string) => number | undefined;
 
 interface Life {
   child: ChildProcess;
@@ -115,12 +119,13 @@ export class Server {
   }
 
   #spawn(): Life {
-    const { command, args, env, cwd, logFile } = this.#spec;
+    const { command, args, env, cwd, gid, logFile } = this.#spec;
     mkdirSync(dirname(logFile), { recursive: true });
     const log = openSync(logFile, "a");
     // In a process group of its own, so that Ctrl-C reaches only us, and we choose the order of the shutdown.
     const child = spawn(command, args, {
       cwd,
+      gid,
       env: { ...process.env, ...env },
       detached: true,
       stdio: ["ignore", log, log],

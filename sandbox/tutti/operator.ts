@@ -4,7 +4,7 @@ import { stringify } from "yaml";
 import type { KubeClient } from "../../backends/kube/client.ts";
 import { freePort, LOOPBACK } from "../process/ports.ts";
 import { answersOk } from "../process/probe.ts";
-import { Server } from "../process/server.ts";
+import { type GroupOf, Server } from "../process/server.ts";
 import { logInAs } from "./installer.ts";
 import { EXTENSION, OPERATOR_ACCOUNT, PACKAGE_ROOT } from "./manifests.ts";
 
@@ -16,6 +16,7 @@ export interface OperatorOptions {
   credentials: NodeJS.ProcessEnv;
   settings: Settings[];
   entry?: string[] | undefined;
+  groupOf?: GroupOf | undefined;
 }
 
 export interface Operator {
@@ -71,6 +72,7 @@ export async function createOperators(replicas: number, options: OperatorOptions
       command: process.execPath,
       args: [...entry, "--config", configFile],
       env: credentials,
+      gid: options.groupOf?.(name),
       logFile: join(dir, `${name}.log`),
       isReady: answersOk(`${probeUrl}/readyz`),
     });

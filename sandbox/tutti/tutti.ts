@@ -4,7 +4,7 @@ import { KubeClient } from "../../backends/kube/client.ts";
 import { type Etcd, startEtcd } from "../etcd.ts";
 import { type Nats, startNats } from "../nats.ts";
 import { LOOPBACK } from "../process/ports.ts";
-import type { Server } from "../process/server.ts";
+import type { GroupOf, Server } from "../process/server.ts";
 import { until } from "../wait.ts";
 import { Installer, logInAs } from "./installer.ts";
 import { ADMIN_ACCOUNT, administratorManifests, crdManifests, identityManifests } from "./manifests.ts";
@@ -27,6 +27,7 @@ export interface TuttiOptions {
   settings?: Settings;
   /** What Node runs as the operator: options such as `--cpu-prof`, then the script. The source by default. */
   entry?: string[];
+  groupOf?: GroupOf;
   /** This machine's address as the API server sees it, when that is not loopback. */
   callbackHost?: string | undefined;
 }
@@ -50,7 +51,7 @@ const discovery = z.object({ resources: z.array(z.object({ name: z.string() })) 
 
 /** Installs Tutti's objects in a cluster, and runs the operator, NATS and etcd on this machine. A failure undoes it all. */
 export async function startTutti(options: TuttiOptions): Promise<Tutti> {
-  const { dir, kubeconfig, replicas = 1, backends = 1, entry } = options;
+  const { dir, kubeconfig, replicas = 1, backends = 1, entry, groupOf } = options;
   const kube = await KubeClient.connect({ kubeconfig });
   const installer = new Installer(kube);
   const processes = new AsyncDisposableStack();
@@ -69,9 +70,9 @@ export async function startTutti(options: TuttiOptions): Promise<Tutti> {
     await installer.create(...identityManifests());
     const token = options.adminToken ?? (await createAdministrator(kube, installer, dir));
 
-    const nats = backends === 0 ? undefined : await startNats({ dir, size: backends });
+    const nats = backends === 0 ? undefined : await startNats({ dir, size: backends, groupOf });
     if (nats) processes.defer(nats.stop);
-    const etcd = backends === 0 ? undefined : await startEtcd({ dir, size: backends });
+    const etcd = backends === 0 ? undefined : await startEtcd({ dir, size: backends, groupOf });
     if (etcd) processes.defer(etcd.stop);
 
     const host = options.callbackHost ?? defaultCallbackHost(kube);
@@ -83,7 +84,7 @@ export async function startTutti(options: TuttiOptions): Promise<Tutti> {
     };
     const credentials = await operatorCredentials(kube, dir);
     const settings = [defaults, options.settings ?? {}];
-    const operators = await createOperators(replicas, { dir, credentials, settings, entry });
+    const operators = await createOperators(replicas, { dir, credentials, settings, entry, groupOf });
     const env = {
       KUBECONFIG: kubeconfig,
       TUTTI_TOKEN: token,

@@ -1,0 +1,92 @@
+import { z } from "zod";
+import { pause } from "../../backends/pause.ts";
+import type { EntryRef, LogClient } from "../../client/sdk/index.ts";
+import { messageOf } from "../../core/errors.ts";
+import { logs } from "../../crds/schemas/log.ts";
+import { Dice } from "./dice.ts";
+import { type Append, followerViolations, logViolations } from "./log-checks.ts";
+import { CALL_TIMEOUT_MS, type Stage, type Workload } from "./workload.ts";
+
+const LOG = "journal";
+const WRITERS = 4;
+
+/** Writers that share one Log across the replicas, and a follower on each replica. */
+export async function appendLoad({ seed, ns, clients, ended }: Stage): Promise<Workload> {
+  await ns.create(logs, { metadata: { name: LOG } });
+  const { verifierKey = "" } = (await ns.waitFor(logs, LOG, ({ status }) => status.verifierKey)).status;
+  const replicas = clients.map((client) => client.log(LOG));
+  const appends: Append[] = [];
+  const failures: string[] = [];
+  const followers = replicas.map((log) => {
+    const followed: EntryRef[] = [];
+    const follow = async (): Promise<void> => {
+      for await (const { index, hash } of log.follow({ signal: ended })) followed.push({ index, hash });
+    };
+    follow().catch((error) => failures.push(`a follower gave up: ${messageOf(error)}`));
+    return followed;
+  });
+
+  /** With ids, a call of unknown fate is repeated on any replica. Without, it is left at that. */
+  async function write(dice: Dice, signal: AbortSignal): Promise<void> {
+    const keys = Array.from({ length: dice.pick([1, 1, 5]) }, (_, offset) => `${appends.length}.${offset}`);
+    const append: Append = { keys, askedAt: performance.now() };
+    appends.push(append);
+    const hasIds = !dice.oneIn(4);
+    const entries = keys.map((key) => ({ type: "note", data: key, id: hasIds ? key : undefined }));
+    do {
+      const options = { retryMs: 0, signal: AbortSignal.timeout(CALL_TIMEOUT_MS) };
+      const refs = await dice
+        .pick(replicas)
+        .append(entries, options)
+        .catch(() => undefined);
+      if (refs) append.ack = { at: performance.now(), refs };
+      await pause(dice.between(10, 90), signal);
+    } while (!append.ack && hasIds && !signal.aborted);
+  }
+
+  async function problemsAt(log: LogClient, replica: number): Promise<string[]> {
+    const probe: Append = { keys: [`${appends.length}.0`], askedAt: performance.now() };
+    appends.push(probe);
+    const signal = AbortSignal.timeout(CALL_TIMEOUT_MS);
+    const seen = followers[replica]?.length ?? 0;
+    const { total } = await log.read({ end: 0, signal });
+    const refs = await log.append([{ type: "note", data: probe.keys[0] }], { retryMs: 0, signal });
+    probe.ack = { at: performance.now(), refs };
+    return seen + replicas.length >= total
+      ? []
+      : [`the follower on replica ${replica} has ${seen} of ${total} entries`];
+  }
+
+  return {
+    run: (signal) =>
+      Promise.all(
+        Array.from({ length: WRITERS }, async (_, writer) => {
+          const dice = new Dice(seed, `writer-${writer}`);
+          while (!signal.aborted) await write(dice, signal);
+        }),
+      ),
+    async unsettled() {
+      const unready = (await ns.list(logs)).flatMap(({ metadata, status }) => {
+        const ready = status.conditions.find(({ type }) => type === "Ready");
+        return ready?.status === "True" ? [] : [`Log ${metadata.name} is not Ready: ${ready?.message}`];
+      });
+      return [...unready, ...(await Promise.all(replicas.map(problemsAt))).flat()];
+    },
+    async violations() {
+      for (const log of replicas) {
+        const followed = followers.map((entries) => [...entries]);
+        const entries = await Array.fromAsync(log.entries());
+        const stored = entries.map(({ index, hash, data }) => ({ index, hash, key: z.string().parse(data) }));
+        failures.push(
+          ...logViolations(appends, stored),
+          ...followed.flatMap((each) => followerViolations(each, stored)),
+        );
+        await log
+          .verify({ verifierKey })
+          .catch((error) => failures.push(`the Log does not verify: ${messageOf(error)}`));
+      }
+      return [...new Set(failures)];
+    },
+    counts: () => ({ "appends acknowledged": appends.filter(({ ack }) => ack).length }),
+  };
+}
