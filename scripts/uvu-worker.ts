@@ -1,5 +1,12 @@
+import { registerHooks } from "node:module";
 import { resolve } from "node:path";
 import { run } from "uvu/run";
+
+const guard = import.meta.resolve("./uvu-guard.ts");
+registerHooks({
+  resolve: (specifier, context, next) =>
+    next(specifier === "uvu" && context.parentURL?.endsWith(".test.ts") ? guard : specifier, context),
+});
 
 await run(
   process.argv.slice(2).map((name) => ({ name, file: resolve(name) })),

@@ -1,3 +1,4 @@
+import { Assertion } from "uvu/assert";
 import { until, type WaitOptions } from "../../sandbox/wait.ts";
 
 export { until };
@@ -11,8 +12,7 @@ export async function eventually<T>(check: () => T | Promise<T>, options?: WaitO
       return value !== false && { value };
     } catch (error) {
       // uvu keeps the difference between actual and expected apart from the message.
-      if (error instanceof Error && "details" in error && error.details)
-        error.message += `\n${error.details}`;
+      if (error instanceof Assertion && error.details) error.message += `\n${error.details}`;
       throw error;
     }
   };

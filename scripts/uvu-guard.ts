@@ -1,0 +1,55 @@
+// What test files get when they import uvu. uvu itself loses a failure whose error it cannot format, such as one whose
+// `details` is an object, and any error in a `before` hook.
+import { inspect } from "node:util";
+import * as uvu from "uvu";
+
+type Handler = uvu.Callback<uvu.Context>;
+
+function isPrintable(error: unknown): boolean {
+  return error instanceof Error && (!("details" in error) || typeof (error.details || "") === "string");
+}
+
+function withPrintableFailure(handler: Handler): Handler {
+  return async (context) => {
+    try {
+      await handler(context);
+    } catch (error) {
+      throw isPrintable(error)
+        ? error
+        : Object.assign(new Error(inspect(error, { depth: 4 })), { stack: "\n" });
+    }
+  };
+}
+
+function withLoggedFailure(hook: Handler): Handler {
+  return async (context) => {
+    try {
+      await hook(context);
+    } catch (error) {
+      console.log(`A hook failed: ${inspect(error, { depth: 4 })}`);
+      throw error;
+    }
+  };
+}
+
+function guarded(inner: uvu.Test): uvu.Test {
+  const before = Object.assign((hook: Handler) => inner.before(withLoggedFailure(hook)), {
+    each: (hook: Handler) => inner.before.each(withPrintableFailure(hook)),
+  });
+  const after = Object.assign((hook: Handler) => inner.after(hook), {
+    each: (hook: Handler) => inner.after.each(withLoggedFailure(hook)),
+  });
+  return Object.assign((name: string, handler: Handler) => inner(name, withPrintableFailure(handler)), {
+    only: (name: string, handler: Handler) => inner.only(name, withPrintableFailure(handler)),
+    skip: inner.skip,
+    run: inner.run,
+    before,
+    after,
+  });
+}
+
+export const test = guarded(uvu.test);
+
+export function suite(title?: string, context?: uvu.Context): uvu.Test {
+  return guarded(uvu.suite(title, context));
+}
