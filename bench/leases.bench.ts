@@ -1,5 +1,4 @@
 // Leases through HTTPS, beside the same etcd driven directly. The two take turns, so both meet the same noise.
-import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
 import { credentials, loadPackageDefinition, type ServiceClientConstructor } from "@grpc/grpc-js";
 import { fromJSON } from "@grpc/proto-loader";
@@ -8,10 +7,8 @@ import { table } from "../client/cli/output.ts";
 import { connect } from "../client/sdk/index.ts";
 import { leases } from "../crds/schemas/lease.ts";
 import { ownSandbox } from "../e2e/support/cluster.ts";
+import { type Cycle, compare, medianMs } from "./timing.ts";
 
-type Cycle = () => Promise<unknown>;
-
-const ROUNDS = 5;
 const CONTENDERS = 16;
 
 const sandbox = await ownSandbox({ replicas: 1 });
@@ -52,21 +49,6 @@ async function lockServiceContender(): Promise<Cycle> {
   return async () => call("Unlock", await call("Lock", { name: Buffer.from("bare-lock"), lease }));
 }
 
-function median(samples: number[]): number {
-  return samples.toSorted((a, b) => a - b)[samples.length >> 1] ?? Number.NaN;
-}
-
-async function medianMs(cycle: Cycle, times: number, idleMs = 0): Promise<number> {
-  const samples: number[] = [];
-  for (let time = 0; time < times; time++) {
-    if (idleMs > 0) await sleep(idleMs);
-    const start = performance.now();
-    await cycle();
-    samples.push(performance.now() - start);
-  }
-  return median(samples);
-}
-
 async function perSecond(contenders: Cycle[], forMs = 2000): Promise<number> {
   const start = performance.now();
   let count = 0;
@@ -75,13 +57,6 @@ async function perSecond(contenders: Cycle[], forMs = 2000): Promise<number> {
   };
   await Promise.all(contenders.map(contend));
   return (1000 * count) / (performance.now() - start);
-}
-
-async function compare(ours: () => Promise<number>, bare: () => Promise<number>): Promise<string[]> {
-  const rounds: [number, number][] = [];
-  for (let round = 0; round < ROUNDS; round++) rounds.push([await ours(), await bare()]);
-  const [mine, theirs] = [median(rounds.map(([one]) => one)), median(rounds.map(([, other]) => other))];
-  return [mine.toFixed(2), theirs.toFixed(2), `${(mine / theirs).toFixed(2)}×`];
 }
 
 const ours = Array<Cycle>(CONTENDERS).fill(throughTutti);

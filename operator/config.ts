@@ -10,7 +10,7 @@ import { describeIssues, messageOf } from "../core/errors.ts";
 import { passwordsSettings } from "./features/passwords.ts";
 import { servingSettings } from "./serving-settings.ts";
 
-const CONTROLLERS = ["GpuJob", "Log", "Lease", "DecisionRecord", "CoordinationSession"] as const;
+const CONTROLLERS = ["GpuJob", "Log", "Lease", "Peer", "DecisionRecord", "CoordinationSession"] as const;
 export type Controller = (typeof CONTROLLERS)[number];
 
 const labelKey = z

@@ -10,6 +10,7 @@ import { checkLeasesOfJobs, serveLeases } from "./features/lease-serving.ts";
 import { startLogs } from "./features/log.ts";
 import { serveLogs } from "./features/log-serving.ts";
 import { startPasswords } from "./features/passwords.ts";
+import { startPeers } from "./features/peer.ts";
 import { prepareServing } from "./features/serving.ts";
 import { startSessions } from "./features/session.ts";
 import { serveUcxl } from "./features/ucxl.ts";
@@ -31,7 +32,16 @@ export async function startFeatures(context: Context): Promise<Feature[]> {
   }
   const leases = on("Lease") && etcd && startLeases(context, etcd);
   if (leases) serveLeases(context, serving, leases.store);
-  const decisions = on("DecisionRecord") && logs && (await startDecisions(context, { serving, logs }));
+  const peers =
+    on("Peer") &&
+    logs &&
+    nats &&
+    etcd &&
+    startPeers(context, { serving, logs, nats, etcd, leases: leases?.store });
+  const decisions =
+    on("DecisionRecord") &&
+    logs &&
+    (await startDecisions(context, { serving, logs, signers: peers?.objects }));
   const sessions =
     on("CoordinationSession") &&
     nats &&
@@ -46,6 +56,6 @@ export async function startFeatures(context: Context): Promise<Feature[]> {
     serveGpuJobs(context, serving, gpu.ledger);
     checkLeasesOfJobs(serving);
   }
-  const features = [backends, logs, leases, decisions, sessions, gpu, await serving.start()];
+  const features = [backends, logs, leases, peers, decisions, sessions, gpu, await serving.start()];
   return features.filter((feature) => feature !== undefined);
 }

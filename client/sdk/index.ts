@@ -6,6 +6,7 @@ import { Decisions } from "./decisions.ts";
 import { Jobs } from "./jobs.ts";
 import { Leases } from "./leases/leases.ts";
 import { LogClient } from "./log.ts";
+import { Peers } from "./peers/peers.ts";
 import { SessionClient } from "./session.ts";
 import { Tasks } from "./tasks.ts";
 import { Topic } from "./topic.ts";
@@ -18,6 +19,8 @@ export type { JobAnswer } from "../../core/job-answer.ts";
 export type { Delivery, EntryPage } from "../../core/ledger/api.ts";
 export type { Entry, EntryRef, Fence, NewEntry } from "../../core/ledger/entry.ts";
 export type { Verified } from "../../core/ledger/verify.ts";
+export type { Assignment, PeerView } from "../../core/peers/api.ts";
+export { RPC } from "../../core/peers/rpc.ts";
 export type { Bundle, CheckReply, RecordReply, WalkReply } from "../../core/provenance/wire.ts";
 export type { Announcement, Task } from "../../core/tasks/api.ts";
 export { BeatBudgetError, type Beats } from "./beats.ts";
@@ -29,6 +32,9 @@ export { type HeldLease, LeaseLostError } from "./leases/holding.ts";
 export { type AcquireOptions, isNotGranted, type LeaseGrant } from "./leases/leases.ts";
 export type { LogClient } from "./log.ts";
 export type { LogGroup } from "./log-group.ts";
+export { RpcError } from "./peers/errors.ts";
+export type { Call, Callback, Method } from "./peers/handlers.ts";
+export type { PeerOptions, RunningPeer } from "./peers/running-peer.ts";
 export type { SessionClient } from "./session.ts";
 export type { Tasks } from "./tasks.ts";
 export type { Topic } from "./topic.ts";
@@ -41,6 +47,7 @@ export class Tutti implements Connection {
   readonly jobs: Jobs;
   readonly contents: Contents;
   readonly leases: Leases;
+  readonly peers: Peers;
   readonly decisions: Decisions;
 
   constructor({ transport, namespace }: Connection) {
@@ -49,6 +56,7 @@ export class Tutti implements Connection {
     this.jobs = new Jobs(this);
     this.contents = new Contents(this);
     this.leases = new Leases(this);
+    this.peers = new Peers(this);
     this.decisions = new Decisions(this);
   }
 

@@ -122,7 +122,7 @@ function pinned(affinity: EditableSpec["affinity"], node: string): EditableSpec[
 }
 
 /** Ours come first, so that the user's can refer to them as `$(NAME)`. */
-function withDefaults(own: { name: string }[], defaults: Record<string, string>): { name: string }[] {
+export function withDefaults(own: { name: string }[], defaults: Record<string, string>): { name: string }[] {
   const taken = new Set(own.map(({ name }) => name));
   const added = Object.entries(defaults).flatMap(([name, value]) =>
     taken.has(name) ? [] : [{ name, value }],

@@ -5,6 +5,7 @@ import { PodSchema } from "../../backends/kube/pod-schema.ts";
 import { Reviewer, userInfo } from "../../backends/kube/reviewer.ts";
 import { listen } from "../../backends/listener.ts";
 import { pause } from "../../backends/pause.ts";
+import type { GatewayAddress } from "../../core/gateway.ts";
 import { resource } from "../../crds/kubernetes/builtin.ts";
 import { stringMap } from "../../crds/kubernetes/resource.ts";
 import { Gateway } from "../../gateway/gateway.ts";
@@ -25,6 +26,8 @@ export interface Serving {
   reviewer: Reviewer;
   podSchema: PodSchema;
   certificates: CertificateKeeper;
+  /** Where pods reach the gateway, and the CA to trust there. */
+  address(): GatewayAddress;
   /** Opens the ports. Call it after every other feature is made, so that it is also the first to stop. */
   start(): Promise<Feature>;
 }
@@ -43,12 +46,17 @@ export async function prepareServing(context: Context, config: ServingConfig): P
   const reviewer = new Reviewer(kube, config.gateway.reviewSeconds * 1000);
   const certificates = startCertificates(context, config);
   const url = config.gateway.url ?? `https://${config.service.name}.${namespace}.svc`;
+  const address = (): GatewayAddress => ({
+    url,
+    caBundle: certificates.current?.ca ?? "",
+    version: manifest.version,
+  });
   const gateway = new Gateway({
     settings: config.gateway,
     reviews: reviewer,
     registry,
     log,
-    address: () => ({ url, caBundle: certificates.current?.ca ?? "", version: manifest.version }),
+    address,
   });
   const webhooks = new Webhooks({ authority: authorityOf(kube, reviewer), registry, log });
 
@@ -74,7 +82,7 @@ export async function prepareServing(context: Context, config: ServingConfig): P
     }
     return { whyNotReady, stop };
   }
-  return { gateway, webhooks, reviewer, podSchema, certificates, start };
+  return { gateway, webhooks, reviewer, podSchema, certificates, address, start };
 }
 
 /** Keeps the servers' TLS current. Returns what says why they cannot serve yet. */

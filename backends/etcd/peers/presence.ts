@@ -95,7 +95,7 @@ export class Presences {
     if (!lasts) {
       await this.#write(key, fields, previous, await this.#etcd.grantLease(ttlSeconds));
     } else if (fields.system && JSON.stringify(fields.system) !== JSON.stringify(same.system)) {
-      await this.#write(key, { ...fields, since: same.since }, same, same.leaseId);
+      await this.#write(key, { ...fields, since: same.since, instance: same.instance }, same, same.leaseId);
     }
   }
 

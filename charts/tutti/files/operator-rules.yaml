@@ -31,7 +31,7 @@ cluster:
     resources: [gpujobs, gpuqueues, leases, logs, peers]
     verbs: [get, list, watch]
   - apiGroups: [tutti.dev]
-    resources: [gpujobs/status, gpuqueues/status, leases/status, logs/status]
+    resources: [gpujobs/status, gpuqueues/status, leases/status, logs/status, peers/status]
     verbs: [patch]
   # The audit log of each namespace.
   - apiGroups: [tutti.dev]
@@ -44,6 +44,16 @@ cluster:
   - apiGroups: [tutti.dev]
     resources: [decisionrecords/status, coordinationsessions/status]
     verbs: [patch]
+  # Peers that join from outside, and the pods of those with a template.
+  - apiGroups: [tutti.dev]
+    resources: [peers]
+    verbs: [create]
+  - apiGroups: [apps]
+    resources: [deployments]
+    verbs: [get, list, watch, create, patch, delete]
+  - apiGroups: [""]
+    resources: [serviceaccounts]
+    verbs: [create]
   # Who a caller is, and what it may do.
   - apiGroups: [authentication.k8s.io]
     resources: [tokenreviews]

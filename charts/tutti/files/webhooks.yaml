@@ -134,6 +134,28 @@ validating:
       matchConditions:
         - name: a-change-worth-checking
           expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec
+  - path: /validate/peers
+    webhook:
+      name: peers.tutti.dev
+      admissionReviewVersions:
+        - v1
+      failurePolicy: Fail
+      sideEffects: None
+      timeoutSeconds: 10
+      rules:
+        - apiGroups:
+            - tutti.dev
+          apiVersions:
+            - v1
+          operations:
+            - CREATE
+            - UPDATE
+          resources:
+            - peers
+          scope: Namespaced
+      matchConditions:
+        - name: a-change-worth-checking
+          expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec || object.metadata.?annotations != oldObject.metadata.?annotations || object.metadata.?labels != oldObject.metadata.?labels
 mutating:
   - path: /mutate/decisionrecords
     webhook:

@@ -1,0 +1,105 @@
+// A thousand connected peers, and one call beside a bare NATS request. `--peers N` changes the size.
+import { setTimeout as sleep } from "node:timers/promises";
+import { parseArgs } from "node:util";
+import { connect as connectNats } from "@nats-io/transport-node";
+import { concurrently } from "../backends/concurrently.ts";
+import { table } from "../client/cli/output.ts";
+import type { RunningPeer } from "../client/sdk/index.ts";
+import { peers } from "../crds/schemas/peer.ts";
+import { ownSandbox } from "../e2e/support/cluster.ts";
+import { until } from "../e2e/support/eventually.ts";
+import { Team } from "../e2e/support/peers.ts";
+import { httpGet } from "../sandbox/process/probe.ts";
+import { compare, medianMs } from "./timing.ts";
+
+const count = Number(
+  parseArgs({ options: { peers: { type: "string", default: "1000" } }, strict: false }).values.peers,
+);
+const REST_SECONDS = 12;
+const PATIENCE = { timeoutMs: 120_000 };
+
+const sandbox = await ownSandbox({ replicas: 2 });
+const team = await Team.on(sandbox);
+const [holder] = sandbox.tutti.operators;
+if (!holder) throw new Error("the sandbox has no operator");
+
+async function residentMib(): Promise<number> {
+  return (
+    Number(/^process_resident_memory_bytes (\S+)/m.exec(await httpGet(`${holder?.probeUrl}/metrics`))?.[1]) /
+    2 ** 20
+  );
+}
+
+/** Leader election and access reviews apart, neither of which stores anything about a peer. */
+async function kubernetesWrites(): Promise<number> {
+  const lines = (await sandbox.kubectl.run(["get", "--raw", "/metrics"])).split("\n");
+  return lines
+    .filter((line) => /^apiserver_request_total.*verb="(POST|PUT|PATCH|APPLY|DELETE)"/.test(line))
+    .filter((line) => !/group="(coordination|authentication|authorization)\.k8s\.io"/.test(line))
+    .reduce((total, line) => total + Number(line.split(" ").at(-1)), 0);
+}
+
+async function callLatencies(): Promise<string[][]> {
+  const servers = sandbox.env.NATS_URL;
+  const [asker, responder] = await Promise.all([connectNats({ servers }), connectNats({ servers })]);
+  responder.subscribe("bench.echo", { callback: (_, message) => void message.respond(message.data) });
+  await responder.flush();
+  await using _echo = await team.serve("echo", {}, { methods: { echo: (params) => params } });
+  const params = ["x".repeat(100)];
+  const bare = (): Promise<unknown> => asker.request("bench.echo", JSON.stringify(params));
+  const rows: string[][] = [];
+  for (const [where, client] of [
+    ["the peer's replica", team.member],
+    ["another replica", team.admin],
+  ] as const) {
+    const call = (): Promise<unknown> => client.peers.call("echo", "echo", params);
+    for (const cycle of [call, bare]) await medianMs(cycle, 3000);
+    rows.push([
+      `through ${where}`,
+      ...(await compare(
+        () => medianMs(call, 400),
+        () => medianMs(bare, 400),
+      )),
+    ]);
+  }
+  return rows;
+}
+
+const online = async (): Promise<number> => (await team.admin.peers.find({ online: true })).length;
+
+console.log(table(["MEDIAN CALL, MS", "TUTTI", "BARE NATS", "RATIO"], await callLatencies()));
+
+const before = await residentMib();
+const running: RunningPeer[] = [];
+const names = Array.from({ length: count }, (_, index) => `peer-${index}`);
+await concurrently(names, 16, async (name) => void running.push(await team.serve(name, {})));
+const mirrored = async (): Promise<boolean> =>
+  (await team.ns.list(peers)).filter(({ status }) => status.phase === "Online").length === count;
+while (!(await mirrored())) await sleep(2000);
+const writesBefore = await kubernetesWrites();
+await sleep(REST_SECONDS * 1000);
+const writes = (await kubernetesWrites()) - writesBefore;
+const added = (await residentMib()) - before;
+const lookupMs = await medianMs(online, 20);
+const found = await online();
+
+const killedAt = performance.now();
+await holder.server.restart();
+await until(
+  "all to be back",
+  async () => running.every(({ assignment }) => assignment) && (await online()) === count,
+  PATIENCE,
+);
+console.log(
+  table(
+    [`${count} PEERS ON ONE REPLICA`, "RESULT"],
+    [
+      ["added resident memory, MiB", added.toFixed(0)],
+      [`Kubernetes writes in ${REST_SECONDS} s at rest`, writes],
+      ["found by one lookup", `${found}, in ${lookupMs.toFixed(1)} ms`],
+      ["all back after SIGKILL and restart, s", ((performance.now() - killedAt) / 1000).toFixed(1)],
+    ],
+  ),
+);
+await sandbox.stop();
+process.exit();

@@ -1,0 +1,114 @@
+import { Counter, Gauge } from "prom-client";
+import type { Etcd } from "../../backends/etcd/client.ts";
+import type { LeaseStore } from "../../backends/etcd/leases/store.ts";
+import { JoinTokens } from "../../backends/etcd/peers/join-tokens.ts";
+import { Positions } from "../../backends/etcd/peers/positions.ts";
+import { Presences } from "../../backends/etcd/peers/presence.ts";
+import type { Nats } from "../../backends/jetstream/connection.ts";
+import { unless } from "../../backends/kube/errors.ts";
+import { Informer } from "../../backends/kube/informer.ts";
+import { Directory } from "../../backends/peers/directory.ts";
+import { logsOf, PeerController } from "../../controllers/peer/controller.ts";
+import { deployments } from "../../controllers/peer/workload.ts";
+import { runController } from "../../controllers/runtime/loop.ts";
+import { JOIN_TOKEN_LABEL } from "../../core/peers/joining.ts";
+import { type Outcome, RPC } from "../../core/peers/rpc.ts";
+import { namespaces } from "../../crds/kubernetes/builtin.ts";
+import { PEER_LABEL, type Peer, peers } from "../../crds/schemas/peer.ts";
+import { peerCredentials } from "../../gateway/peers/credentials.ts";
+import { Switchboard } from "../../gateway/peers/switchboard.ts";
+import { type JoinDeps, routes as joinRoutes } from "../../gateway/routes/joining.ts";
+import { translateLeaseError } from "../../gateway/routes/leases.ts";
+import { routes } from "../../gateway/routes/peers.ts";
+import { checkPeer, peerWebhook } from "../../webhooks/peer.ts";
+import type { Context, Feature } from "../feature.ts";
+import type { LogFeature } from "./log.ts";
+import type { Serving } from "./serving.ts";
+
+export interface PeerFeature extends Feature {
+  objects: Informer<Peer>;
+  directory: Directory;
+  switchboard: Switchboard;
+}
+
+interface Needs {
+  serving: Serving;
+  logs: LogFeature;
+  nats: Nats;
+  etcd: Etcd;
+  leases: LeaseStore | undefined;
+}
+
+export function startPeers(context: Context, { serving, logs, nats, etcd, leases }: Needs): PeerFeature {
+  const { kube, informers, log, signal } = context;
+  const objects = informers.of(peers);
+  const presences = new Presences(etcd);
+  const directory = new Directory(objects, presences);
+  const positions = new Positions(etcd);
+  const switchboard = new Switchboard(nats, { directory, positions, leases, logs: logs.logs }, signal);
+  objects.subscribe((key, peer) => switchboard.peerChanged(key, peer), signal);
+  void presences.run(signal);
+
+  const joinedWith = objects.index(({ metadata }) => [metadata.labels?.[JOIN_TOKEN_LABEL] ?? ""]);
+  const absorbed = (peer: Peer | undefined): Peer | undefined => {
+    if (peer) objects.absorb(peer);
+    return peer;
+  };
+  const deps: JoinDeps = {
+    directory,
+    switchboard,
+    onOutcome: exportMetrics(context, switchboard),
+    fetch: async (name) => absorbed(await kube.get(peers, name)),
+    create: async (manifest) => absorbed(await unless(kube.create(peers, manifest), 409)),
+    tokens: new JoinTokens(etcd),
+    clusterId: async () => (await deps.namespaceUid("kube-system")) ?? "",
+    namespaceUid: async (name) =>
+      (informers.of(namespaces).get(name) ?? (await kube.get(namespaces, { name })))?.metadata.uid,
+    countJoinedWith: (tokenId) => joinedWith(tokenId).length,
+  };
+  serving.gateway.mount([...routes, ...joinRoutes], deps, translateLeaseError);
+  serving.gateway.authenticateWith(peerCredentials(directory));
+  serving.webhooks.add(peerWebhook, checkPeer(serving.podSchema));
+
+  const usersOf = objects.index(logsOf);
+  return {
+    objects,
+    directory,
+    switchboard,
+    async lead(leadership): Promise<void> {
+      const ours = new Informer(kube, deployments, { log, labelSelector: PEER_LABEL });
+      const workloads = { deployments: ours, gateway: serving.address };
+      const controller = new PeerController(
+        { directory, positions, usersOf, workloads, audit: logs.audit },
+        leadership,
+      );
+      await Promise.all([ours.run(leadership.signal), runController(controller, leadership)]);
+    },
+  };
+}
+
+const RESULTS: Record<number, string> = {
+  [RPC.denied]: "denied",
+  [RPC.offline]: "offline",
+  [RPC.diedInCall]: "offline",
+  [RPC.busy]: "busy",
+  [RPC.timedOut]: "timeout",
+};
+
+function exportMetrics({ registry }: Context, switchboard: Switchboard): (outcome: Outcome) => void {
+  new Gauge({
+    name: "tutti_peer_connections",
+    help: "Peers that are connected to this replica.",
+    registers: [registry],
+    collect(): void {
+      this.set(switchboard.connections);
+    },
+  });
+  const calls = new Counter({
+    name: "tutti_peer_calls_total",
+    help: "JSON-RPC calls that came to this replica: ok, error, denied, offline, busy or timeout.",
+    labelNames: ["result"],
+    registers: [registry],
+  });
+  return ({ error }) => calls.inc({ result: error ? (RESULTS[error.code] ?? "error") : "ok" });
+}
