@@ -1,8 +1,11 @@
+import { generateKeyPairSync } from "node:crypto";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { z } from "zod";
 import { recordId } from "../../core/provenance/id.ts";
+import { publicKeyOf, signRecord } from "../../core/provenance/signature.ts";
 import { decisionRecords, RECORDED_BY } from "../../crds/schemas/decisionrecord.ts";
+import { peers } from "../../crds/schemas/peer.ts";
 import {
   clientOf,
   EDITS_RECORDS,
@@ -72,6 +75,32 @@ test("a record cannot change, and says who made it whatever they claim, without 
     (record) => record.status.observedGeneration === 2,
   );
   assert.equal([status.id, status.verifiedSigners], [recordId({ statement: "mine" }), []]);
+});
+
+test("a signature is verified once its Peer is there, and only by the right key", async () => {
+  const key = generateKeyPairSync("ed25519").privateKey;
+  const signature = signRecord(
+    { namespace: ns.name, name: "signed", id: recordId({ statement: "signed" }) },
+    key,
+  );
+  await put(ns, "signed", { signatures: ["alice", "mallory"].map((peer) => ({ peer, signature })) });
+  await reaches(ns, "signed", "Active");
+  for (const [name, own] of Object.entries({
+    mallory: generateKeyPairSync("ed25519").privateKey,
+    alice: key,
+  })) {
+    await ns.create(peers, { metadata: { name }, spec: { role: "architect", publicKey: publicKeyOf(own) } });
+  }
+  const { status } = await ns.waitFor(
+    decisionRecords,
+    "signed",
+    (record) => record.status.verifiedSigners.length > 0,
+  );
+  assert.equal(status.verifiedSigners, ["alice"]);
+  assert.match(
+    status.conditions.find(({ type }) => type === "Signed")?.message,
+    "the signature of mallory does not match",
+  );
 });
 
 test("a record that is deleted and made again with other content shows, here and in the audit log", async () => {
