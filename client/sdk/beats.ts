@@ -66,16 +66,16 @@ export class Beats {
     if (!Number.isInteger(beats) || beats < 1)
       throw new RangeError("a budget is a whole number of beats, 1 or more");
     const budget = new AbortController();
-    const spent = Promise.withResolvers<never>();
+    const spent = new Promise<never>((_, reject) =>
+      budget.signal.addEventListener("abort", () => reject(budget.signal.reason)),
+    );
     // A new listening begins with the beat that is already under way.
     let left = this.#listening && this.#current ? beats : beats + 1;
     const stop = this.onBeat(() => {
-      if (--left > 0) return;
-      spent.reject(new BeatBudgetError(`the budget of ${beats} beats is spent`));
-      budget.abort(new BeatBudgetError(`the budget of ${beats} beats is spent`));
+      if (--left === 0) budget.abort(new BeatBudgetError(`the budget of ${beats} beats is spent`));
     });
     try {
-      return await Promise.race([spent.promise, work(budget.signal)]);
+      return await Promise.race([spent, work(budget.signal)]);
     } finally {
       stop();
     }
