@@ -12,10 +12,8 @@ import { table } from "../client/cli/output.ts";
 import type { LogClient } from "../client/sdk/log.ts";
 import { createLog, tenantOf } from "../e2e/log/tenant.ts";
 import { ownSandbox } from "../e2e/support/cluster.ts";
+import { compare, medianMs, type Cycle as Work } from "./timing.ts";
 
-type Work = () => Promise<unknown>;
-
-const ROUNDS = 5;
 const SUBSCRIBERS = 1000;
 const { values: flags } = parseArgs({
   options: { only: { type: "string" }, entries: { type: "string", default: "1000000" } },
@@ -40,20 +38,6 @@ function logOn(replica: number, name: string): LogClient {
   return client.log(name);
 }
 
-function median(samples: number[]): number {
-  return samples.toSorted((a, b) => a - b)[samples.length >> 1] ?? Number.NaN;
-}
-
-async function medianMs(work: Work, times: number): Promise<number> {
-  const samples: number[] = [];
-  while (samples.length < times) {
-    const start = performance.now();
-    await work();
-    samples.push(performance.now() - start);
-  }
-  return median(samples);
-}
-
 async function entriesASecond(writers: Work[], entriesACall = 1): Promise<number> {
   const start = performance.now();
   let calls = 0;
@@ -62,19 +46,6 @@ async function entriesASecond(writers: Work[], entriesACall = 1): Promise<number
   };
   await Promise.all(writers.map(write));
   return (1000 * calls * entriesACall) / (performance.now() - start);
-}
-
-/** The first round warms up, and is left out. */
-async function compare(ours: () => Promise<number>, bare: () => Promise<number>): Promise<string[]> {
-  const rounds: [number, number][] = [];
-  for (let round = 0; round <= ROUNDS; round++) rounds.push([await ours(), await bare()]);
-  const [mine = 0, theirs = 0] = [0, 1].map((side) =>
-    median(rounds.slice(1).map((round) => round[side] ?? 0)),
-  );
-  return [
-    ...[mine, theirs].map((value) => value.toFixed(value < 100 ? 2 : 0)),
-    `${(mine / theirs).toFixed(2)}×`,
-  ];
 }
 
 /** A writer that costs next to nothing, since the SDK's own work competes for this machine's cores. */
@@ -121,6 +92,7 @@ async function speed(): Promise<void> {
       () => entriesASecond(theirs, size),
     );
 
+  for (const warmUp of [one, one, one, bareOne]) await entriesASecond(many(warmUp));
   const crowd = await rates(many(one), many(bareOne));
   const sockets = Array.from({ length: 64 }, socketWriter);
   const leanCrowd = await rates(sockets, many(bareOne));
