@@ -170,6 +170,28 @@ test("each part can be left out", async () => {
   assert.equal([nats, etcd], [undefined, undefined]);
 });
 
+test("every optional value can be removed with null", async () => {
+  const optional = ["resources", "podAnnotations", "podLabels", "nodeSelector", "tolerations", "affinity"];
+  const pod = Object.fromEntries(optional.map((key) => [key, null]));
+  const replica = { ...pod, podSecurityContext: null };
+  const monitoring = { enabled: true, labels: null };
+  const objects = await render({
+    agent: pod,
+    operator: replica,
+    nats: replica,
+    etcd: replica,
+    externalService: { enabled: true, annotations: null },
+    networkPolicy: { metricsFrom: null },
+    serviceMonitor: monitoring,
+    prometheusRule: monitoring,
+    grafanaDashboard: monitoring,
+  });
+  const { securityContext } = podOf(objects, "Deployment", "tutti-operator").spec;
+  assert.equal([securityContext.runAsNonRoot, securityContext.runAsUser], [true, undefined]);
+  assert.is(podOf(objects, "DaemonSet", "tutti-agent").spec.tolerations, undefined);
+  assert.is(find(objects, "NetworkPolicy", "tutti-agent").spec.ingress, undefined);
+});
+
 test("the agent understands its variables, and offers the resource that the operator counts", async () => {
   const objects = await render({
     config: { gpu: { resourceName: "example.com/gpu" } },

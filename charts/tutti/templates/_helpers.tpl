@@ -31,7 +31,7 @@ imagePullPolicy: {{ $image.pullPolicy }}
 {{/* No version among the labels: an upgrade restarts only the pods that it changes. */}}
 {{- define "tutti.podMetadata" -}}
 {{- $values := get (first .).Values (last .) -}}
-labels: {{- merge (include "tutti.selector" (last .) | fromYaml) $values.podLabels | toYaml | nindent 2 }}
+labels: {{- merge (include "tutti.selector" (last .) | fromYaml) ($values.podLabels | default dict) | toYaml | nindent 2 }}
 {{- with $values.podAnnotations }}
 annotations: {{- toYaml . | nindent 2 }}
 {{- end }}
@@ -55,7 +55,7 @@ imagePullSecrets: {{- toYaml . | nindent 2 }}
 {{- define "tutti.replicaPodSpec" -}}
 {{ include "tutti.podSpec" . }}
 {{- $restricted := dict "runAsNonRoot" true "seccompProfile" (dict "type" "RuntimeDefault") "fsGroupChangePolicy" "OnRootMismatch" }}
-securityContext: {{- mergeOverwrite $restricted (get (first .).Values (last .)).podSecurityContext | toYaml | nindent 2 }}
+securityContext: {{- mergeOverwrite $restricted ((get (first .).Values (last .)).podSecurityContext | default dict) | toYaml | nindent 2 }}
 topologySpreadConstraints:
   {{- range $key := list "kubernetes.io/hostname" "topology.kubernetes.io/zone" }}
   - topologyKey: {{ $key }}
