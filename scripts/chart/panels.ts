@@ -112,6 +112,12 @@ export const ROWS: Record<string, Panel[]> = {
         waiters: "sum(tutti_lease_waiters)",
       },
     },
+    {
+      title: "Connected peers",
+      stacked: true,
+      queries: { "{{pod}}": "sum by (pod) (tutti_peer_connections)" },
+    },
+    { title: "Calls to peers", unit: "ops", queries: rateBy("result", "tutti_peer_calls_total") },
   ],
   "Gateway and admission": [
     {
