@@ -11,7 +11,12 @@ export interface ReportTable {
 
 export const POLICY_NAMES = { tutti: "Tutti", baseline: "First-fit FIFO" } as const;
 
-export const spanOf = (seconds: number): string => (seconds === 0 ? "0s" : formatDuration(seconds * 1000));
+const DAY_SECONDS = 86_400;
+
+export function spanOf(seconds: number): string {
+  if (seconds > 4 * DAY_SECONDS) return `${(seconds / DAY_SECONDS).toFixed(1)}d`;
+  return seconds === 0 ? "0s" : formatDuration(seconds * 1000);
+}
 const percent = (share: number): string => `${(share * 100).toFixed(1)}%`;
 
 const MEASURES: [string, (outcome: Outcome) => string][] = [
