@@ -1,5 +1,5 @@
 // Gangs on 1,026 simulated GB200 nodes, beside the floor and, with `--peer kueue`, Kueue. Each gets a new control plane.
-// `--only NAME` runs one of them, `--runs N` and `--racks N` resize the run, `--writes` lists the API writes, and
+// `--only NAME` runs one of them, `--runs N` and `--racks N` resize the run, `--detail` shows writes and CPU, and
 // `--profile DIR` profiles the operator.
 import { readFileSync } from "node:fs";
 import { parseArgs } from "node:util";
@@ -15,12 +15,19 @@ import { simulateKubelets } from "../sandbox/sandbox.ts";
 import { preinstallCrds } from "../sandbox/tutti/tutti.ts";
 import type { Contender, Stage } from "./gangs/contender.ts";
 import { startFloor } from "./gangs/floor.ts";
-import { buildKueue, startKueue } from "./gangs/kueue.ts";
+import { buildKueue, installKueueCrds, startKueue } from "./gangs/kueue.ts";
 import { type Lap, Track } from "./gangs/track.ts";
 import { startOperator } from "./gangs/tutti.ts";
 
 const RACK = 18;
 type Work = "single" | "burst" | "preempt";
+
+interface Entry {
+  name: string;
+  /** Before the garbage collector starts, or it would not know the kinds for 30 s. */
+  installCrds?: (kubeconfig: string) => Promise<void>;
+  start(stage: Stage): Promise<Contender>;
+}
 
 interface Result {
   name: string;
@@ -35,7 +42,7 @@ const options = {
   runs: text,
   racks: text,
   profile: text,
-  writes: { type: "boolean" },
+  detail: { type: "boolean" },
 } as const;
 const { values: flags } = parseArgs({ options, strict: false });
 const runs = z.coerce
@@ -58,11 +65,11 @@ const WORK = {
   preempt: "Preempting a rack",
 };
 
-async function measure(name: string, start: (stage: Stage) => Promise<Contender>): Promise<Result> {
+async function measure({ name, installCrds, start }: Entry): Promise<Result> {
   console.error(`Measuring ${name}`);
   await using stack = new AsyncDisposableStack();
   const dir = scratchDir();
-  const controlPlane = await startControlPlane({ dir, beforeControllers: preinstallCrds });
+  const controlPlane = await startControlPlane({ dir, beforeControllers: installCrds });
   stack.defer(controlPlane.stop);
   const kube = await KubeClient.connect({ kubeconfig: controlPlane.kubeconfig });
   stack.defer(() => kube.close());
@@ -76,6 +83,7 @@ async function measure(name: string, start: (stage: Stage) => Promise<Contender>
   const record = (work: Work, lap: Lap): void => {
     laps[work].push(lap);
     console.error(`  ${WORK[work]}: ${lap.ms.toFixed(0)} ms`);
+    if (flags.detail) console.error(`    writes: ${listOf(lap.writes)}\n    CPU ms: ${listOf(lap.cpuMs)}`);
   };
   await track.time(1, RACK);
   // Short laps are noisier, so they get more.
@@ -94,6 +102,8 @@ function peakMibOf(pid: number | undefined): number | undefined {
   return Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1]) / 1024;
 }
 
+const listOf = (counts: Map<string, number>): string =>
+  [...counts].map(([name, count]) => `${count} ${name}`).join(", ");
 const inOrder = (laps: Lap[]): Lap[] => laps.toSorted((a, b) => a.ms - b.ms);
 const medianOf = (laps: Lap[]): Lap | undefined => inOrder(laps)[laps.length >> 1];
 
@@ -105,36 +115,30 @@ function rowsOf(work: Work, results: Result[]): (string | undefined)[][] {
     const all = inOrder(laps[work]).map(({ ms }) => ms.toFixed(0));
     const writes = String(sumOf(median.writes.values(), (count) => count));
     const ratio = tutti && (median.ms / tutti.ms).toFixed(2);
-    const kinds = flags.writes
-      ? [[...median.writes].map(([kind, count]) => `${count} ${kind}`).join(", ")]
-      : [];
-    return [[WORK[work], name, median.ms.toFixed(0), `${all[0]}-${all.at(-1)}`, ratio, writes, ...kinds]];
+
+    return [[WORK[work], name, median.ms.toFixed(0), `${all[0]}-${all.at(-1)}`, ratio, writes]];
   });
 }
 
 const profiling = flags.profile ? ["--cpu-prof", `--cpu-prof-dir=${flags.profile}`] : [];
-const contenders: [string, (stage: Stage) => Promise<Contender>][] = [
-  ["Floor", startFloor],
-  ["Tutti", (stage) => startOperator(stage, profiling)],
+const entries: Entry[] = [
+  { name: "Floor", start: startFloor },
+  { name: "Tutti", installCrds: preinstallCrds, start: (stage) => startOperator(stage, profiling) },
 ];
 if (flags.peer) {
   const build = await buildKueue();
-  contenders.push([`Kueue ${build.version}`, (stage) => startKueue(stage, build)]);
+  entries.push({
+    name: `Kueue ${build.version}`,
+    installCrds: (kubeconfig) => installKueueCrds(kubeconfig, build),
+    start: (stage) => startKueue(stage, build),
+  });
 }
 const results: Result[] = [];
-for (const [name, start] of contenders) {
-  if (name.toLowerCase().startsWith(String(flags.only ?? ""))) results.push(await measure(name, start));
+for (const entry of entries) {
+  if (entry.name.toLowerCase().startsWith(String(flags.only ?? ""))) results.push(await measure(entry));
 }
 
-const headings = [
-  "WORK",
-  "BY",
-  "MEDIAN MS",
-  "RANGE",
-  "TIMES TUTTI'S",
-  "API WRITES",
-  ...(flags.writes ? ["OF WHICH"] : []),
-];
+const headings = ["WORK", "BY", "MEDIAN MS", "RANGE", "TIMES TUTTI'S", "API WRITES"];
 console.log(
   table(
     headings,

@@ -48,17 +48,29 @@ export async function buildKueue(): Promise<KueueBuild> {
   return { version, binary, dir };
 }
 
+export async function installKueueCrds(kubeconfig: string, { dir }: KueueBuild): Promise<void> {
+  const kubectl = new Kubectl(kubeconfig);
+  await kubectl.run([
+    "apply",
+    "--server-side",
+    "--filename",
+    join(dir, "config", "components", "crd", "bases"),
+  ]);
+  await kubectl.run(["wait", "--for=condition=Established", "crd", "--all"]);
+}
+
 /** Kueue with topology-aware scheduling, for Jobs only, and with its client limits out of the way. */
 export async function startKueue(stage: Stage, build: KueueBuild): Promise<Contender> {
   const { controlPlane, kube } = stage;
   const kubectl = new Kubectl(controlPlane.kubeconfig);
-  const components = join(build.dir, "config", "components");
-  await kubectl.run(["apply", "--server-side", "--filename", join(components, "crd", "bases")]);
-  await kubectl.run(["wait", "--for=condition=Established", "crd", "--all"]);
+
   const port = await freePort();
   const server = await managerOf(stage, build, port);
   await server.start();
-  const webhooks = await readFile(join(components, "webhook", "manifests.yaml"), "utf8");
+  const webhooks = await readFile(
+    join(build.dir, "config", "components", "webhook", "manifests.yaml"),
+    "utf8",
+  );
   await kubectl.apply(...webhooksAt(webhooks, `https://${LOOPBACK}:${port}`, controlPlane.authority.pem));
   await until("Kueue to take its queues", () => kubectl.apply(...queues()));
   await kubectl.run(["wait", "--for=condition=Active", "clusterqueue/bench"]);

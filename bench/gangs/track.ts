@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { z } from "zod";
 import { concurrently } from "../../backends/concurrently.ts";
@@ -13,8 +14,11 @@ export interface Lap {
   ms: number;
   /** All that anyone wrote to the API server until it fell quiet again, by verb and resource. */
   writes: Map<string, number>;
+  /** By process, until the last pod was bound. */
+  cpuMs: Map<string, number>;
 }
 
+const MS_PER_TICK = 10;
 const SUBMITTERS = 32;
 const DEADLINE_MS = 180_000;
 const QUIET_MS = 500;
@@ -46,14 +50,14 @@ export class Track implements AsyncDisposable {
     });
     const before = await this.#quiet();
     const bound = this.#whenBound(batch, gangs * workers);
+    const cpuBefore = this.#cpuMs();
     const started = performance.now();
     const [ended] = await Promise.all([
       bound,
       concurrently(all, SUBMITTERS, (gang) => this.#contender.submit(gang)),
     ]);
-    const writes = await this.#quiet();
-    for (const [key, count] of before) addCount(writes, key, -count);
-    return { ms: ended - started, writes };
+    const cpuMs = since(cpuBefore, this.#cpuMs());
+    return { ms: ended - started, cpuMs, writes: since(before, await this.#quiet()) };
   }
 
   async timeWhenEmpty(gangs: number, workers: number): Promise<Lap> {
@@ -87,6 +91,17 @@ export class Track implements AsyncDisposable {
     });
   }
 
+  #cpuMs(): Map<string, number> {
+    const { user, system } = process.cpuUsage();
+    const times = new Map([["client and kubelets", Math.round((user + system) / 1000)]]);
+    for (const server of [...this.#stage.controlPlane.servers, this.#contender.server]) {
+      if (!server?.pid || process.platform !== "linux") continue;
+      const [userTicks, systemTicks] = readFileSync(`/proc/${server.pid}/stat`, "utf8").split(" ").slice(13);
+      times.set(server.name, (Number(userTicks) + Number(systemTicks)) * MS_PER_TICK);
+    }
+    return times;
+  }
+
   /** Waits until nothing is being written, and returns the counts of writes so far. */
   async #quiet(): Promise<Map<string, number>> {
     const total = (writes: Map<string, number>): number => sumOf(writes.values(), (count) => count);
@@ -108,4 +123,9 @@ export class Track implements AsyncDisposable {
     }
     return writes;
   }
+}
+
+function since(before: Map<string, number>, after: Map<string, number>): Map<string, number> {
+  for (const [key, count] of before) addCount(after, key, -count);
+  return after;
 }
