@@ -109,7 +109,12 @@ test("external backends and licences run no pod, and each file that is named is 
     etcd: {
       external: { urls: ["https://etcd.example.com:2379"], user: "007", passwordSecret: "etcd", ...tls },
     },
-    config: { llm: { url: "https://llm.example.com/v1", chatModel: "m" } },
+    config: {
+      llm: { url: "https://llm.example.com/v1", chatModel: "m" },
+      sessions: {
+        escalationWebhook: { url: "https://example.com", tokenFile: "/etc/tutti/secrets/pager/token" },
+      },
+    },
     llmApiKeySecret: "llm",
     licenseAuthorities: [
       {
@@ -122,7 +127,7 @@ test("external backends and licences run no pod, and each file that is named is 
     ],
   });
   assert.equal(namesOf(objects, "StatefulSet"), []);
-  const { nats, etcd, licenseAuthorities, llm, passwords } = settingsOf(objects);
+  const { nats, etcd, licenseAuthorities, llm, sessions, passwords } = settingsOf(objects);
   assert.equal(passwords, []);
   assert.is(etcd.user, "007");
   const { containers, volumes } = podOf(objects, "Deployment", "tutti-operator").spec;
@@ -140,8 +145,17 @@ test("external backends and licences run no pod, and each file that is named is 
       etcd.tls.keyFile,
       licenseAuthorities[0].licenseIdFile,
       llm.apiKeyFile,
+      sessions.escalationWebhook.tokenFile,
     ].map(sourceOf),
-    ["nats/creds", "ca/ca.crt", "etcd/password", "client.example/tls.key", "license/licenseId", "llm/apiKey"],
+    [
+      "nats/creds",
+      "ca/ca.crt",
+      "etcd/password",
+      "client.example/tls.key",
+      "license/licenseId",
+      "llm/apiKey",
+      "pager/token",
+    ],
   );
 });
 
