@@ -43,7 +43,7 @@ export class Server {
   readonly #spec: ServerSpec;
   #life: Life | undefined;
   readonly events = new EventEmitter<{ pause: [] }>();
-  /** Called when the process ends without having been told to. */
+  /** Called when a process that had become ready ends without having been told to. */
   onCrash: ((error: Error) => unknown) | undefined;
 
   constructor(spec: ServerSpec) {
@@ -140,7 +140,7 @@ export class Server {
       release?.();
       alive.abort(new Error(`It ${how}`));
       ended.resolve();
-      if (!life.endIsExpected) this.onCrash?.(this.#failure(how));
+      if (life.wasReady && !life.endIsExpected) this.onCrash?.(this.#failure(how));
     };
     child.once("error", (error) => finish(`could not be run: ${error.message}`));
     child.once("exit", (code, signal) => finish(signal ? `was ended by ${signal}` : `exited with ${code}`));

@@ -1,5 +1,6 @@
 import { relative } from "node:path";
 import { pause } from "../../backends/pause.ts";
+import { backoffMs } from "../../core/backoff.ts";
 import { messageOf } from "../../core/errors.ts";
 import { parseFleet } from "../fleet/spec.ts";
 import type { Server } from "../process/server.ts";
@@ -16,7 +17,7 @@ export interface SessionOptions {
   fleet: string;
 }
 
-const RESTART_PAUSE_MS = 1000;
+const RESTART = { firstMs: 1000, longestMs: 60_000 };
 
 /** Refuses what cannot work, and gets the servers, which takes minutes the first time. */
 export async function prepareSession({ dir, fleet }: SessionOptions): Promise<void> {
@@ -54,8 +55,11 @@ export async function runSession(
   for (const server of servers) {
     server.onCrash = async (error) => {
       console.error(`${messageOf(error)}\nStarting it again.`);
-      await pause(RESTART_PAUSE_MS);
-      if (phase === "Running") await server.start().catch((failure) => console.error(messageOf(failure)));
+      for (let failures = 1; !server.running; failures++) {
+        await pause(backoffMs(failures, RESTART));
+        if (phase !== "Running") return;
+        await server.start().catch((failure) => console.error(messageOf(failure)));
+      }
     };
   }
   phase = "Running";
