@@ -6,6 +6,7 @@ import { natsSettings } from "../backends/jetstream/settings.ts";
 import { authoritiesSettings } from "../backends/kaching/settings.ts";
 import { llmSettings } from "../backends/llm/settings.ts";
 import { sessionSettings } from "../backends/sessions/settings.ts";
+import { tempoSettings } from "../core/beats/beat.ts";
 import { describeIssues, messageOf } from "../core/errors.ts";
 import { passwordsSettings } from "./features/passwords.ts";
 import { servingSettings } from "./serving-settings.ts";
@@ -78,6 +79,7 @@ export const configSchema = z.strictObject({
     })
     .prefault({}),
   ...servingSettings,
+  beats: tempoSettings,
   nats: natsSettings.optional(),
   etcd: etcdSettings.optional(),
   llm: llmSettings.optional(),

@@ -13,6 +13,7 @@ import { startPasswords } from "./features/passwords.ts";
 import { startPeers } from "./features/peer.ts";
 import { prepareServing } from "./features/serving.ts";
 import { startSessions } from "./features/session.ts";
+import { startTeamwork } from "./features/teamwork.ts";
 import { serveUcxl } from "./features/ucxl.ts";
 
 /** Makes the features that the configuration turns on, and hands each what it needs of the others. */
@@ -38,6 +39,12 @@ export async function startFeatures(context: Context): Promise<Feature[]> {
     nats &&
     etcd &&
     startPeers(context, { serving, logs, nats, etcd, leases: leases?.store });
+  const teamwork =
+    peers &&
+    logs &&
+    nats &&
+    etcd &&
+    startTeamwork(context, serving, { nats, etcd, audit: logs.audit, directory: peers.directory });
   const decisions =
     on("DecisionRecord") &&
     logs &&
@@ -56,6 +63,6 @@ export async function startFeatures(context: Context): Promise<Feature[]> {
     serveGpuJobs(context, serving, gpu.ledger);
     checkLeasesOfJobs(serving);
   }
-  const features = [backends, logs, leases, peers, decisions, sessions, gpu, await serving.start()];
+  const features = [backends, logs, leases, peers, teamwork, decisions, sessions, gpu, await serving.start()];
   return features.filter((feature) => feature !== undefined);
 }

@@ -1,0 +1,62 @@
+import type { Etcd } from "../../backends/etcd/client.ts";
+import { TaskStore } from "../../backends/etcd/task-store.ts";
+import { Tasks } from "../../backends/etcd/tasks.ts";
+import { BeatRelay } from "../../backends/jetstream/beats.ts";
+import type { Nats } from "../../backends/jetstream/connection.ts";
+import type { Directory } from "../../backends/peers/directory.ts";
+import { workerOf } from "../../backends/peers/worker.ts";
+import { runPulse } from "../../controllers/beats/pulse.ts";
+import { TaskSteward, type Workers } from "../../controllers/tasks/steward.ts";
+import { namespaces } from "../../crds/kubernetes/builtin.ts";
+import { routes as beatRoutes } from "../../gateway/routes/beats.ts";
+import { translateLeaseError } from "../../gateway/routes/leases.ts";
+import { translateLogError } from "../../gateway/routes/logs.ts";
+import { routes as taskRoutes, translateTaskError } from "../../gateway/routes/tasks.ts";
+import type { Context, Feature } from "../feature.ts";
+import type { LogFeature } from "./log.ts";
+import type { Serving } from "./serving.ts";
+
+export interface TeamworkParts extends Pick<LogFeature, "audit"> {
+  nats: Nats;
+  etcd: Etcd;
+  directory: Directory;
+}
+
+export interface TeamworkFeature extends Feature {
+  tasks: Tasks;
+  taskStore: TaskStore;
+}
+
+/** Tasks and beats, which peers share. */
+export function startTeamwork(context: Context, { gateway }: Serving, parts: TeamworkParts): TeamworkFeature {
+  const { nats, etcd, audit, directory } = parts;
+  const store = new TaskStore(etcd, context.signal);
+  const tasks = new Tasks(store);
+  const relay = new BeatRelay(nats);
+  const known = context.informers.of(namespaces);
+  const namespaceUid = async (name: string): Promise<string | undefined> =>
+    (known.get(name) ?? (await context.kube.get(namespaces, { name })))?.metadata.uid;
+  const workers: Workers = {
+    inDoubt: () => directory.problem !== undefined,
+    find(namespace, name) {
+      const peer = directory.find(namespace, name);
+      return peer && workerOf(directory, peer);
+    },
+  };
+  gateway.mount(
+    taskRoutes,
+    { tasks, directory, namespaceUid },
+    (error) => translateTaskError(error) ?? translateLeaseError(error) ?? translateLogError(error),
+  );
+  gateway.mount(beatRoutes, { relay, directory }, translateLogError);
+  return {
+    tasks,
+    taskStore: store,
+    async lead(leadership) {
+      await Promise.all([
+        new TaskSteward({ store, audit, workers }, leadership).run(),
+        runPulse({ etcd, relay, tempo: context.config.beats }, leadership),
+      ]);
+    },
+  };
+}
