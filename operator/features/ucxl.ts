@@ -3,6 +3,7 @@ import { ContentStore } from "../../backends/jetstream/content/store.ts";
 import type { Audit } from "../../backends/jetstream/log/audit.ts";
 import { parseQuantity } from "../../core/quantity.ts";
 import { namespaces } from "../../crds/kubernetes/builtin.ts";
+import { type Collaboration, routes as collaborationRoutes } from "../../gateway/routes/collaboration.ts";
 import { routes } from "../../gateway/routes/ucxl.ts";
 import { routes as statusRoutes } from "../../gateway/routes/ucxl-status.ts";
 import { translateUcxlError } from "../../gateway/ucxl/replies.ts";
@@ -23,4 +24,13 @@ export function serveUcxl(
     quotaBytes: parseQuantity(config.contents.quota),
   });
   gateway.mount([...routes, ...statusRoutes], { store, audit, kube }, translateUcxlError);
+}
+
+/** Asking peers to collaborate, where both Peers and sessions are on. */
+export function serveCollaboration(
+  { gateway }: Serving,
+  { directory, sessions, audit }: Partial<Collaboration>,
+): void {
+  if (directory && sessions && audit)
+    gateway.mount(collaborationRoutes, { directory, sessions, audit }, translateUcxlError);
 }
