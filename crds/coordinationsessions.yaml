@@ -294,6 +294,10 @@ spec:
                       - status
                       - reason
                       - lastTransitionTime
+                id:
+                  description: "What its messages are filed under: its first UID, which a restore does not change."
+                  type: string
+                  maxLength: 64
                 phase:
                   default: Active
                   description: Whether it has ended, and how.

@@ -1,68 +1,94 @@
+import type { Etcd } from "../backends/etcd/client.ts";
+import type { LeaseStore } from "../backends/etcd/leases/store.ts";
+import type { Nats } from "../backends/jetstream/connection.ts";
 import { leasesTurnedOff } from "../controllers/lease/job-gate.ts";
 import type { Controller } from "./config.ts";
 import type { Context, Feature } from "./feature.ts";
 import { startBackends } from "./features/backends.ts";
-import { stampJobs, startDecisions } from "./features/decision.ts";
+import { type DecisionFeature, stampJobs, startDecisions } from "./features/decision.ts";
 import { startGpu } from "./features/gpu.ts";
 import { serveGpuJobs } from "./features/gpu-serving.ts";
 import { startLeases } from "./features/lease.ts";
 import { checkLeasesOfJobs, serveLeases } from "./features/lease-serving.ts";
-import { startLogs } from "./features/log.ts";
+import { type LogFeature, startLogs } from "./features/log.ts";
 import { serveLogs } from "./features/log-serving.ts";
 import { startPasswords } from "./features/passwords.ts";
-import { startPeers } from "./features/peer.ts";
-import { prepareServing } from "./features/serving.ts";
-import { startSessions } from "./features/session.ts";
-import { startTeamwork } from "./features/teamwork.ts";
-import { serveUcxl } from "./features/ucxl.ts";
+import { type PeerFeature, startPeers } from "./features/peer.ts";
+import { prepareServing, type Serving } from "./features/serving.ts";
+import { type SessionFeature, startSessions } from "./features/session.ts";
+import { startTeamwork, type TeamworkFeature } from "./features/teamwork.ts";
+import { serveCollaboration, serveUcxl } from "./features/ucxl.ts";
 
 /** Makes the features that the configuration turns on, and hands each what it needs of the others. */
 export async function startFeatures(context: Context): Promise<Feature[]> {
-  const on = (kind: Controller): true | undefined =>
-    context.config.controllers.enabled.includes(kind) || undefined;
   await startPasswords(context, context.config.passwords);
   const serving = await prepareServing(context, context.config);
   const backends = startBackends(context);
   const { nats, etcd } = backends;
   if (etcd) serving.gateway.reportOn("etcd", () => etcd.ping());
 
-  const logs = on("Log") && nats && etcd && (await startLogs(context, nats, etcd));
-  if (logs && nats) {
-    serveLogs(serving, logs.logs, nats);
-    serveUcxl(context, serving, nats, logs.audit);
-  }
-  const leases = on("Lease") && etcd && startLeases(context, etcd);
+  const leases = etcd && isOn(context, "Lease") ? startLeases(context, etcd) : undefined;
   if (leases) serveLeases(context, serving, leases.store);
-  const peers =
-    on("Peer") &&
-    logs &&
-    nats &&
-    etcd &&
-    startPeers(context, { serving, logs, nats, etcd, leases: leases?.store });
-  const teamwork =
-    peers &&
-    logs &&
-    nats &&
-    etcd &&
-    startTeamwork(context, serving, { nats, etcd, audit: logs.audit, directory: peers.directory });
-  const decisions =
-    on("DecisionRecord") &&
-    logs &&
-    (await startDecisions(context, { serving, logs, signers: peers?.objects }));
-  const sessions =
-    on("CoordinationSession") &&
-    nats &&
-    logs &&
-    decisions &&
-    startSessions(context, { serving, nats, logs, decisions });
+  const onLogs =
+    nats && etcd && isOn(context, "Log")
+      ? await startOnLogs(context, { serving, nats, etcd, leases: leases?.store })
+      : {};
 
-  const gpu =
-    on("GpuJob") && startGpu(context, [...(decisions?.gates ?? []), leases?.gate ?? leasesTurnedOff]);
+  const gates = [...(onLogs.decisions?.gates ?? []), leases?.gate ?? leasesTurnedOff];
+  const gpu = isOn(context, "GpuJob") ? startGpu(context, gates) : undefined;
   if (gpu) {
     stampJobs(serving);
     serveGpuJobs(context, serving, gpu.ledger);
     checkLeasesOfJobs(serving);
   }
-  const features = [backends, logs, leases, peers, teamwork, decisions, sessions, gpu, await serving.start()];
+  const features = [backends, leases, ...Object.values(onLogs), gpu, await serving.start()];
   return features.filter((feature) => feature !== undefined);
+}
+
+interface Foundation {
+  serving: Serving;
+  nats: Nats;
+  etcd: Etcd;
+  leases: LeaseStore | undefined;
+}
+
+type OnLogs = Partial<{
+  logs: LogFeature;
+  peers: PeerFeature;
+  teamwork: TeamworkFeature;
+  decisions: DecisionFeature;
+  sessions: SessionFeature;
+}>;
+
+/** Logs, and every kind that is built on them. */
+async function startOnLogs(context: Context, foundation: Foundation): Promise<OnLogs> {
+  const { serving, nats, etcd } = foundation;
+  const logs = await startLogs(context, nats, etcd);
+  const { audit } = logs;
+  serveLogs(serving, logs.logs, nats);
+  serveUcxl(context, serving, nats, audit);
+
+  const peers = isOn(context, "Peer") ? startPeers(context, { ...foundation, logs }) : undefined;
+  const teamwork =
+    peers && startTeamwork(context, serving, { nats, etcd, audit, directory: peers.directory });
+  const decisions = isOn(context, "DecisionRecord")
+    ? await startDecisions(context, { serving, logs, signers: peers?.objects })
+    : undefined;
+  const sessions =
+    decisions && isOn(context, "CoordinationSession")
+      ? startSessions(context, {
+          serving,
+          nats,
+          logs,
+          decisions,
+          directory: peers?.directory,
+          tasks: teamwork?.taskStore,
+        })
+      : undefined;
+  serveCollaboration(serving, { directory: peers?.directory, sessions: sessions?.sessions, audit });
+  return { logs, peers, teamwork, decisions, sessions };
+}
+
+function isOn({ config }: Context, kind: Controller): boolean {
+  return config.controllers.enabled.includes(kind);
 }

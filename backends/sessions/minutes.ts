@@ -5,7 +5,7 @@ import { type Said, Tally } from "../../core/consensus/tally.ts";
 import { describeIssues } from "../../core/errors.ts";
 import type { Entry, EntryRef } from "../../core/ledger/entry.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
-import type { CoordinationSession } from "../../crds/schemas/coordinationsession.ts";
+import { type CoordinationSession, sessionId } from "../../crds/schemas/coordinationsession.ts";
 import type { Nats } from "../jetstream/connection.ts";
 import { flawOf, type Logs } from "../jetstream/log/logs.ts";
 
@@ -46,8 +46,8 @@ export class Minutes extends EventEmitter<{ spoken: [key: string] }> {
 
   /** Includes all that was acknowledged before this call. Only what is new since the last call is read. */
   async tally(session: CoordinationSession): Promise<Tally> {
-    const tally = this.#tallies.get(session.metadata.uid) ?? new Tally(session.spec);
-    this.#tallies.set(session.metadata.uid, tally);
+    const tally = this.#tallies.get(sessionId(session)) ?? new Tally(session.spec);
+    this.#tallies.set(sessionId(session), tally);
     for (let start: number | undefined = tally.next; start !== undefined; ) {
       const page = await this.read(session, start);
       for (const said of page.said) tally.hear(said);
@@ -71,8 +71,8 @@ export class Minutes extends EventEmitter<{ spoken: [key: string] }> {
 }
 
 /** NATS indexes entries by type, so one session is read without scanning the others. */
-function typeOf({ metadata }: CoordinationSession): string {
-  return `session:${metadata.uid}`;
+function typeOf(session: CoordinationSession): string {
+  return `session:${sessionId(session)}`;
 }
 
 function saidIn({ index, timestamp, author, data }: Entry): Said {

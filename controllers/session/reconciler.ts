@@ -17,6 +17,7 @@ import {
   coordinationSessions,
   type SessionSpec,
   type SessionStatus,
+  sessionId,
 } from "../../crds/schemas/coordinationsession.ts";
 import type { Recorder } from "../decision/recorder.ts";
 import type { Leadership } from "../runtime/loop.ts";
@@ -77,6 +78,7 @@ export class SessionReconciler implements Reconciler<SessionSpec, SessionStatus>
     return {
       ...health,
       status: {
+        id: sessionId(session),
         phase,
         outcome,
         message: clip(message),
@@ -122,11 +124,11 @@ export class SessionReconciler implements Reconciler<SessionSpec, SessionStatus>
   /** Writes each ending's record, once, and returns the name of the last. */
   async #recordEndings(session: CoordinationSession, tally: Tally): Promise<string> {
     const { recorder, audit } = this.#parts;
-    const { name, namespace = "", uid } = session.metadata;
+    const { name, namespace = "" } = session.metadata;
     let last: string | undefined;
     for (const ending of [...tally.endings]) {
       const suffix = ending.settledBy ? "-settled" : "";
-      const source = `${uid}${suffix}`;
+      const source = `${sessionId(session)}${suffix}`;
       const spec = closingRecord(session, tally, ending, last);
       if (!recorder.find(namespace, source)) {
         const type = ending.outcome === "Escalated" ? "escalation" : "consensus_reached";

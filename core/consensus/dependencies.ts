@@ -73,6 +73,8 @@ export class RuleBook {
 }
 
 export interface ClaimedTask {
+  /** Tells it from an earlier task with the same id. */
+  uid: string;
   id: string;
   repository: string;
   title: string;
@@ -96,6 +98,10 @@ export class ClaimIndex {
 
   constructor(book: RuleBook) {
     this.#book = book;
+  }
+
+  get size(): number {
+    return this.#claims.size;
   }
 
   /** Adds a task, and returns the tasks of other repositories that share a rule with it. */

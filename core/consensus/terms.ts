@@ -1,6 +1,12 @@
-import type { CoordinationSession, SessionSpec } from "../../crds/schemas/coordinationsession.ts";
+import { clip } from "../../crds/fields.ts";
+import type {
+  CoordinationSession,
+  SessionDraft,
+  SessionSpec,
+} from "../../crds/schemas/coordinationsession.ts";
 import { homeNamespace, type User } from "../access.ts";
 import { parseDuration } from "../duration.ts";
+import type { ClaimedTask } from "./dependencies.ts";
 
 export function deadlineOf({ metadata, spec }: CoordinationSession): number {
   return Date.parse(metadata.creationTimestamp) + parseDuration(spec.limits.duration);
@@ -20,4 +26,14 @@ export function repeatedParticipant({ participants }: SessionSpec): number | und
   const names = participants.map(({ peer, user, role }) => JSON.stringify([peer, user, role]));
   const index = names.findIndex((name, position) => names.indexOf(name) < position);
   return index < 0 ? undefined : index;
+}
+
+export function dependencySession(pair: ClaimedTask[], rules: string[]): SessionDraft {
+  const names = pair.map(({ repository, id }) => `${repository}#${id}`);
+  return {
+    type: "Dependency",
+    topic: clip(`Agree on the ${rules.join(" and the ")} that ${names.join(" and ")} share.`),
+    participants: [...new Set(pair.map(({ peer }) => peer))].map((peer) => ({ peer })),
+    tasks: pair.map(({ repository, id, title, peer }) => ({ repository, id, title, peer })),
+  };
 }

@@ -99,6 +99,9 @@ const vote = z.object({
 });
 
 const status = z.object({
+  id: text(64)
+    .optional()
+    .describe("What its messages are filed under: its first UID, which a restore does not change."),
   phase: z
     .enum(["Active", "Resolved", "Escalated"])
     .default("Active")
@@ -138,3 +141,7 @@ export const coordinationSessions = defineKind({
     { name: "Message", type: "string", jsonPath: ".status.message", priority: 1 },
   ],
 });
+
+export function sessionId({ metadata, status }: CoordinationSession): string {
+  return status.id ?? metadata.uid;
+}

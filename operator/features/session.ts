@@ -1,9 +1,14 @@
+import type { TaskStore } from "../../backends/etcd/task-store.ts";
 import type { Nats } from "../../backends/jetstream/connection.ts";
+import type { Directory } from "../../backends/peers/directory.ts";
 import { Minutes } from "../../backends/sessions/minutes.ts";
 import { runController } from "../../controllers/runtime/loop.ts";
+import { watchDependencies } from "../../controllers/session/dependencies.ts";
 import { SessionReconciler } from "../../controllers/session/reconciler.ts";
 import { BUILT_IN_RULES, RuleBook } from "../../core/consensus/dependencies.ts";
+import { usernameOf } from "../../core/peers/identity.ts";
 import { coordinationSessions } from "../../crds/schemas/coordinationsession.ts";
+import { routes as councilRoutes } from "../../gateway/routes/councils.ts";
 import { translateLogError } from "../../gateway/routes/logs.ts";
 import { routes } from "../../gateway/routes/sessions.ts";
 import { Sessions } from "../../gateway/sessions.ts";
@@ -22,15 +27,19 @@ interface Needs {
   nats: Nats;
   logs: LogFeature;
   decisions: DecisionFeature;
+  directory: Directory | undefined;
+  tasks: TaskStore | undefined;
 }
 
 export function startSessions(
   { config, kube, informers }: Context,
-  { serving, nats, logs, decisions }: Needs,
+  { serving, nats, logs, decisions, directory, tasks }: Needs,
 ): SessionFeature {
   const minutes = new Minutes(logs.logs, nats);
-  const identityOf = (namespace: string, peer: string): string =>
-    `system:serviceaccount:${namespace}:${peer}`;
+  const identityOf = (namespace: string, name: string): string | undefined => {
+    const peer = directory?.find(namespace, name);
+    return peer && usernameOf(peer);
+  };
   const sessions = new Sessions({ kube, objects: informers.of(coordinationSessions), minutes, identityOf });
   const book = new RuleBook([...BUILT_IN_RULES, ...config.sessions.dependencyRules]);
   const { recorder, model } = decisions;
@@ -45,8 +54,14 @@ export function startSessions(
 
   serving.webhooks.add(sessionWebhook, checkSession);
   serving.gateway.mount(routes, sessions, translateLogError);
+  serving.gateway.mount(councilRoutes, { sessions, logs: logs.logs }, translateLogError);
   return {
     sessions,
-    lead: (leadership) => runController(new SessionReconciler(parts, leadership), leadership),
+    async lead(leadership): Promise<void> {
+      await Promise.all([
+        runController(new SessionReconciler(parts, leadership), leadership),
+        tasks && watchDependencies(tasks, book, leadership),
+      ]);
+    },
   };
 }
