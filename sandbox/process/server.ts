@@ -134,7 +134,7 @@ export class Server {
     const release = child.pid === undefined ? undefined : killAfterExit(child.pid);
     const alive = new AbortController();
     const ended = Promise.withResolvers<void>();
-    const life = { child, ended: ended.promise, alive: alive.signal, endIsExpected: false };
+    const life: Life = { child, ended: ended.promise, alive: alive.signal, endIsExpected: false };
     const finish = (how: string): void => {
       this.#signal("SIGKILL");
       release?.();
