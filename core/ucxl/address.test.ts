@@ -94,6 +94,13 @@ test("a refusal names the field at fault", () => {
     );
 });
 
+test("the longest address can still be read back with a version in it", () => {
+  const part = "x".repeat(128);
+  const longest = `ucxl://${part}:${part}@${part}:${part}/${"y".repeat(1024)}`;
+  assert.is(parseAddress(pinned(parseAddress(longest), 999_999_999)).path.length, 1024);
+  assert.throws(() => parseAddress(`${longest}y`), /at most 1024/);
+});
+
 test("the same place has one spelling", () => {
   assert.is(
     formatAddress(parseAddress(" UCXL://Ann:*@Shop:any/^^/Cafe\u0301/\n")),

@@ -25,7 +25,9 @@ export class AddressError extends Error {
 
 export const ANY = "any";
 export const LATEST: Temporal = { type: "latest" };
-export const MAX_ADDRESS = 2048;
+const MAX_ADDRESS = 2048;
+/** Leaves room for the longest parts and temporal segment, so that every address that we write can be read back. */
+const MAX_PATH = 1024;
 
 const FORM = "ucxl://agent:role@project:task[/temporal][/path]";
 const PART = /^[a-z0-9._*-]{1,128}$/;
@@ -136,7 +138,10 @@ function assemble(raw: Record<Part, string | undefined>, segments: string[]): Ad
   };
 }
 
-function checkedPath(segments: string[]): string {
+function checkedPath(given: string[]): string {
+  const segments = given.map((segment) => segment.normalize());
+  const path = segments.join("/");
+  if (path.length > MAX_PATH) throw new AddressError("path", `a path has at most ${MAX_PATH} characters`);
   for (const segment of segments) {
     if (/^\.{0,2}$/.test(segment))
       throw new AddressError("path", "a path has no empty segment, and no . or ..");
@@ -149,5 +154,5 @@ function checkedPath(segments: string[]): string {
       );
     }
   }
-  return segments.join("/").normalize();
+  return path;
 }
