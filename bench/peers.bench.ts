@@ -67,19 +67,22 @@ async function callLatencies(): Promise<string[][]> {
 
 const online = async (): Promise<number> => (await team.admin.peers.find({ online: true })).length;
 
-console.log(table(["MEDIAN CALL, MS", "TUTTI", "BARE NATS", "RATIO"], await callLatencies()));
-
+// The garbage of start-up would hide what the peers add.
+await sleep(REST_SECONDS * 1000);
 const before = await residentMib();
 const running: RunningPeer[] = [];
 const names = Array.from({ length: count }, (_, index) => `peer-${index}`);
 await concurrently(names, 16, async (name) => void running.push(await team.serve(name, {})));
-const mirrored = async (): Promise<boolean> =>
-  (await team.ns.list(peers)).filter(({ status }) => status.phase === "Online").length === count;
-while (!(await mirrored())) await sleep(2000);
+const onlineInStatus = async (): Promise<number> => {
+  // A list of every Peer is heavy, so it is not asked for often.
+  await sleep(1000);
+  return (await team.ns.list(peers)).filter(({ status }) => status.phase === "Online").length;
+};
+await until("status to settle", async () => (await onlineInStatus()) === count, PATIENCE);
 const writesBefore = await kubernetesWrites();
 await sleep(REST_SECONDS * 1000);
 const writes = (await kubernetesWrites()) - writesBefore;
-const added = (await residentMib()) - before;
+const after = await residentMib();
 const lookupMs = await medianMs(online, 20);
 const found = await online();
 
@@ -94,12 +97,15 @@ console.log(
   table(
     [`${count} PEERS ON ONE REPLICA`, "RESULT"],
     [
-      ["added resident memory, MiB", added.toFixed(0)],
+      ["resident memory, MiB", `${before.toFixed(0)} before, ${after.toFixed(0)} with them`],
       [`Kubernetes writes in ${REST_SECONDS} s at rest`, writes],
       ["found by one lookup", `${found}, in ${lookupMs.toFixed(1)} ms`],
       ["all back after SIGKILL and restart, s", ((performance.now() - killedAt) / 1000).toFixed(1)],
     ],
   ),
 );
+await Promise.all(running.map((peer) => peer.close()));
+await until("status to settle", async () => (await onlineInStatus()) === 0, PATIENCE);
+console.log(table(["MEDIAN CALL, MS", "TUTTI", "BARE NATS", "RATIO"], await callLatencies()));
 await sandbox.stop();
 process.exit();
