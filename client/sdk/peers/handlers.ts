@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { type InterceptedCall, interceptedCall } from "../../../core/peers/intercepts.ts";
 import { type CallContext, type Outcome, outcomeOf, RPC, type RpcCaller } from "../../../core/peers/rpc.ts";
+import { deferred } from "./deferred.ts";
 import { attempt, RpcError, unwrap } from "./errors.ts";
 
 export interface Call {
@@ -81,8 +82,8 @@ export class Handlers {
 
   /** Resolves when the callback proceeds or returns, whichever is first. */
   #enter(callback: Callback, call: InterceptedCall): Promise<unknown> {
-    const verdict = Promise.withResolvers<unknown>();
-    const outcome = Promise.withResolvers<Outcome>();
+    const verdict = deferred<unknown>();
+    const outcome = deferred<Outcome>();
     let proceeded = false;
     const proceed = (params?: unknown): Promise<unknown> => {
       if (proceeded) return Promise.reject(new Error("a callback can proceed only once"));

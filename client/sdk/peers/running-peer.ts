@@ -7,6 +7,7 @@ import { isRetryable, type TuttiError } from "../errors.ts";
 import { waitToRetry } from "../retry.ts";
 import { path } from "../transport.ts";
 import { openWebSocket } from "../websocket.ts";
+import { deferred } from "./deferred.ts";
 import { unwrap } from "./errors.ts";
 import { type Callback, currentCall, Handlers, type Method } from "./handlers.ts";
 import { Line } from "./line.ts";
@@ -47,7 +48,7 @@ export class RunningPeer extends EventEmitter<{
   readonly #handlers = new Handlers();
   readonly #instance = crypto.randomUUID();
   readonly #closing = new AbortController();
-  readonly #firstOnline = Promise.withResolvers<void>();
+  readonly #firstOnline = deferred<void>();
   readonly #drainOnSigterm: boolean;
   #position: { from?: number; fromLog?: string };
   #line: Line | undefined;
