@@ -26,13 +26,13 @@ test("an Around callback may answer or refuse without proceeding", async () => {
 
 test("work that outlives its method is no longer part of that call", async () => {
   const handlers = new Handlers();
-  let later;
+  const later = [];
   handlers.methods.set("start", () => {
-    later = new Promise(setImmediate).then(currentCall);
+    later.push(new Promise(setImmediate).then(currentCall));
     return currentCall().caller;
   });
   assert.equal(await handlers.handle("start", [], { caller }), { result: caller });
-  assert.is(await later, undefined);
+  assert.equal(await Promise.all(later), [undefined]);
 });
 
 test.run();
