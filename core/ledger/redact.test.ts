@@ -46,6 +46,8 @@ test("leaves ordinary text alone", () => {
     "https://example.com:8443/users/a@b",
     "http://example.com:8080?to=a@b.org",
     "ssh://git@example.com/repo",
+    "ucxl://ann:architect@shop:cart/api.md",
+    "bzzz://any:pm@shop:any",
     "the task-runner-for-the-nightly-evaluation-suite failed",
     `sha256:${"ab".repeat(32)}`,
     "-----BEGIN PUBLIC KEY-----",

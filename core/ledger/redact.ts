@@ -22,7 +22,8 @@ const SECRET_NAME =
 
 // The first group is context, and stays.
 const IN_CONTEXT = [
-  /(:\/\/[^\s/:"]*:)(?!\d+[?#])[^\s/"]+(?=@)/g,
+  // A UCXL address has a role where a URL has a password.
+  /((?<!\b(?:ucxl|bzzz)):\/\/[^\s/:"]*:)(?!\d+[?#])[^\s/"]+(?=@)/gi,
   /(\bBearer |\bAuthorization: ?(?:Basic|Token) )[\w.~+/-]{16,}=*/gi,
   new RegExp(`((?:${SECRET_NAME}|[?&](?:token|sig|X-Amz-Signature))=["']?)[^\\s&;"']+`, "gi"),
   new RegExp(`((?:${SECRET_NAME})": ?")[^"]+`, "gi"),
