@@ -80,6 +80,16 @@ export class TaskStore {
     return (await this.#etcd.transact({ when: [unchanged(key, revision)], apply })).succeeded;
   }
 
+  /** Hands a task to a later namespace of the same name. One that has taken its id there wins. */
+  async move({ board, record, revision }: StoredTask, to: Board): Promise<void> {
+    const [from, target] = [keyFor(board, record.task.id), keyFor(to, record.task.id)];
+    const taken = await this.#etcd.get(target);
+    await this.#etcd.transact({
+      when: [unchanged(from, revision), unchanged(target, taken?.modRevision ?? 0)],
+      apply: [remove(from), ...(taken ? [] : [put(target, encodeRecord(record))])],
+    });
+  }
+
   #reset(entries: Entry[]): void {
     const listed = new Map(entries.map((entry) => [entry.key, decode(entry)]));
     for (const { board, record } of this.boards().flat()) {

@@ -7,7 +7,7 @@ import type { KubeClient } from "../../backends/kube/client.ts";
 import type { Health } from "../../core/conditions.ts";
 import { type Namespace, namespaces } from "../../crds/kubernetes/builtin.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
-import { ADOPT_ANNOTATION, DISCARD_ANNOTATION, type Log, logs } from "../../crds/schemas/log.ts";
+import { ADOPT_ANNOTATION, adopts, DISCARD_ANNOTATION, type Log, logs } from "../../crds/schemas/log.ts";
 
 const EPOCH = /^[0-9a-f]{12}$/;
 
@@ -48,7 +48,7 @@ export class Custody {
     const stored = await this.#inherit(log, namespace, found);
     const namespaceUid = namespace.metadata.uid;
     if (stored.anchor.namespaceUid !== namespaceUid) {
-      if (!adopts(namespace)) return notAdopted(name, stored.anchor.epoch);
+      if (!adopts(namespace.metadata.annotations)) return notAdopted(name, stored.anchor.epoch);
       await this.#store.streams.handOver({ ...name, epoch: stored.anchor.epoch }, namespaceUid);
     }
     const owner = {
@@ -130,10 +130,6 @@ function blankAnchor(namespace: Namespace): Anchor {
     firstIndex: 0,
     verifiedStream: "",
   };
-}
-
-function adopts({ metadata }: Namespace): boolean {
-  return (metadata.annotations?.[ADOPT_ANNOTATION] ?? "false") !== "false";
 }
 
 function discards(namespace: Namespace | undefined, epoch: string): boolean {

@@ -5,7 +5,8 @@ import { pause } from "../../backends/pause.ts";
 import { messageOf } from "../../core/errors.ts";
 import { auditEntries, markLogged, reoffer, type Worker } from "../../core/tasks/task.ts";
 import { forgettable, whyAbandoned } from "../../core/tasks/upkeep.ts";
-import { namespaces } from "../../crds/kubernetes/builtin.ts";
+import { type Namespace, namespaces } from "../../crds/kubernetes/builtin.ts";
+import { adopts } from "../../crds/schemas/log.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import { WorkQueue } from "../runtime/work-queue.ts";
 
@@ -13,6 +14,8 @@ const ROUND_MS = 1000;
 /** With 32 events each, their entries fit one append. */
 const TASKS_AN_APPEND = 30;
 const WRITES_AT_ONCE = 16;
+
+type Write = () => Promise<unknown>;
 
 export interface Workers {
   /** True while presence may be out of date, when no claimant can be judged. */
@@ -60,7 +63,7 @@ export class TaskSteward {
 
   async #log(board: Board): Promise<void> {
     const { store, audit } = this.#parts;
-    if (await this.#isGone(board)) return;
+    if ((await this.#namespaceOf(board))?.metadata.uid !== board.uid) return;
     const waiting = store.on(board).filter(({ record }) => record.unlogged.length > 0);
     while (waiting.length > 0) {
       const tasks = waiting.splice(0, TASKS_AN_APPEND);
@@ -81,18 +84,13 @@ export class TaskSteward {
   }
 
   async #round(): Promise<void> {
-    const { store } = this.#parts;
     const offlineSince = new Map<string, number>();
-    const writes: (() => Promise<unknown>)[] = [];
-    for (const tasks of store.boards()) {
-      const gone = tasks[0] && (await this.#isGone(tasks[0].board));
-      for (const task of gone ? tasks : forgettable(tasks, Date.now()))
-        writes.push(() => store.replace(task, undefined));
-      for (const task of gone ? [] : tasks) {
-        const why = this.#judge(task, offlineSince);
-        if (why)
-          writes.push(async () => store.replace(task, reoffer(why)(task.record, new Date().toISOString())));
-      }
+    const writes: Write[] = [];
+    for (const tasks of this.#parts.store.boards()) {
+      const board = tasks[0]?.board;
+      const namespace = board && (await this.#namespaceOf(board));
+      const lives = namespace?.metadata.uid === board?.uid;
+      writes.push(...(lives ? this.#tend(tasks, offlineSince) : this.#bequeath(tasks, namespace)));
     }
     this.#offlineSince = offlineSince;
     await concurrently(writes, WRITES_AT_ONCE, (write) =>
@@ -100,10 +98,33 @@ export class TaskSteward {
     );
   }
 
+  #tend(tasks: StoredTask[], offlineSince: Map<string, number>): Write[] {
+    const { store } = this.#parts;
+    const writes = forgettable(tasks, Date.now()).map(
+      (task): Write =>
+        () =>
+          store.replace(task, undefined),
+    );
+    for (const task of tasks) {
+      const why = this.#judge(task, offlineSince);
+      if (why)
+        writes.push(async () => store.replace(task, reoffer(why)(task.record, new Date().toISOString())));
+    }
+    return writes;
+  }
+
+  /** The tasks of a namespace that is gone go with it, unless a new one of its name adopts them, as after a restore. */
+  #bequeath(tasks: StoredTask[], heir: Namespace | undefined): Write[] {
+    const { store } = this.#parts;
+    const uid = heir && adopts(heir.metadata.annotations) && heir.metadata.uid;
+    return tasks.map(
+      (task) => () => (uid ? store.move(task, { ...task.board, uid }) : store.replace(task, undefined)),
+    );
+  }
+
   #judge({ board, record }: StoredTask, offlineSince: Map<string, number>): string | undefined {
     const { workers } = this.#parts;
     const { state, peer = "", attempt } = record.task;
-
     if (state !== "claimed" || record.deleted || workers.inDoubt()) return undefined;
     const worker = workers.find(board.namespace, peer);
     const key = `${record.uid}/${attempt}`;
@@ -114,11 +135,11 @@ export class TaskSteward {
     return since === undefined ? undefined : whyAbandoned(record, worker, now - since);
   }
 
-  /** Asks the API server before it says yes. */
-  async #isGone({ namespace: name, uid }: Board): Promise<boolean> {
+  /** The namespace that has the board's name now. Where the cache says that it is not the board's, the API server is asked. */
+  async #namespaceOf({ namespace: name, uid }: Board): Promise<Namespace | undefined> {
     const { informers, kube } = this.#leadership;
-    if (informers.of(namespaces).get(name)?.metadata.uid === uid) return false;
-    return (await kube.get(namespaces, { name }))?.metadata.uid !== uid;
+    const cached = informers.of(namespaces).get(name);
+    return cached?.metadata.uid === uid ? cached : kube.get(namespaces, { name });
   }
 
   #warn(error: unknown): unknown {

@@ -10,6 +10,10 @@ export const ADOPT_ANNOTATION = "tutti.dev/adopt";
 /** On a namespace: epochs, separated by commas, whose stored entries are to be thrown away. */
 export const DISCARD_ANNOTATION = "tutti.dev/discard-logs";
 
+export function adopts(namespaceAnnotations: Record<string, string> | undefined): boolean {
+  return (namespaceAnnotations?.[ADOPT_ANNOTATION] ?? "false") !== "false";
+}
+
 /** Only the operator creates, changes or appends to such a Log. */
 export function isReservedLog(name: string): boolean {
   return name.startsWith("tutti-");

@@ -51,6 +51,24 @@ test("waiting workers each get a different task, and a repeated request gets its
   assert.is((await next(0, 1)).id, claimed[0].id);
 });
 
+test("a later namespace takes over tasks, but keeps its own of the same id", async () => {
+  const store = new TaskStore(etcd, forever);
+  const [old, heir] = ["n3", "n4"].map((uid) => ({ namespace: "restored", uid }));
+  for (const id of ["kept", "clash"]) await announce(old, { id, title: "Old" });
+  await announce(heir, { id: "clash", title: "New" });
+  for (const id of ["kept", "clash"]) await store.move(await store.get(old, id), heir);
+  await eventually(() => {
+    assert.equal(replicas[0].list(old), []);
+    assert.equal(
+      replicas[0]
+        .list(heir)
+        .map(({ id, title }) => `${id} ${title}`)
+        .sort(),
+      ["clash New", "kept Old"],
+    );
+  });
+});
+
 test("the beat's index never goes back: not for a new leader who heard nothing, nor for an old one who wakes", async () => {
   const nats = new Nats({ servers: server.urls });
   const listener = new BeatRelay(nats);
