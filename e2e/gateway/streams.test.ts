@@ -70,7 +70,8 @@ async function readAll(stream, into = []) {
   for await (const batch of stream) into.push(...batch);
 }
 
-const ask = (path, user) => `GET ${path} HTTP/1.1\r\nHost: gateway\r\nAuthorization: Bearer token-of-${user}\r\n\r\n`;
+const ask = (path, user) =>
+  `GET ${path} HTTP/1.1\r\nHost: gateway\r\nAuthorization: Bearer token-of-${user}\r\n\r\n`;
 
 /** A caller that asks, and then reads nothing. */
 async function deafCaller(path, user) {
