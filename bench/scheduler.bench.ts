@@ -79,16 +79,25 @@ function placementRow(nodes: number): string[] {
   return [String(nodes), ...times.flatMap((each) => [ms(quantileOf(each, 0.5)), ms(quantileOf(each, 0.99))])];
 }
 
-function timePass(scheduler: Scheduler): { total: number; longestStep: number; decisions: number } {
-  const result = { total: 0, longestStep: 0, decisions: 0 };
+/** Unlike the clock, this stands still while other processes have the core. */
+function cpuMs(): number {
+  const { user, system } = process.threadCpuUsage();
+  return (user + system) / 1000;
+}
+
+function timePass(
+  scheduler: Scheduler,
+): Record<"total" | "longestStep" | "longestCpu" | "decisions", number> {
+  const result = { total: 0, longestStep: 0, longestCpu: 0, decisions: 0 };
   globalThis.gc?.();
-  let last = performance.now();
+  let [last, lastCpu] = [performance.now(), cpuMs()];
   for (const decision of scheduler.pass(HOUR)) {
-    const now = performance.now();
+    const [now, cpu] = [performance.now(), cpuMs()];
     result.total += now - last;
     result.longestStep = Math.max(result.longestStep, now - last);
+    result.longestCpu = Math.max(result.longestCpu, cpu - lastCpu);
     if (decision) result.decisions++;
-    last = now;
+    [last, lastCpu] = [now, cpu];
   }
   return result;
 }
@@ -111,10 +120,18 @@ function backlogRows(name: string, vary: (index: number) => Partial<Gang>): stri
     );
   }
   const row = (when: string): string[] => {
-    const { total, longestStep, decisions } = timePass(scheduler);
+    const { total, longestStep, longestCpu, decisions } = timePass(scheduler);
     const started = performance.now();
     scheduler.explain(`new-${WAITING - 1}`, HOUR, () => true);
-    return [name, when, String(decisions), ms(total), ms(longestStep), ms(performance.now() - started)];
+    return [
+      name,
+      when,
+      String(decisions),
+      ms(total),
+      ms(longestStep),
+      ms(longestCpu),
+      ms(performance.now() - started),
+    ];
   };
   const first = row("all new");
   policy.finish("old-0");
@@ -127,7 +144,7 @@ console.log(
 console.log(`\n${WAITING} waiting jobs on 1024 nodes`);
 console.log(
   table(
-    ["SHAPES", "PASS", "DECISIONS", "IN ALL", "LONGEST STEP", "EXPLAIN"],
+    ["SHAPES", "PASS", "DECISIONS", "IN ALL", "LONGEST STEP", "BY CPU", "EXPLAIN"],
     [
       ...backlogRows("7", () => ({})),
       ...backlogRows("all different", (index) => ({ demand: demand(4, { memory: 2 ** 30 + index }) })),
