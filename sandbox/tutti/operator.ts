@@ -8,6 +8,9 @@ import { type GroupOf, Server } from "../process/server.ts";
 import { logInAs } from "./installer.ts";
 import { EXTENSION, OPERATOR_ACCOUNT, PACKAGE_ROOT } from "./manifests.ts";
 
+// As in the chart. Left alone, V8 sizes its heap by the machine's memory.
+const HEAP_FLAGS = ["--max-semi-space-size=4", "--heap-growing-percent=30"];
+
 /** Sections of the operator's configuration file. */
 export type Settings = Record<string, unknown>;
 
@@ -70,7 +73,7 @@ export async function createOperators(replicas: number, options: OperatorOptions
     const server = new Server({
       name,
       command: process.execPath,
-      args: [...entry, "--config", configFile],
+      args: [...HEAP_FLAGS, ...entry, "--config", configFile],
       env: credentials,
       gid: options.groupOf?.(name),
       logFile: join(dir, `${name}.log`),
