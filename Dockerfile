@@ -14,4 +14,4 @@ ENV PATH=/nodejs/bin NODE_ENV=production
 COPY --from=build /app /app
 USER 65532:65532
 ENTRYPOINT ["node"]
-CMD ["/app/operator/main.js"]
+CMD ["--max-semi-space-size=4", "--heap-growing-percent=30", "/app/operator/main.js"]

@@ -25,7 +25,9 @@ spec:
       containers:
         - name: operator
           {{- include "tutti.image" (list $ .Values.image) | nindent 10 }}
-          command: [node, /app/operator/main.js, --config, /etc/tutti/config/config.yaml]
+          # Left alone, V8 sizes its heap by the memory limit rather than by the work.
+          command: [node, --max-semi-space-size=4, --heap-growing-percent=30, /app/operator/main.js]
+          args: [--config, /etc/tutti/config/config.yaml]
           {{- with .Values.operator.extraEnv }}
           env: {{- toYaml . | nindent 12 }}
           {{- end }}
