@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { connect } from "../../client/sdk/index.ts";
+import { connect, RPC } from "../../client/sdk/index.ts";
 import { violations } from "../../core/leases/history.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
@@ -12,6 +12,7 @@ import { killAll, Server, startAll } from "../../sandbox/process/server.ts";
 import { ownSandbox } from "../support/cluster.ts";
 import { eventually, failureOf, until } from "../support/eventually.ts";
 import { Gangs } from "../support/gangs.ts";
+import { Team } from "../support/peers.ts";
 import { StandInAuthority } from "./kaching.ts";
 
 const authority = new StandInAuthority();
@@ -100,6 +101,22 @@ test("a licence sets the capacity, and a revocation closes the Lease at once", a
   await first.release();
   const written = JSON.stringify(closed) + operators.map(({ server }) => server.tail(1000));
   assert.ok(authority.tokens.size > 0 && [...authority.tokens].every((token) => !written.includes(token)));
+});
+
+test("when a peer's replica dies, its calls fail clearly, and it comes back with its Lease", async () => {
+  const team = await Team.on(sandbox);
+  await team.ns.create(leases, { metadata: { name: "seat" }, spec: { ttl: "4s" } });
+  const given = [];
+  const methods = { hang: () => new Promise((answer) => given.push(answer)), ping: () => "pong" };
+  await using peer = await team.serve("worker", { leases: ["seat"] }, { methods });
+  const token = BigInt(peer.assignment.leaseTokens.seat);
+  const inFlight = team.call("worker", "hang");
+  await eventually(() => given.length === 1);
+  await operators[0].server.kill();
+  assert.is(await inFlight, RPC.diedInCall);
+  await operators[0].server.start();
+  await eventually(async () => (await team.call("worker", "ping")) === "pong");
+  assert.ok(BigInt(peer.assignment.leaseTokens.seat) > token);
 });
 
 test("no two hold at once while a holder is paused, etcd restarts and a gateway dies", async () => {
