@@ -7,7 +7,7 @@ import { put, remove, unchanged } from "../transaction.ts";
 import { keys, type LeaseName, QueueBuilder } from "./layout.ts";
 import type { LeaseMirror } from "./mirror.ts";
 import { enter, join, type View } from "./moves.ts";
-import type { Views } from "./views.ts";
+import { LAG_MS, type Views } from "./views.ts";
 
 export type Progress = { grants: Grant[] } | { waitingFor: string };
 
@@ -34,6 +34,7 @@ export class StandingGrants {
     for (let moves = 0; moves < MOVES_PER_CALL; moves++) {
       const seen = this.#views.mirrored(leases);
       const progress = await this.#move(seen, claimant);
+      if (progress && "grants" in progress) await this.#mirrored(leases, claimant);
       if (progress) return progress;
       await this.#views.outdated(seen);
     }
@@ -76,6 +77,13 @@ export class StandingGrants {
       when: [unchanged(keys.head(lease), headRevision)],
       apply: [put(keys.head(lease), encodeRecord(head), leaseId)],
     });
+  }
+
+  /** The caller goes on to report from the mirror, which must not say "granted" and list no holder. */
+  #mirrored(leases: LeaseName[], { id }: Claimant): Promise<void> {
+    const holds = (lease: LeaseName): boolean =>
+      this.#mirror.queue(lease).holders.some((grant) => grant.id === id);
+    return this.#mirror.until(leases, () => leases.every(holds), { timeoutMs: LAG_MS });
   }
 
   async #move(seen: View[], claimant: Claimant): Promise<Progress | undefined> {
