@@ -87,12 +87,11 @@ async function measure({ name, installCrds, start }: Entry): Promise<Result> {
   };
   await track.time(1, RACK);
   // Short laps are noisier, so they get more.
-  for (let lap = 0; lap < 2 * runs + 1; lap++) record("single", await track.timeWhenEmpty(1, RACK));
+  for (let lap = 0; lap < 2 * runs - 1; lap++) record("single", await track.timeWhenEmpty(1, RACK));
   for (let lap = 0; lap < runs; lap++) record("burst", await track.timeWhenEmpty(BURST, 3));
   if (contender.server) {
     await track.time(GANGS_TO_FILL - BURST, 3);
-    for (let lap = 0; lap < Math.min(2 * runs - 1, racks); lap++)
-      record("preempt", await track.time(1, RACK, true));
+    for (let lap = 0; lap < Math.min(runs, racks); lap++) record("preempt", await track.time(1, RACK, true));
   }
   return { name, laps, peakMib: peakMibOf(contender.server?.pid) };
 }

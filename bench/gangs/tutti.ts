@@ -35,7 +35,7 @@ export async function startOperator(
       }),
     stop: async () => {
       // Gently, so that it can write a profile.
-      await server?.stop(30_000);
+      if (nodeFlags.length > 0) await server?.stop(30_000);
       await tutti.stop();
     },
   };
