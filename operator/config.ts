@@ -70,6 +70,12 @@ export const configSchema = z.strictObject({
         300,
         "A gang is withdrawn when its pods are not all bound this long after placement.",
       ),
+      startSeconds: seconds(
+        1,
+        1800,
+        "A gang is withdrawn when a pod has started no container this long after placement.",
+      ),
+      maxGraceSeconds: seconds(1, 600, "The longest termination grace period that a worker gets."),
       notReadySeconds: seconds(0, 15, "A node that says it is not ready is lost after this long."),
       unreachableSeconds: seconds(
         0,

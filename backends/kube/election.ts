@@ -34,7 +34,7 @@ export class Election {
   constructor(kube: KubeClient, options: ElectionOptions) {
     this.#options = options;
     this.#trustMs = (options.leaseSeconds * 2000) / 3;
-    this.#pollMs = Math.min(1000, this.#trustMs / 5);
+    this.#pollMs = Math.min(500, this.#trustMs / 10);
     this.#kube = kube.with({ deadlineMs: this.#trustMs / 2 });
   }
 
@@ -61,7 +61,7 @@ export class Election {
     const work = lead({ signal, assertLeading })
       .catch((err: unknown) => signal.aborted || this.#options.log.warn({ err }, "the leader's work failed"))
       .finally(() => ended.abort());
-    for (await pause(2 * this.#pollMs, signal); !signal.aborted; await pause(2 * this.#pollMs, signal)) {
+    for (await pause(4 * this.#pollMs, signal); !signal.aborted; await pause(4 * this.#pollMs, signal)) {
       if (this.leading) await this.#claim();
     }
     await work;

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import type { Informer } from "../../backends/kube/informer.ts";
 import type { Informers } from "../../backends/kube/informers.ts";
 import { messageOf } from "../../core/errors.ts";
@@ -55,9 +56,15 @@ export class Describer {
       (_, now, before) => now?.metadata.generation !== before?.metadata.generation && listener(),
     );
     this.#runtimeClasses.subscribe(() => listener());
-    this.#namespaces.subscribe((name) => listener(name));
+    this.#namespaces.subscribe(
+      (name, now, before) =>
+        isDeepStrictEqual(now?.metadata.labels, before?.metadata.labels) || listener(name),
+    );
     this.#limitRanges.subscribe((_, now, before) => listener((now ?? before)?.metadata.namespace));
-    this.#claims.subscribe((_, now, before) => listener((now ?? before)?.metadata.namespace));
+    this.#claims.subscribe(
+      (_, now, before) =>
+        isDeepStrictEqual(now?.spec, before?.spec) || listener((now ?? before)?.metadata.namespace),
+    );
     const claimsOn = this.#claims.index(({ spec }) => (spec.volumeName ? [spec.volumeName] : []));
     this.#volumes.subscribe((name) => {
       for (const { metadata } of claimsOn(name)) listener(metadata.namespace);
@@ -97,7 +104,7 @@ export class Describer {
         runtimeClass: this.#runtimeClasses.get(spec.runtimeClassName ?? ""),
         volumes: claims.flatMap(volumeOf),
         previousNodes: status.interruption?.nodes,
-        avoidNodes: status.interruption?.avoidNodes,
+        avoidNodes: status.avoidNodes,
         preemptions: status.preemptions,
       });
       return { gang, obstacle: this.#missingPiece(spec, namespace, claims) };

@@ -6,7 +6,7 @@ import { hasStatus, KubeError, unless } from "../../backends/kube/errors.ts";
 import type { Informers } from "../../backends/kube/informers.ts";
 import type { Cause } from "../../core/gpujob/assess.ts";
 import { inventoryOf } from "../../core/gpujob/node-health.ts";
-import { wekaClaim } from "../../core/gpujob/weka-claims.ts";
+import { HOSTNAME_LABEL, wekaClaim } from "../../core/gpujob/weka-claims.ts";
 import {
   childMetadata,
   headlessService,
@@ -15,7 +15,6 @@ import {
   workerSelector,
 } from "../../core/gpujob/worker-pod.ts";
 import { jobOf } from "../../core/gpujob/workers.ts";
-import type { FleetSettings } from "../../core/scheduling/types.ts";
 import {
   persistentVolumeClaims,
   persistentVolumes,
@@ -26,6 +25,7 @@ import { nodes } from "../../crds/kubernetes/node.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
 import { controllerOf } from "../../crds/kubernetes/resource.ts";
 import { type GpuJob, gpuJobs } from "../../crds/schemas/gpujob.ts";
+import type { LedgerOptions } from "./ledger.ts";
 
 export const PODS_AT_ONCE = 32;
 
@@ -53,7 +53,7 @@ class Refusal extends Error {
 export class Launcher {
   readonly #kube: KubeClient;
   readonly #informers: Informers;
-  readonly #settings: FleetSettings;
+  readonly #options: LedgerOptions;
   readonly #served = new LRUCache<string, boolean>({
     max: 1,
     ttl: 5000,
@@ -62,10 +62,10 @@ export class Launcher {
       undefined,
   });
 
-  constructor(kube: KubeClient, informers: Informers, settings: FleetSettings) {
+  constructor(kube: KubeClient, informers: Informers, options: LedgerOptions) {
     this.#kube = kube;
     this.#informers = informers;
-    this.#settings = settings;
+    this.#options = options;
   }
 
   /** Creates the pods of these ranks. Returns why the gang has to be withdrawn, if it does. */
@@ -78,7 +78,8 @@ export class Launcher {
     try {
       const claims = await this.#claimWeka(job, placed);
       const shared = {
-        settings: this.#settings,
+        settings: this.#options.settings,
+        maxGraceSeconds: this.#options.patience.maxGraceMs / 1000,
         environment,
         imexClaimTemplate: await this.#joinDomain(job),
       };
@@ -119,20 +120,19 @@ export class Launcher {
 
   /** For each node, the name of the claim for each filesystem. Nodes with the same path share a claim. */
   async #claimWeka(job: GpuJob, placed: string[]): Promise<Map<string, Map<string, string>>> {
-    const filesystems = new Set(job.spec.weka?.map(({ filesystem }) => filesystem));
     const claims = new Map<string, Map<string, string>>();
-    const made = new Set<string>();
-    for (const node of filesystems.size > 0 ? new Set(placed) : []) {
-      const names = new Map<string, string>();
-      claims.set(node, names);
-      for (const filesystem of filesystems) {
-        const { volume, claim } = wekaClaim(job, filesystem, this.#wekaPath(node, filesystem));
-        names.set(filesystem, claim.metadata.name);
-        if (made.has(claim.metadata.name)) continue;
-        made.add(claim.metadata.name);
+    const hostnameOf = (node: string): string =>
+      this.#informers.of(nodes).get(node)?.metadata.labels?.[HOSTNAME_LABEL] ?? node;
+    for (const filesystem of new Set(job.spec.weka?.map((mount) => mount.filesystem))) {
+      for (const [path, sharers] of Map.groupBy(new Set(placed), (node) =>
+        this.#wekaPath(node, filesystem),
+      )) {
+        const { volume, claim } = wekaClaim(job, { filesystem, path, hostnames: sharers.map(hostnameOf) });
         // In this order they bind at once. A claim that comes first waits for Kubernetes' next resync.
         await ifAbsent(this.#kube.create(persistentVolumes, volume));
         await ifAbsent(this.#kube.create(persistentVolumeClaims, claim));
+        for (const node of sharers)
+          claims.set(node, (claims.get(node) ?? new Map()).set(filesystem, claim.metadata.name));
       }
     }
     return claims;

@@ -1,4 +1,5 @@
 import { EventEmitter } from "node:events";
+import { setImmediate } from "node:timers/promises";
 import type { Informer } from "../../backends/kube/informer.ts";
 import type { Informers } from "../../backends/kube/informers.ts";
 import type { Cause, Patience } from "../../core/gpujob/assess.ts";
@@ -6,8 +7,8 @@ import { lostAt } from "../../core/gpujob/node-health.ts";
 import { SUSPENDED } from "../../core/gpujob/transitions.ts";
 import { jobOf, outOfTheWayAt, rankOf } from "../../core/gpujob/workers.ts";
 import { Scheduler } from "../../core/scheduling/scheduler.ts";
-import { toFleetNode, toOccupant, toQueuePolicy } from "../../core/scheduling/translate.ts";
-import type { Decision, FleetSettings, Gang, GangState, Wait } from "../../core/scheduling/types.ts";
+import { toFleetNode, toQueuePolicy } from "../../core/scheduling/translate.ts";
+import type { Decision, Demand, FleetSettings, Gang, GangState, Wait } from "../../core/scheduling/types.ts";
 import { type Node, nodes } from "../../crds/kubernetes/node.ts";
 import { type Pod, pods } from "../../crds/kubernetes/pod.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
@@ -41,7 +42,12 @@ export interface Standing {
   wait?: Wait | undefined;
   offer?: Offer | undefined;
   preemption?: { by: Gang; attempt: number } | undefined;
+  /** The attempt for which others were preempted. */
+  displacedFor?: number | undefined;
 }
+
+/** A change to a queue touches every waiting job, and must not hold up the event loop. */
+const JOBS_A_SLICE = 200;
 
 /**
  * Keeps the scheduler in step with the cluster, on every replica. All that it knows comes from objects, but for
@@ -70,6 +76,7 @@ export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }
     this.occupancy = new Occupancy(informers.of(pods), {
       scheduler,
       settings,
+      maxGraceMs: options.patience.maxGraceMs,
       onChange: () => this.emit("change"),
     });
 
@@ -120,6 +127,8 @@ export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }
   /** Notes a decision of the scheduler's, and returns the keys of the jobs that have to act on it. */
   record(decision: Decision): string[] {
     const gangs = decision.type === "preempt" ? decision.victims : [decision.gang];
+    const preemptor = decision.type === "preempt" && this.jobs.get(keyOf(decision.gang));
+    if (preemptor) this.standing(preemptor).displacedFor = preemptor.status.attempt + 1;
     return gangs.flatMap((gang) => {
       const job = this.jobs.get(keyOf(gang));
       const standing = this.#standings.get(gang.id);
@@ -152,19 +161,19 @@ export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }
   }
 
   /** When the last of these pods stops holding up a new attempt. */
-  clearAt(pods: Pod[]): number {
+  clearAt(pods: Pod[], asIfLost = false): number {
     const { notReadyMs, unreachableMs } = this.options.patience;
     return pods.reduce((latest, pod) => {
-      const lost = Date.now() >= lostAt(this.nodes.get(pod.spec.nodeName ?? ""), notReadyMs);
+      const lost = asIfLost || Date.now() >= lostAt(this.nodes.get(pod.spec.nodeName ?? ""), notReadyMs);
       return Math.max(latest, outOfTheWayAt(pod, lost, unreachableMs));
     }, 0);
   }
 
-  /** A real pod knows better than the template what a worker takes: admission may have added to it. */
+  /** Admission may have added to what a worker takes. A pod never lowers the count, since a tenant can forge one. */
   #inPlace(job: GpuJob, state: GangState, { gang }: Description): Gang | undefined {
     const pod = this.occupancy.podsOf(keyOf(job.metadata)).find((one) => rankOf(job, one) !== undefined);
-    const demand = pod && toOccupant(pod, this.options.settings)?.demand;
-    return gang && { ...gang, state, demand: demand ?? gang.demand };
+    const actual = pod && this.occupancy.occupantOf(pod)?.demand;
+    return gang && { ...gang, state, demand: actual ? larger(gang.demand, actual) : gang.demand };
   }
 
   /** The gang to put before the scheduler, unless something holds the job back, which goes in its standing. */
@@ -181,14 +190,16 @@ export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }
     return !job.status.cleared && this.options.gates.some((gate) => gate.concerns(job));
   }
 
-  /** A job that was deleted and applied again would meet its old pods under the same names. */
+  /** Two attempts never run at once. And a job that was deleted and applied again would meet its old pods' names. */
   #predecessor(job: GpuJob): Cause | undefined {
-    const old = this.occupancy
-      .podsOf(keyOf(job.metadata))
-      .filter((pod) => jobOf(pod)?.uid !== job.metadata.uid);
-    const collected = old.every(({ metadata }) => metadata.deletionTimestamp);
-    if (collected && this.clearAt(old) <= Date.now()) return undefined;
-    return { reason: "Replacing", message: "waits for the pods of an earlier job of this name to end" };
+    const old = this.occupancy.podsOf(keyOf(job.metadata));
+    const blocker = old.find((pod) => {
+      const uncollected = jobOf(pod)?.uid !== job.metadata.uid && !pod.metadata.deletionTimestamp;
+      return uncollected || this.clearAt([pod]) > Date.now();
+    });
+    return (
+      blocker && { reason: "Replacing", message: `waits for the earlier pod ${blocker.metadata.name} to end` }
+    );
   }
 
   #remove(key: string, uid: string): void {
@@ -203,18 +214,35 @@ export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }
     const unplacedIn = this.jobs.index(({ metadata, status }) =>
       status.placement ? [] : [metadata.namespace ?? "", ALL],
     );
-    this.describer.onChange((namespace = ALL) => {
-      for (const job of unplacedIn(namespace)) {
-        this.sync(job);
-        this.emit("stale", keyOf(job.metadata));
+    const stale = new Set<string>();
+    const catchUp = async (): Promise<void> => {
+      let done = 0;
+      for (const key of stale) {
+        const job = this.jobs.get(key);
+        if (job) this.sync(job);
+        this.emit("stale", key);
+        stale.delete(key);
+        if (++done % JOBS_A_SLICE === 0 && stale.size > 0) await setImmediate();
       }
+    };
+    this.describer.onChange((namespace = ALL) => {
+      const idle = stale.size === 0;
+      for (const { metadata } of unplacedIn(namespace)) stale.add(keyOf(metadata));
+      if (idle) void catchUp();
     });
   }
 }
 
+function larger(a: Demand, b: Demand): Demand {
+  const names = Object.keys({ ...a.resources, ...b.resources });
+  const resources = names.map((name) => [name, Math.max(a.resources[name] ?? 0, b.resources[name] ?? 0)]);
+  const hostPorts = b.hostPorts.length > a.hostPorts.length ? b.hostPorts : a.hostPorts;
+  return { gpus: Math.max(a.gpus, b.gpus), resources: Object.fromEntries(resources), hostPorts };
+}
+
 /** Drops the decisions that status now shows, or that a change to the job has overtaken. */
 function stillValid(
-  { wait, offer, preemption }: Standing,
+  { wait, offer, preemption, displacedFor }: Standing,
   { metadata, status }: GpuJob,
   atGate: boolean,
 ): Standing {
@@ -223,7 +251,12 @@ function stillValid(
   const open = !overtaken && status.attempt + 1 === offer?.attempt ? offer : undefined;
   const runningAttempt =
     open?.attempt ?? (status.placement && !status.interruption ? status.attempt : undefined);
-  return { wait, offer: open, preemption: preemption?.attempt === runningAttempt ? preemption : undefined };
+  return {
+    wait,
+    displacedFor,
+    offer: open,
+    preemption: preemption?.attempt === runningAttempt ? preemption : undefined,
+  };
 }
 
 function placedState({ status }: GpuJob, { offer, preemption }: Standing): GangState | undefined {

@@ -2,13 +2,14 @@ import type { Informer } from "../../backends/kube/informer.ts";
 import { jobOf, rankOf } from "../../core/gpujob/workers.ts";
 import type { Scheduler } from "../../core/scheduling/scheduler.ts";
 import { toOccupant } from "../../core/scheduling/translate.ts";
-import type { FleetSettings } from "../../core/scheduling/types.ts";
+import type { FleetSettings, Occupant } from "../../core/scheduling/types.ts";
 import type { Pod } from "../../crds/kubernetes/pod.ts";
 import type { GpuJob } from "../../crds/schemas/gpujob.ts";
 
 interface Options {
   scheduler: Scheduler;
   settings: FleetSettings;
+  maxGraceMs: number;
   onChange(): void;
 }
 
@@ -22,6 +23,7 @@ export class Occupancy {
   readonly #options: Options;
   /** By key, the jobs whose placement the scheduler counts. */
   readonly #placed = new Map<string, GpuJob>();
+  readonly #goingSince = new Map<string, number>();
   readonly #leaving = new Map<string, NodeJS.Timeout>();
 
   constructor(pods: Informer<Pod>, options: Options) {
@@ -43,16 +45,24 @@ export class Occupancy {
     for (const pod of this.podsOf(key)) this.#count(pod);
   }
 
+  /** Undefined also for a pod that asks for more than can be counted, which no kubelet will run. */
+  occupantOf(pod: Pod): Occupant | undefined {
+    try {
+      return toOccupant(pod, this.#options.settings);
+    } catch {
+      return undefined;
+    }
+  }
+
   #count(pod: Pod): void {
-    const { uid, deletionTimestamp } = pod.metadata;
+    const { uid } = pod.metadata;
     const job = this.#placed.get(jobOf(pod)?.key ?? "");
-    const occupant =
-      job && rankOf(job, pod) !== undefined ? undefined : toOccupant(pod, this.#options.settings);
+    const occupant = job && rankOf(job, pod) !== undefined ? undefined : this.occupantOf(pod);
     if (!occupant) {
       this.#discount(uid);
       return;
     }
-    const remainingMs = deletionTimestamp ? Date.parse(deletionTimestamp) + LEAVING_SLACK_MS - Date.now() : 0;
+    const remainingMs = this.#expectedGoneBy(pod) - Date.now();
     this.#options.scheduler.setOccupant(uid, { ...occupant, leaving: remainingMs > 0 });
     this.#stopTimer(uid);
     if (remainingMs <= 0) return;
@@ -63,7 +73,21 @@ export class Occupancy {
     this.#leaving.set(uid, setTimeout(recount, Math.min(remainingMs, 3_600_000)).unref());
   }
 
+  /** A worker whose job has ended or gone is about to be stopped, so a gang that reserved its room keeps it. */
+  #expectedGoneBy(pod: Pod): number {
+    const { uid, deletionTimestamp } = pod.metadata;
+    const now = Date.now();
+    if (!deletionTimestamp && !jobOf(pod)) return 0;
+    const since = this.#goingSince.get(uid) ?? now;
+    this.#goingSince.set(uid, since);
+    const graceEnds = deletionTimestamp
+      ? Date.parse(deletionTimestamp)
+      : since + (pod.spec.terminationGracePeriodSeconds ?? 30) * 1000;
+    return Math.min(graceEnds, since + this.#options.maxGraceMs) + LEAVING_SLACK_MS;
+  }
+
   #discount(uid: string): void {
+    this.#goingSince.delete(uid);
     this.#stopTimer(uid);
     this.#options.scheduler.removeOccupant(uid);
   }

@@ -4,7 +4,7 @@ import { factsOf, healthOf } from "../../core/gpujob/health.ts";
 import * as transition from "../../core/gpujob/transitions.ts";
 import { sortWorkers, type Workers } from "../../core/gpujob/workers.ts";
 import { clip } from "../../crds/fields.ts";
-import type { Pod } from "../../crds/kubernetes/pod.ts";
+import { type Pod, podEnded } from "../../crds/kubernetes/pod.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import {
   type GpuJob,
@@ -41,7 +41,8 @@ const EXPLAIN_EVERY_MS = 2000;
 /** For waits whose end sends no event, such as for a pod on a lost node. */
 const POLL_MS = 5000;
 const POLLED = new Set(["Replacing", "NeverFits"]);
-const WARNINGS = /Failed|Lost|Fault|Evicted|Deleted|Unschedulable|Refused|Taken|Unavailable|Preempted/;
+const WARNINGS =
+  /Failed|Lost|Fault|Evicted|Deleted|Unschedulable|Refused|Taken|Unavailable|Timeout|Preempted/;
 
 export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
   readonly kind = gpuJobs;
@@ -54,7 +55,7 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
   constructor(ledger: Ledger, leadership: Leadership, triggers: Triggers) {
     this.#ledger = ledger;
     this.#leadership = leadership;
-    this.#launcher = new Launcher(leadership.kube, leadership.informers, ledger.options.settings);
+    this.#launcher = new Launcher(leadership.kube, leadership.informers, ledger.options);
     this.#gates = new Gates(ledger.options.gates, leadership, triggers);
   }
 
@@ -148,15 +149,15 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
     if (found.is === "overdue") return { status: transition.finished(status, found.cause, now) };
     const order = this.#orderToStop(job);
     if (order) return { status: transition.interrupted(status, order, now) };
-    if (found.is === "disrupted") return { status: transition.interrupted(status, found.cause, now) };
-    if (found.is === "crashed") return this.#afterCrash(job, found.cause);
+    if (found.is === "disrupted") return { status: this.#disrupt(job, found.cause) };
+    if (found.is === "crashed") return this.#afterCrash(job, ranks, found.cause);
     const { lookAgainAt, message } = found;
     if (found.is === "running") return { status: transition.running(status, now), lookAgainAt };
 
     if (!attempt.launched) {
       const missing = ranks.flatMap((pod, rank) => (pod ? [] : [rank]));
       const refusal = await this.#launcher.launch(job, missing, await this.#gates.environment(job));
-      if (refusal) return { status: transition.interrupted(status, refusal, Date.now()) };
+      if (refusal) return { status: this.#disrupt(job, refusal) };
       this.#look(job).notes.launched = true;
     }
     return { status: { ...status, message: clip(message) }, lookAgainAt };
@@ -170,15 +171,30 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
     return { reason: "Preempted", message, preemptedBy: by.id };
   }
 
-  #afterCrash(job: GpuJob, cause: Cause): Step {
+  #disrupt(job: GpuJob, cause: Cause): GpuJobStatus {
+    const displacedOthers = this.#ledger.standing(job).displacedFor === job.status.attempt;
+    return transition.interrupted(job.status, { ...cause, displacedOthers }, Date.now());
+  }
+
+  async #afterCrash(job: GpuJob, ranks: (Pod | undefined)[], cause: Cause): Promise<Step> {
     const { status, spec } = job;
     const { now, notes } = this.#look(job);
     notes.crashSeenAt ??= now;
     if (now < notes.crashSeenAt + CRASH_SETTLE_MS)
       return { lookAgainAt: notes.crashSeenAt + CRASH_SETTLE_MS };
-    if (status.restarts < spec.maxRestarts) return { status: transition.interrupted(status, cause, now) };
+    if (status.restarts < spec.maxRestarts) return { status: this.#disrupt(job, cause) };
+
+    // Failed is final, so hear from every node first: one that died caused the crash, and its pod will never end.
+    const { maxGraceMs, unreachableMs } = this.#ledger.options.patience;
+    const lookAgainAt = notes.crashSeenAt + maxGraceMs + unreachableMs;
+    const survivors = ranks
+      .filter((pod) => pod !== undefined)
+      .filter((pod) => pod.spec.nodeName && !podEnded(pod));
     const message = `no restarts left (maxRestarts is ${spec.maxRestarts}); ${cause.message}`;
-    return { status: transition.finished(status, { ...cause, message }, now) };
+    if (survivors.length === 0 || now >= lookAgainAt)
+      return { status: transition.finished(status, { ...cause, message }, now) };
+    await haltPods(this.#leadership, survivors);
+    return { lookAgainAt: Math.min(lookAgainAt, now + POLL_MS) };
   }
 
   async #drain(job: GpuJob, { ranks, strays }: Workers): Promise<Step> {
@@ -188,7 +204,8 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
     if (excuse) return { status: transition.excused(job.status, excuse, attempt.now) };
     const pods = ranks.filter((pod) => pod !== undefined);
     await deletePods(this.#leadership, pods);
-    const clearAt = this.#ledger.clearAt([...pods, ...strays]);
+    // A pod that is long overdue keeps only its own GPUs, and holds up only its own job.
+    const clearAt = this.#ledger.clearAt([...pods, ...strays], true);
     if (clearAt > attempt.now) return { status, lookAgainAt: Math.min(clearAt, attempt.now + POLL_MS) };
     return { status: transition.released(status) };
   }

@@ -4,7 +4,13 @@ import { assess } from "./assess.ts";
 import { outOfTheWayAt } from "./workers.ts";
 
 const START = "2026-01-01T00:00:00Z";
-const patience = { unschedulableMs: 10_000, bindMs: 300_000, notReadyMs: 15_000, unreachableMs: 60_000 };
+const patience = {
+  unschedulableMs: 10_000,
+  bindMs: 300_000,
+  startMs: 1_800_000,
+  notReadyMs: 15_000,
+  unreachableMs: 60_000,
+};
 const after = (seconds) => Date.parse(START) + seconds * 1000;
 
 const node = (status = "True") => ({
@@ -69,6 +75,18 @@ test("a pod that is turned away gets seconds to bind, and one that is only slow 
   assert.is(look([pod(), refused], { seconds: 10 }), "disrupted Unschedulable");
   assert.is(look([pod(), slow], { seconds: 299 }), "starting");
   assert.is(look([pod(), slow], { seconds: 300 }), "disrupted Unschedulable");
+});
+
+test("a bound pod that never starts withdraws the gang, unless an init container is at work", () => {
+  const initialising = pod({ phase: "Pending", initContainerStatuses: [{ name: "fetch", state: {} }] });
+  assert.is(look([pod(), pod({ phase: "Pending" })], { seconds: 1799 }), "starting");
+  assert.is(look([pod(), pod({ phase: "Pending" })], { seconds: 1800 }), "disrupted StartTimeout");
+  assert.is(look([pod(), initialising], { seconds: 1800 }), "starting");
+});
+
+test("a pod that is evicted for outgrowing its own limit has crashed", () => {
+  const message = 'Usage of EmptyDir volume "scratch" exceeds the limit "1Gi". ';
+  assert.is(look([pod(), pod({ phase: "Failed", reason: "Evicted", message })]), "crashed WorkerFailed");
 });
 
 test("maxRuntime counts from the placement", () => {

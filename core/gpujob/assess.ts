@@ -9,6 +9,10 @@ export interface Patience {
   unschedulableMs: number;
   /** For every pod to exist and be bound. */
   bindMs: number;
+  /** For a bound pod to start a container. */
+  startMs: number;
+  /** For a worker to stop, whatever its template asks. */
+  maxGraceMs: number;
   /** For a node that says it is not ready. */
   notReadyMs: number;
   /** For a pod on a lost node to end, after its grace period. */
@@ -52,6 +56,9 @@ const NEVER = Number.POSITIVE_INFINITY;
 const KUBELET_REASONS =
   /^(Evicted|Preempting|Terminated|Shutdown|NodeShutdown|NodeLost|NodeAffinity|NodeName|NodePorts|TaintToleration|OutOf.+|.*Admission.*|TopologyAffinityError|SMTAlignmentError)$/;
 
+/** The kubelet also evicts a pod that outgrows its own limit on storage, which it would do again anywhere. */
+const OWN_LIMIT = /exceed(s|ed) .*limit/;
+
 /** What has become of an attempt. One worker's trouble crashes the others, so causes are sought before crashes. */
 export function assess(attempt: Attempt): Assessment {
   const { job, now, patience } = attempt;
@@ -69,14 +76,16 @@ export function assess(attempt: Attempt): Assessment {
   const disruption =
     hardwareFault(attempt) ??
     first(unfinished, (worker) => removal(worker, attempt)) ??
-    failureToBind(unfinished, attempt);
+    failureToStart(unfinished, attempt);
   if (disruption) return { is: "disrupted", cause: disruption };
-  const crash = first(unfinished, crashOf);
+  // Those that we halted after the crash are no part of its story.
+  const unhalted = unfinished.filter(({ pod }) => pod?.status.reason !== "DeadlineExceeded");
+  const crash = first(unhalted, crashOf) ?? first(unfinished, crashOf);
   if (crash) return { is: "crashed", cause: crash };
 
   const lookAgainAt = unfinished.reduce(
     (soonest, { node, pod }) =>
-      Math.min(soonest, lostAt(node, patience.notReadyMs), bindDeadline(pod, attempt)),
+      Math.min(soonest, lostAt(node, patience.notReadyMs), startDeadline(pod, attempt)),
     deadline,
   );
   const running = unfinished.every(({ pod }) => pod?.status.phase === "Running");
@@ -123,7 +132,8 @@ function removal({ rank, nodeName, pod }: Worker, { launched }: Attempt): Cause 
   const deleted = { reason: "PodDeleted", message: `the pod of ${where} was deleted` };
   if (!pod) return launched ? deleted : undefined;
   const { phase, reason = "", message, conditions } = pod.status;
-  if (phase === "Failed" && KUBELET_REASONS.test(reason)) {
+  const ownDoing = reason === "Evicted" && OWN_LIMIT.test(message ?? "");
+  if (phase === "Failed" && KUBELET_REASONS.test(reason) && !ownDoing) {
     return {
       reason: "Evicted",
       message: `the kubelet ended ${where}: ${message ?? reason}`,
@@ -138,22 +148,40 @@ function removal({ rank, nodeName, pod }: Worker, { launched }: Attempt): Cause 
   return going ? deleted : undefined;
 }
 
-function failureToBind(workers: Worker[], attempt: Attempt): Cause | undefined {
-  const late = workers.filter(({ pod }) => attempt.now >= bindDeadline(pod, attempt));
+function failureToStart(workers: Worker[], attempt: Attempt): Cause | undefined {
+  const late = workers.filter(({ pod }) => attempt.now >= startDeadline(pod, attempt));
   if (!late[0]) return undefined;
   const { rank, nodeName, pod } = late[0];
+  const avoidNodes = [...new Set(late.map((worker) => worker.nodeName))];
+  if (pod?.spec.nodeName) {
+    const waited = `rank ${rank} had not started on ${nodeName} after ${formatDuration(attempt.patience.startMs)}`;
+    return {
+      reason: "StartTimeout",
+      message: [waited, holdUp(late[0])].filter(Boolean).join(": "),
+      avoidNodes,
+    };
+  }
   const why = refusalOf(pod) ?? `still unbound after ${formatDuration(attempt.patience.bindMs)}`;
   return {
     reason: "Unschedulable",
     message: `rank ${rank} could not bind to ${nodeName}: ${why}`,
-    avoidNodes: [...new Set(late.map((worker) => worker.nodeName))],
+    avoidNodes,
   };
 }
 
-function bindDeadline(pod: Pod | undefined, { job, patience }: Attempt): number {
-  if (pod?.spec.nodeName) return NEVER;
+function startDeadline(pod: Pod | undefined, { job, patience }: Attempt): number {
+  if (pod?.spec.nodeName) return stuck(pod) ? startOf(job) + patience.startMs : NEVER;
   if (pod && refusalOf(pod)) return Date.parse(pod.metadata.creationTimestamp) + patience.unschedulableMs;
   return startOf(job) + patience.bindMs;
+}
+
+/** An init container may work for as long as it likes. */
+function stuck({ status }: Pod): boolean {
+  const { phase = "Pending", initContainerStatuses = [], containerStatuses = [] } = status;
+  const failing = [...initContainerStatuses, ...containerStatuses].some(
+    ({ state }) => state?.waiting?.message,
+  );
+  return phase === "Pending" && (failing || initContainerStatuses.every(({ state }) => state?.waiting));
 }
 
 function refusalOf(pod: Pod | undefined): string | undefined {

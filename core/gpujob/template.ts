@@ -16,6 +16,7 @@ export type EditableContainer = z.infer<typeof editableContainer>;
 /** The parts of a template's spec that Tutti adds to. All else passes through. */
 export const editableSpec = z.looseObject({
   containers: z.array(editableContainer),
+  terminationGracePeriodSeconds: z.number().nullish(),
   initContainers: z.array(editableContainer).nullish(),
   tolerations: list,
   volumes: list,
@@ -34,6 +35,8 @@ export const editableSpec = z.looseObject({
 });
 export type EditableSpec = z.infer<typeof editableSpec>;
 
+export const WEKA_CLAIM_PREFIX = "tutti-weka-";
+
 const ROOT = "spec.template.spec";
 
 /** What is wrong with the parts of a template that the CRD leaves open, each with its path and its fix. */
@@ -43,8 +46,16 @@ export function templateProblems({ template }: GpuJobSpec, gpuResource: string):
   const parsed = schedulingSpec.safeParse(template.spec);
   if (!parsed.success) return [describeIssues(parsed.error, ROOT)];
 
-  const { containers, initContainers = [], resources } = parsed.data;
+  const { containers, initContainers = [], resources, schedulingGates = [], volumes = [] } = parsed.data;
   return [
+    ...(schedulingGates.length > 0
+      ? [`${ROOT}.schedulingGates: a gated pod would hold its GPUs idle; use spec.suspend`]
+      : []),
+    ...volumes.flatMap(({ persistentVolumeClaim }, index) =>
+      persistentVolumeClaim?.claimName.startsWith(WEKA_CLAIM_PREFIX)
+        ? [`${ROOT}.volumes[${index}]: that claim is another job's; use spec.weka`]
+        : [],
+    ),
     ...containers.flatMap((one, index) =>
       resourceProblems(`${ROOT}.containers[${index}]`, one.resources, gpuResource),
     ),

@@ -28,6 +28,20 @@ test("only a crash spends a restart, and it is given back if the hardware was to
   assert.equal([crashed.restarts, excused(crashed, cause("NodeLost"), 0).restarts], [1, 0]);
 });
 
+test("nodes that turned the gang away add up until it runs, and a wasted preemption backs off for minutes", () => {
+  const turnedAway = (status, node, more) =>
+    released(
+      interrupted(
+        admitted(status, placement, 0),
+        { ...cause("Unschedulable"), avoidNodes: [node], ...more },
+        0,
+      ),
+    );
+  const twice = turnedAway(turnedAway(fresh, "a"), "b", { displacedOthers: true });
+  assert.equal([twice.avoidNodes, Date.parse(twice.interruption.retryAt)], [["a", "b"], 240_000]);
+  assert.is(running(admitted(twice, placement, 0), 0).avoidNodes, undefined);
+});
+
 test("run time adds up over attempts", () => {
   const first = released(interrupted(admitted(fresh, placement, 0), cause("Preempted"), 60_000));
   assert.is(finished(admitted(first, placement, 100_000), undefined, 130_000).runSeconds, 90);

@@ -1,10 +1,12 @@
 // Each way that a GpuJob's status can move, as a function from the old status to the new.
 import { clip } from "../../crds/fields.ts";
-import { type GpuJobStatus, HISTORY_LIMIT, type Placement } from "../../crds/schemas/gpujob.ts";
+import { type GpuJobStatus, HISTORY_LIMIT, MAX_WORKERS, type Placement } from "../../crds/schemas/gpujob.ts";
 import { backoffMs } from "../backoff.ts";
 import type { Cause } from "./assess.ts";
 
 const FALSE_START_BACKOFF = { firstMs: 1000, longestMs: 300_000 };
+/** For a gang that had others preempted, and then could not use their room. */
+const COSTLY_BACKOFF = { firstMs: 120_000, longestMs: 6 * 3_600_000 };
 /** Interruptions that someone chose, which say nothing of whether the next attempt will start. */
 const DELIBERATE = new Set(["Preempted", "Suspended"]);
 
@@ -52,35 +54,44 @@ export function admitted(status: GpuJobStatus, placement: Placement, now: number
 
 export function running(status: GpuJobStatus, now: number): GpuJobStatus {
   if (status.phase === "Running") return status;
-  const next: GpuJobStatus = { ...status, phase: "Running", reason: "", message: "", falseStarts: undefined };
+  const next: GpuJobStatus = {
+    ...status,
+    phase: "Running",
+    reason: "",
+    message: "",
+    falseStarts: undefined,
+    avoidNodes: undefined,
+  };
   return recorded(next, "Started", "every worker is running", now);
 }
 
 /** The gang keeps its placement, and so its GPUs, until `released`. */
 export function interrupted(
   status: GpuJobStatus,
-  cause: Cause & { preemptedBy?: string },
+  cause: Cause & { preemptedBy?: string; displacedOthers?: boolean },
   now: number,
 ): GpuJobStatus {
-  const { reason, message } = cause;
+  const { reason, message, preemptedBy, avoidNodes = [] } = cause;
+  const backoff = cause.displacedOthers ? COSTLY_BACKOFF : FALSE_START_BACKOFF;
+  const avoided = [...new Set([...(status.avoidNodes ?? []), ...avoidNodes])].slice(-MAX_WORKERS);
   const falseStart = status.phase === "Starting" && !DELIBERATE.has(reason);
   const falseStarts = falseStart ? (status.falseStarts ?? 0) + 1 : undefined;
-  const retryAt =
-    falseStarts === undefined ? undefined : iso(now + backoffMs(falseStarts, FALSE_START_BACKOFF));
+  const retryAt = falseStarts === undefined ? undefined : iso(now + backoffMs(falseStarts, backoff));
   const next: GpuJobStatus = {
     ...waiting(status, cause),
     falseStarts,
     runSeconds: runSecondsAt(status, now),
     restarts: status.restarts + Number(reason === "WorkerFailed"),
     preemptions: reason === "Preempted" ? (status.preemptions ?? 0) + 1 : status.preemptions,
-    interruption: { ...cause, message: clip(message), retryAt },
+    avoidNodes: avoided.length > 0 ? avoided : undefined,
+    interruption: { reason, message: clip(message), preemptedBy, retryAt },
   };
   return recorded(next, reason, message, now);
 }
 
 /** Gives back the restart that a crash spent, now that the hardware turns out to have caused it. */
 export function excused(status: GpuJobStatus, cause: Cause, now: number): GpuJobStatus {
-  const interruption = { ...status.interruption, ...cause, message: clip(cause.message) };
+  const interruption = { ...status.interruption, reason: cause.reason, message: clip(cause.message) };
   const next = { ...waiting(status, cause), restarts: status.restarts - 1, interruption };
   return recorded(next, cause.reason, cause.message, now);
 }

@@ -13,6 +13,7 @@ const provisions = {
   rank: 1,
   node: "a",
   settings: DEFAULT_FLEET_SETTINGS,
+  maxGraceSeconds: 600,
   environment: {},
   wekaClaims: new Map(),
 };
@@ -53,6 +54,21 @@ test("a template's problems are named by path", () => {
     'spec.template.spec.containers[0].resources.requests[memory]: "1 Gi" is not a quantity; write it like 500m, 2 or 180Gi',
     "spec.template.spec.containers[0].resources.limits[nvidia.com/gpu]: ask for GPUs with spec.gpusPerWorker instead",
   ]);
+});
+
+test("a grace period is capped, an empty key reads as absent, and what would idle or borrow a mount is refused", () => {
+  const containers = [{ name: "a", resources: null }];
+  const graceOf = (seconds) =>
+    workerPod(job({ containers, terminationGracePeriodSeconds: seconds }), provisions).spec
+      .terminationGracePeriodSeconds;
+  assert.equal([undefined, 120, 1e9].map(graceOf), [30, 120, 600]);
+  const problemsOf = (spec) => templateProblems(job({ containers, ...spec }).spec, "nvidia.com/gpu").join();
+  assert.is(problemsOf({ nodeSelector: null, tolerations: null, volumes: null }), "");
+  assert.match(problemsOf({ schedulingGates: [{ name: "x" }] }), "use spec.suspend");
+  assert.match(
+    problemsOf({ volumes: [{ name: "v", persistentVolumeClaim: { claimName: "tutti-weka-1" } }] }),
+    "use spec.weka",
+  );
 });
 
 test.run();

@@ -13,6 +13,8 @@ export interface Provisions {
   rank: number;
   node: string;
   settings: FleetSettings;
+  /** A victim must not be able to put off its preemption for ever. */
+  maxGraceSeconds: number;
   environment: Record<string, string>;
   /** The claim for each Weka filesystem, at this node's path. */
   wekaClaims: Map<string, string>;
@@ -79,6 +81,10 @@ export function workerPod(job: GpuJob, provisions: Provisions): Child {
     spec: {
       ...spec,
       restartPolicy: "Never",
+      terminationGracePeriodSeconds: Math.min(
+        spec.terminationGracePeriodSeconds ?? 30,
+        provisions.maxGraceSeconds,
+      ),
       hostname: hostname(job, rank),
       subdomain: job.metadata.name,
       affinity: pinned(spec.affinity, node),

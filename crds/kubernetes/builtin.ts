@@ -53,7 +53,10 @@ export const persistentVolumeClaims = resource(core("PersistentVolumeClaim"), {
 });
 
 export const persistentVolumes = resource(core("PersistentVolume", false), {
-  spec: z.object({ nodeAffinity: z.object({ required: nodeSelector.optional() }).optional() }),
+  spec: z.object({
+    nodeAffinity: z.object({ required: nodeSelector.optional() }).optional(),
+    claimRef: z.object({ namespace: z.string().optional() }).optional(),
+  }),
 });
 export type PersistentVolume = ObjectOf<typeof persistentVolumes>;
 

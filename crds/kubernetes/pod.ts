@@ -35,9 +35,9 @@ const podFootprint = z.object({
 });
 export type PodFootprint = z.infer<typeof podFootprint>;
 
-/** All of a pod template's spec that bears on where the pod can go. */
-export const schedulingSpec = podFootprint.extend({
+const schedulingFields = podFootprint.extend({
   ...podScheduling.shape,
+  schedulingGates: z.array(z.unknown()).optional(),
   runtimeClassName: z.string().optional(),
   terminationGracePeriodSeconds: z.number().optional(),
   affinity: z
@@ -53,6 +53,18 @@ export const schedulingSpec = podFootprint.extend({
     )
     .optional(),
 });
+
+/** An empty key in YAML is a null, which Kubernetes reads as absent. */
+function withoutNulls(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(withoutNulls);
+  if (typeof value !== "object" || value === null) return value;
+  return Object.fromEntries(
+    Object.entries(value).flatMap(([key, field]) => (field === null ? [] : [[key, withoutNulls(field)]])),
+  );
+}
+
+/** All of a pod template's spec that bears on where the pod can go. */
+export const schedulingSpec = z.preprocess(withoutNulls, schedulingFields);
 export type SchedulingSpec = z.infer<typeof schedulingSpec>;
 
 const explanation = { reason: z.string().optional(), message: z.string().optional() };
@@ -75,6 +87,7 @@ const pod = z.object({
   spec: podFootprint.extend({
     nodeName: z.string().optional(),
     activeDeadlineSeconds: z.number().optional(),
+    terminationGracePeriodSeconds: z.number().optional(),
   }),
   status: z
     .object({

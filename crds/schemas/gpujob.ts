@@ -153,7 +153,6 @@ const interruption = z.object({
   preemptedBy: text(64).optional().describe("The UID of the job that its GPUs went to."),
   retryAt: timestamp.optional().describe("The job backs off until then."),
   nodes: nodeNames.optional().describe("Where it ran, by rank. The next attempt goes there if it can."),
-  avoidNodes: nodeNames.optional().describe("Nodes that turned a pod away. Others are tried first."),
 });
 export type Interruption = z.infer<typeof interruption>;
 
@@ -180,6 +179,9 @@ const status = z.object({
   preemptions: z.int().optional().describe("How many times the job has been preempted."),
   falseStarts: z.int().optional().describe("Attempts in a row that never ran. Each doubles the backoff."),
   placement: placement.optional().describe("Where the gang is, or where a finished job last ran."),
+  avoidNodes: nodeNames
+    .optional()
+    .describe("Nodes that turned a pod away since the job last ran. Others go first."),
   startedAt: timestamp.optional().describe("When this attempt was placed."),
   runSeconds: z.int().optional().describe("How long the attempts that have ended held their GPUs."),
   finishedAt: timestamp.optional().describe("When the job succeeded or failed."),

@@ -100,6 +100,17 @@ test("a lost node moves only its own rank, and its stranded pod's GPUs stay coun
   await gangs.reaches("next", { message: /3 busy/, attempt: 0 });
 });
 
+test("a crash that a dead node caused is free, even with no restart left and the node noticed late", async () => {
+  const gangs = await Gangs.on(cluster, "gb200:3");
+  const pod = { terminationGracePeriodSeconds: 1 };
+  const [, dead] = (await gangs.run("train", { workers: 2, maxRestarts: 0, pod })).placement.nodes;
+  await cluster.kube.patch(nodes, { name: dead }, { metadata: { labels: { [SIMULATED_LABEL]: null } } });
+  await gangs.exit("train-1-0", 1);
+  await gangs.ns.waitFor(pods, "train-1-1", ({ spec }) => spec.activeDeadlineSeconds);
+  await gangs.pool.setReady(dead, "Unknown");
+  await gangs.reaches("train", { phase: "Running", attempt: 2, restarts: 0 });
+});
+
 test("a gang that holds a bad GPU is moved for free, even though its worker crashed", async () => {
   const gangs = await Gangs.on(cluster, "gb200:2");
   const [name] = (await gangs.run("train", { maxRestarts: 0 })).placement.nodes;

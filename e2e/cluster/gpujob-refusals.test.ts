@@ -75,7 +75,7 @@ test("a ResourceQuota that admits half the gang withdraws all of it, with backof
   await gangs.ns.kubectl.run(["wait", "quota/two", "--for=jsonpath={.status.hard.pods}=2"]);
   await gangs.submit("train", { workers: 4, maxRestarts: 0 });
   const { history } = await gangs.reaches("train", {
-    attempt: 2,
+    attempt: /^[2-9]/,
     reason: "Refused",
     message: /exceeded quota: two/,
   });

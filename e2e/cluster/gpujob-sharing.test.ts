@@ -99,7 +99,9 @@ test("a blocked gang reserves its rack: a job that ends first backfills, and one
   await gangs.reaches("endless", { reason: "Reserved" });
   await gangs.run("short", { maxRuntime: "10m" });
 
-  await Promise.all([gangs.exit("running-1-0", 0), gangs.exit("short-1-0", 0)]);
+  // Until the garbage collector comes for a deleted job's pods, their room must still count as on its way.
+  await gangs.exit("short-1-0", 0);
+  await gangs.ns.delete(gpuJobs, "running");
   await gangs.reaches("large", { phase: "Running" });
   await gangs.reaches("endless", { attempt: 0 });
 });
@@ -155,7 +157,7 @@ test("Weka is mounted through a claim, only with the queue's leave and where it 
   assert.match(volume.spec.hostPath.path, /datasets$/);
   assert.is(volume.spec.persistentVolumeReclaimPolicy, "Retain");
 
-  await ns.delete(gpuJobs, "reader");
+  await ns.patch(gpuJobs, "reader", { spec: { suspend: true } });
   await eventually(async () => !(await cluster.kube.get(persistentVolumes, { name: claimName })));
 });
 

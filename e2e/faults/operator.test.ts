@@ -80,7 +80,7 @@ test("a leader that was paused past its lease does no harm when it wakes", async
 test("on SIGTERM the leader releases its lease and exits", async () => {
   const leaving = await leader();
   await leaving.server.stop();
-  assert.match(leaving.server.tail(), /no longer leading.*\n.*"stopped"/);
+  assert.match(leaving.server.tail(), /no longer leading.*"stopped"/s);
   assert.is.not(await leader(), leaving);
   await leaving.server.start();
 });

@@ -16,12 +16,21 @@ export interface GpuFeature extends Feature {
 
 /** GpuJob and GpuQueue. A job passes the gates in the order given. */
 export function startGpu({ config, informers, registry }: Context, gates: Gate[]): GpuFeature {
-  const { unschedulableSeconds, bindSeconds, notReadySeconds, unreachableSeconds } = config.gpuJobs;
+  const {
+    unschedulableSeconds,
+    bindSeconds,
+    startSeconds,
+    maxGraceSeconds,
+    notReadySeconds,
+    unreachableSeconds,
+  } = config.gpuJobs;
   const ledger = new Ledger(informers, {
     settings: { gpuResource: config.gpu.resourceName, ...config.topology },
     patience: {
       unschedulableMs: unschedulableSeconds * 1000,
       bindMs: bindSeconds * 1000,
+      startMs: startSeconds * 1000,
+      maxGraceMs: maxGraceSeconds * 1000,
       notReadyMs: notReadySeconds * 1000,
       unreachableMs: unreachableSeconds * 1000,
     },

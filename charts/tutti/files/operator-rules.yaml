@@ -16,7 +16,7 @@ cluster:
     verbs: [get, create, patch]
   - apiGroups: [""]
     resources: [persistentvolumeclaims]
-    verbs: [create]
+    verbs: [create, delete]
   - apiGroups: [""]
     resources: [persistentvolumes]
     verbs: [create, delete]

@@ -485,6 +485,13 @@ spec:
                     - model
                     - nodes
                     - domains
+                avoidNodes:
+                  description: Nodes that turned a pod away since the job last ran. Others go first.
+                  maxItems: 4096
+                  type: array
+                  items:
+                    type: string
+                    maxLength: 253
                 startedAt:
                   description: When this attempt was placed.
                   type: string
@@ -521,13 +528,6 @@ spec:
                       format: date-time
                     nodes:
                       description: Where it ran, by rank. The next attempt goes there if it can.
-                      maxItems: 4096
-                      type: array
-                      items:
-                        type: string
-                        maxLength: 253
-                    avoidNodes:
-                      description: Nodes that turned a pod away. Others are tried first.
                       maxItems: 4096
                       type: array
                       items:
