@@ -63,6 +63,7 @@ export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }
   /** The unfinished jobs that are placed on a node. */
   readonly jobsOn: (node: string) => GpuJob[];
   readonly #standings = new Map<string, Standing>();
+  readonly #launching = new Set<string>();
 
   constructor(informers: Informers, options: LedgerOptions) {
     super();
@@ -152,6 +153,19 @@ export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }
     });
   }
 
+  /** Keeps a placement counted while its pods are being created, even if the job is deleted meanwhile. */
+  async whileLaunching<T>({ metadata }: GpuJob, launch: () => Promise<T>): Promise<T> {
+    const key = keyOf(metadata);
+    this.#launching.add(metadata.uid);
+    try {
+      return await launch();
+    } finally {
+      this.#launching.delete(metadata.uid);
+      const current = this.jobs.get(key)?.metadata;
+      if (current?.uid !== metadata.uid || current.deletionTimestamp) this.#remove(key, metadata.uid);
+    }
+  }
+
   /** Starts again from the objects. When leaders change, the decisions that were not written are void. */
   rebuild(): void {
     for (const job of this.jobs.values()) {
@@ -203,6 +217,7 @@ export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }
   }
 
   #remove(key: string, uid: string): void {
+    if (this.#launching.has(uid)) return;
     this.#standings.delete(uid);
     this.scheduler.removeGang(uid);
     this.occupancy.cover(key, undefined);

@@ -4,7 +4,7 @@ import type { Scheduler } from "../../core/scheduling/scheduler.ts";
 import { toOccupant } from "../../core/scheduling/translate.ts";
 import type { FleetSettings, Occupant } from "../../core/scheduling/types.ts";
 import type { Pod } from "../../crds/kubernetes/pod.ts";
-import type { GpuJob } from "../../crds/schemas/gpujob.ts";
+import { type GpuJob, NODE_ANNOTATION } from "../../crds/schemas/gpujob.ts";
 
 interface Options {
   scheduler: Scheduler;
@@ -47,8 +47,9 @@ export class Occupancy {
 
   /** Undefined also for a pod that asks for more than can be counted, which no kubelet will run. */
   occupantOf(pod: Pod): Occupant | undefined {
+    const nodeName = pod.spec.nodeName ?? (jobOf(pod) && pod.metadata.annotations?.[NODE_ANNOTATION]);
     try {
-      return toOccupant(pod, this.#options.settings);
+      return toOccupant({ ...pod, spec: { ...pod.spec, nodeName } }, this.#options.settings);
     } catch {
       return undefined;
     }

@@ -156,7 +156,9 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
 
     if (!attempt.launched) {
       const missing = ranks.flatMap((pod, rank) => (pod ? [] : [rank]));
-      const refusal = await this.#launcher.launch(job, missing, await this.#gates.environment(job));
+      const refusal = await this.#ledger.whileLaunching(job, async () =>
+        this.#launcher.launch(job, missing, await this.#gates.environment(job)),
+      );
       if (refusal) return { status: this.#disrupt(job, refusal) };
       this.#look(job).notes.launched = true;
     }

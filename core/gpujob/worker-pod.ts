@@ -1,5 +1,12 @@
 import { type OwnerReference, ownedBy } from "../../crds/kubernetes/resource.ts";
-import { ATTEMPT_LABEL, type GpuJob, gpuJobs, JOB_LABEL, RANK_LABEL } from "../../crds/schemas/gpujob.ts";
+import {
+  ATTEMPT_LABEL,
+  type GpuJob,
+  gpuJobs,
+  JOB_LABEL,
+  NODE_ANNOTATION,
+  RANK_LABEL,
+} from "../../crds/schemas/gpujob.ts";
 import { gpuToleration } from "../scheduling/translate.ts";
 import type { FleetSettings } from "../scheduling/types.ts";
 import { type EditableContainer, type EditableSpec, editableSpec } from "./template.ts";
@@ -76,7 +83,7 @@ export function workerPod(job: GpuJob, provisions: Provisions): Child {
     metadata: {
       ...childMetadata(job, podName(job, rank)),
       labels: { ...template.metadata?.labels, ...workerSelector(job), [RANK_LABEL]: String(rank) },
-      annotations: template.metadata?.annotations,
+      annotations: { ...template.metadata?.annotations, [NODE_ANNOTATION]: node },
     },
     spec: {
       ...spec,

@@ -21,6 +21,9 @@ export const JOB_LABEL = "tutti.dev/job";
 export const RANK_LABEL = "tutti.dev/rank";
 export const ATTEMPT_LABEL = "tutti.dev/attempt";
 
+/** On a worker: the node that it is pinned to, and so takes room on even before it is bound. */
+export const NODE_ANNOTATION = "tutti.dev/node";
+
 export const LEVELS = ["node", "nvlink-domain", "block", "zone"] as const;
 export type Level = (typeof LEVELS)[number];
 

@@ -154,6 +154,18 @@ test("suspend, maxRuntime and deletion each free the GPUs", async () => {
   await gangs.reaches("last", { phase: "Running", attempt: 1 });
 });
 
+test("a deleted job's pod keeps its room until it has gone, even if it was never bound", async () => {
+  const gangs = await Gangs.on(cluster, "gb200:1");
+  await gangs.submit("unbound", { pod: { schedulerName: "absent" } });
+  await gangs.ns.waitFor(pods, "unbound-1-0", () => true);
+  await gangs.ns.patch(pods, "unbound-1-0", { metadata: { finalizers: ["tutti.dev/test"] } });
+  await gangs.ns.delete(gpuJobs, "unbound");
+  await gangs.submit("next");
+  await gangs.reaches("next", { reason: /./, attempt: 0 });
+  await gangs.ns.patch(pods, "unbound-1-0", { metadata: { finalizers: null } });
+  await gangs.reaches("next", { phase: "Running", attempt: 1 });
+});
+
 test("a job that is deleted and applied again waits for its namesake's pods", async () => {
   const gangs = await Gangs.on(cluster, "gb200:2");
   await gangs.run("train", { annotations: SLOW_TO_STOP });
