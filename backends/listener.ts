@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Server } from "node:https";
+import type { Socket } from "node:net";
 import { messageOf } from "../core/errors.ts";
 import { pause } from "./pause.ts";
 
@@ -11,7 +12,7 @@ export interface Listener {
   /** Keeps answering, but asks each client to connect anew, which takes it to another replica. */
   discourage(): void;
   /** Stops listening, and waits a while for the calls in flight. */
-  close(): Promise<void>;
+  close(graceMs?: number): Promise<void>;
 }
 
 /** Opens a port. `setting` names the one to change if it is taken. */
@@ -20,6 +21,13 @@ export async function listen(
   { host, port }: { host?: string | undefined; port: number },
   setting: string,
 ): Promise<Listener> {
+  const open = new Set<Socket>();
+  server.on("secureConnection", (socket) => open.add(socket.once("close", () => open.delete(socket))));
+  const closeIdle = (): void => {
+    server.closeIdleConnections();
+    // In a burst the API server dials more than it uses, and to Node a connection with no call yet is not idle.
+    for (const socket of open) if (socket.bytesRead === 0) socket.destroy();
+  };
   // Room for every peer to come back at once.
   await once(server.listen({ host, port, backlog: 4096 }), "listening").catch((error: unknown) => {
     throw new Error(`cannot listen on ${setting} ${port}: ${messageOf(error)}`);
@@ -30,11 +38,11 @@ export async function listen(
         response.shouldKeepAlive = false;
       });
     },
-    async close(): Promise<void> {
+    async close(graceMs = GRACE_MS): Promise<void> {
       const closed = new AbortController();
       server.close(() => closed.abort());
-      const sweep = setInterval(() => server.closeIdleConnections(), SWEEP_MS);
-      await pause(GRACE_MS, closed.signal);
+      const sweep = setInterval(closeIdle, SWEEP_MS);
+      await pause(graceMs, closed.signal);
       clearInterval(sweep);
       server.closeAllConnections();
     },

@@ -10,7 +10,7 @@ import { GatewayError } from "../../gateway/errors.ts";
 import { Content, EventStream, Upgrade } from "../../gateway/replies.ts";
 import { defineRoute } from "../../gateway/route.ts";
 import { LOOPBACK } from "../../sandbox/process/ports.ts";
-import { eventually } from "../support/eventually.ts";
+import { eventually, until } from "../support/eventually.ts";
 import { loneGateway } from "./support.ts";
 
 const MIB = "x".repeat(2 ** 20);
@@ -185,7 +185,9 @@ test("a caller's own abort is what the caller gets back, and frees the wait", as
 test("draining sends every long call to another replica, and then nothing answers", async () => {
   const { ends } = await openEverything(lone, "ann");
   await eventually(async () => (await gauge("open_streams")) === 3);
-  await lone.stop();
+  const unused = connect({ host: LOOPBACK, port: lone.port, ca: lone.ca }).on("error", () => {});
+  await once(unused, "secureConnect");
+  await until("the port to close", () => lone.stop().then(() => true));
   assert.equal(await ends, [503, 503, 4503]);
   const error = await (await lone.client("ann")).whoAmI().catch((error) => error);
   assert.equal([error.code, error.retryable], ["UNREACHABLE", true]);

@@ -109,7 +109,8 @@ export async function loneGateway(
     client: (user) => connect({ gateway: url, token: `token-of-${user}`, ca: authority.pem }),
     stop(): Promise<void> {
       gateway.drain();
-      return listener.close();
+      // No test could outlast this grace, so a connection that holds up the close fails the test.
+      return listener.close(3_600_000);
     },
   };
 }
