@@ -4,12 +4,16 @@ import { stringify } from "yaml";
 import { connect } from "../../client/sdk/index.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { gpuQueues } from "../../crds/schemas/gpuqueue.ts";
+import { NODE_LABELS } from "../../crds/schemas/node-inventory.ts";
 import { sharedCluster } from "../support/cluster.ts";
 import { failureOf } from "../support/eventually.ts";
 import { Gangs } from "../support/gangs.ts";
+import { uniqueName } from "../support/names.ts";
 
 const cluster = await sharedCluster();
-const ours = await Gangs.on(cluster, "gb200:4", { rackSize: 2 });
+// An explanation covers every domain of a model, and other files have nodes here too.
+const model = uniqueName("GB200");
+const ours = await Gangs.on(cluster, "gb200:4", { rackSize: 2, labels: { [NODE_LABELS.model]: model } });
 const theirs = new Gangs(await cluster.namespace(), ours.pool);
 const queue = ours.ns.name;
 await cluster.kube.create(gpuQueues, {
@@ -17,7 +21,7 @@ await cluster.kube.create(gpuQueues, {
   spec: {
     namespaces: [ours.ns.name, theirs.ns.name],
     preemption: "Queue",
-    quotas: [{ model: "GB200", max: 64 }],
+    quotas: [{ model, max: 64 }],
   },
 });
 // A tenant, who can see neither nodes nor the other namespace.
@@ -29,7 +33,13 @@ const { TUTTI_GATEWAY: gateway, TUTTI_CA: ca, TUTTI_TOKEN: adminToken } = cluste
 const { jobs } = await connect({ gateway, ca, token: tenant.token, namespace: ours.ns.name });
 const admin = await connect({ gateway, ca, token: adminToken, namespace: ours.ns.name });
 
-const rack = { workers: 2, topology: { required: "nvlink-domain" }, maxRuntime: "1h", queue };
+const rack = {
+  workers: 2,
+  topology: { required: "nvlink-domain" },
+  maxRuntime: "1h",
+  queue,
+  gpu: { models: [model] },
+};
 await Promise.all([ours.run("mine", rack), theirs.run("secret", rack)]);
 await ours.submit("next", rack);
 await ours.reaches("next", { message: /nvlink-domain/ });
@@ -49,8 +59,8 @@ test("explain gives the place, the obstacles and the latest start, and only coun
     `next is waiting.\n  Needs:        8 GPUs for 2 workers\n  Queue:        ${queue}, place 1 of 1`,
   );
   assert.match(text, /Latest start: \S+ \(in (59m|1h)/);
-  assert.match(text, /rack-\d +GB200 +2 +0\/2 +2 busy +mine \(8 GPUs\)/);
-  assert.match(text, /rack-\d +GB200 +2 +0\/2 +2 busy +1 other job/);
+  assert.match(text, /rack-\d +GB200-\w+ +2 +0\/2 +2 busy +mine \(8 GPUs\)/);
+  assert.match(text, /rack-\d +GB200-\w+ +2 +0\/2 +2 busy +1 other job/);
   assert.not.match(JSON.stringify(await jobs.explain("next")), new RegExp(`secret|${theirs.ns.name}`));
   assert.match(JSON.stringify(await admin.jobs.explain("next")), "secret");
   assert.is((await jobs.explain("mine")).verdict, "Placed");
@@ -105,8 +115,8 @@ test("ls, queue ls and completion show what there is, and logs says why there ar
     says("completion --next -- job explain m"),
     cli("job logs next"),
   ]);
-  assert.match(listed, new RegExp(`^mine +Running +2 +8 +GB200 +${queue} +0 `, "m"));
-  assert.match(queues.stdout, new RegExp(`^${queue} +GB200:0 +GB200:64 +\\d+ `, "m"));
+  assert.match(listed, new RegExp(`^mine +Running +2 +8 +${model} +${queue} +0 `, "m"));
+  assert.match(queues.stdout, new RegExp(`^${queue} +${model}:0 +${model}:64 +\\d+ `, "m"));
   assert.is(completed, "mine\n");
   assert.match(logs.stderr, /^error: next has no pods; it is Pending: .*nvlink-domain/);
 });

@@ -6,11 +6,13 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { leases } from "../../crds/schemas/lease.ts";
+import { NODE_LABELS } from "../../crds/schemas/node-inventory.ts";
 import { sharedCluster } from "../support/cluster.ts";
 import { Gangs } from "../support/gangs.ts";
+import { uniqueName } from "../support/names.ts";
 
 const cluster = await sharedCluster();
-const gangs = await Gangs.on(cluster, "gb200:1");
+const gangs = await Gangs.on(cluster, "gb200:1", { labels: { [NODE_LABELS.model]: uniqueName("GB200") } });
 const { ns } = gangs;
 const own = [
   "contents",
