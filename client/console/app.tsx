@@ -1,0 +1,92 @@
+import type { JSX } from "preact";
+import { useEffect, useErrorBoundary } from "preact/hooks";
+import type { Overview } from "../../core/console/views.ts";
+import { view } from "./lib/api.ts";
+import { credential } from "./lib/credential.ts";
+import { useLive } from "./lib/live.ts";
+import { place as currentPlace, type Place } from "./lib/place.ts";
+import { useStore } from "./lib/store.ts";
+import { ContentPage } from "./pages/content.tsx";
+import { DecisionsPage } from "./pages/decisions/decisions.tsx";
+import { FleetPage } from "./pages/fleet/fleet.tsx";
+import { JobPage } from "./pages/jobs/job.tsx";
+import { JobsPage } from "./pages/jobs/jobs.tsx";
+import { LogPage } from "./pages/logs/log.tsx";
+import { LogsPage } from "./pages/logs/logs.tsx";
+import { PeersPage } from "./pages/peers/peers.tsx";
+import { SessionPage } from "./pages/sessions/session.tsx";
+import { SessionsPage } from "./pages/sessions/sessions.tsx";
+import { Heading } from "./parts/basics.tsx";
+import { Frame, sectionsOf } from "./parts/frame.tsx";
+import { SignIn } from "./parts/sign-in.tsx";
+import { Empty, Loaded } from "./parts/states.tsx";
+
+export function App(): JSX.Element {
+  const { token, problem } = useStore(credential);
+  return token ? <Console key={token} /> : <SignIn problem={problem} />;
+}
+
+function Console(): JSX.Element {
+  const asked = useStore(currentPlace);
+  const live = useLive<Overview>(view(["overview"]), { everyMs: 10_000 });
+  const overview = live.data;
+  const { collectorUrl, version = "" } = overview ?? {};
+  useEffect(() => {
+    if (collectorUrl)
+      void import("./lib/telemetry.ts").then(({ startTelemetry }) => startTelemetry(collectorUrl, version));
+  }, [collectorUrl, version]);
+  if (!overview) return <Loaded live={live}>{() => null}</Loaded>;
+
+  const place = asked.path.length > 0 ? asked : { ...asked, path: [sectionsOf(overview)[0]?.page ?? ""] };
+  return (
+    <Frame overview={overview} place={place}>
+      <Page key={place.path.join("/")} overview={overview} place={place} />
+    </Frame>
+  );
+}
+
+function Page({ overview, place: { path, query } }: { overview: Overview; place: Place }): JSX.Element {
+  const [crash] = useErrorBoundary((error) => reportError(error));
+  const [page, namespace, name] = path;
+  const object = namespace && name ? { namespace, name } : undefined;
+  if (crash)
+    return (
+      <Lost
+        title="This page failed"
+        advice="Reload it. If it fails again, the browser's console has the cause."
+      />
+    );
+  switch (page) {
+    case "fleet":
+      return <FleetPage query={query} />;
+    case "jobs":
+      return object ? <JobPage {...object} /> : <JobsPage query={query} />;
+    case "sessions":
+      return object ? <SessionPage {...object} /> : <SessionsPage query={query} />;
+    case "decisions":
+      return (
+        <DecisionsPage
+          known={overview.namespaces.decisionrecords ?? []}
+          chosen={namespace ?? query.namespace}
+          focus={name}
+        />
+      );
+    case "logs":
+      return object ? <LogPage {...object} query={query} /> : <LogsPage query={query} />;
+    case "peers":
+      return <PeersPage served={overview.namespaces} query={query} />;
+    case "content":
+      return <ContentPage query={query} />;
+    default:
+      return <Lost title="No such page" advice="Check the link, or choose a section." />;
+  }
+}
+
+function Lost({ title, advice }: { title: string; advice: string }): JSX.Element {
+  return (
+    <>
+      <Heading title={title} />
+      <Empty title="Nothing to show">{advice}</Empty>
+    </>
+  );
+}

@@ -1,0 +1,10 @@
+import { render } from "preact";
+import { App } from "./app.tsx";
+import { redeemTicket } from "./lib/credential.ts";
+import { applyTheme } from "./parts/theme.tsx";
+
+applyTheme();
+await redeemTicket();
+// A link pasted into a tab that is open already changes only the fragment.
+addEventListener("hashchange", () => void redeemTicket());
+render(<App />, document.body);

@@ -1,0 +1,148 @@
+import type { JSX } from "preact";
+import { useMemo, useRef } from "preact/hooks";
+import type { MapNode } from "../../../../core/console/views.ts";
+import { view } from "../../lib/api.ts";
+import { counted, naturally, number, sum } from "../../lib/format.ts";
+import { useLive } from "../../lib/live.ts";
+import { adjust, href, type Place } from "../../lib/place.ts";
+import { Card, Choice, Heading, Rest } from "../../parts/basics.tsx";
+import { Empty, Loaded } from "../../parts/states.tsx";
+import { FleetMap, usedOn } from "./map.tsx";
+import { NodePanel } from "./node.tsx";
+import { arrange, assignColours, type Group, groupsOn, LENSES, type Lens, wekaTrouble } from "./paint.ts";
+
+const LEGEND_LINES = 20;
+
+export function FleetPage({ query }: Pick<Place, "query">): JSX.Element {
+  const live = useLive<MapNode[]>(view(["fleet"]));
+  const lens = query.by === "queue" || query.by === "health" ? query.by : "job";
+  return (
+    <>
+      <Heading title="Fleet">
+        <div class="tools">
+          <small>Colour by</small>
+          <Choice
+            label="Colour by"
+            options={LENSES}
+            value={lens}
+            onChoose={(by) => adjust({ by, only: undefined })}
+          />
+        </div>
+      </Heading>
+      <Loaded live={live}>
+        {(nodes) =>
+          nodes.length > 0 ? (
+            <Fleet nodes={nodes} lens={lens} query={query} />
+          ) : (
+            <Empty title="No node has GPUs">
+              A node appears once a device plugin offers its GPUs. <code>tutti doctor</code> checks the node
+              agents.
+            </Empty>
+          )
+        }
+      </Loaded>
+    </>
+  );
+}
+
+function Fleet({ nodes, lens, query }: { nodes: MapNode[]; lens: Lens } & Pick<Place, "query">): JSX.Element {
+  const blocks = useMemo(() => arrange(nodes), [nodes]);
+  const colours = useRef(new Map<string, string>());
+  const groups = new Map(nodes.map((node) => [node, groupsOn(node, lens)]));
+  const legend = [...Map.groupBy([...groups.values()].flat(), ({ key }) => key).values()]
+    .map((same) => ({ ...(same[0] as Group), gpus: same.length }))
+    .sort((one, other) => other.gpus - one.gpus || naturally(one.key, other.key));
+  colours.current = assignColours(
+    colours.current,
+    legend.map(({ key }) => key),
+  );
+  const only = colours.current.has(query.only ?? "") ? query.only : undefined;
+  const faded = ({ key, job }: Group): boolean =>
+    only ? key !== only : Boolean(job && query.namespace && job.namespace !== query.namespace);
+  const classOf = (group: Group): string =>
+    `${colours.current.get(group.key)}${faded(group) ? " faded" : ""}`;
+  const selected = nodes.find(({ name }) => name === query.node);
+  const owners = legend.filter(({ key }) => key.includes("/"));
+  const listed = owners.slice(0, LEGEND_LINES);
+
+  return (
+    <>
+      <Totals nodes={nodes} />
+      <div class="split">
+        <Card title={counted(nodes.length, "node")} tools={<WekaKey />}>
+          <FleetMap
+            blocks={blocks}
+            selected={selected?.name}
+            cellsOf={(node) => (groups.get(node) ?? []).map(classOf).join()}
+          />
+        </Card>
+        <div class="stack sticky">
+          {selected && <NodePanel node={selected} />}
+          <Card title={`GPUs by ${lens}`}>
+            <ul class="legend">
+              {[...listed, ...legend.filter(({ key }) => !key.includes("/"))].map((group) => (
+                <li key={group.key}>
+                  <button
+                    type="button"
+                    aria-pressed={group.key === only}
+                    title={group.job?.namespace}
+                    onClick={() => adjust({ only: group.key === only ? undefined : group.key })}
+                  >
+                    <i class={`swatch ${classOf(group)}`} /> <span>{group.label}</span> {number(group.gpus)}
+                  </button>
+                  {group.job && (
+                    <a
+                      class="onward"
+                      href={href(["jobs", group.job.namespace, group.job.name])}
+                      aria-label={`Open ${group.label}`}
+                    >
+                      ›
+                    </a>
+                  )}
+                </li>
+              ))}
+            </ul>
+            <Rest of={{ items: listed, total: owners.length }} />
+          </Card>
+        </div>
+      </div>
+    </>
+  );
+}
+
+function WekaKey(): JSX.Element {
+  return (
+    <small class="key">
+      <span class="weka-good">Weka ready</span> <span class="weka-bad">Weka not ready</span>
+    </small>
+  );
+}
+
+function Totals({ nodes }: { nodes: MapNode[] }): JSX.Element {
+  const gpus = sum(nodes, (node) => node.gpus);
+  const used = sum(nodes, usedOn);
+  const ready = nodes.filter(({ state }) => state === "Ready");
+  const free = sum(ready, (node) => Math.max(0, node.gpus - node.faulty.length - usedOn(node)));
+  const faulty = sum(nodes, (node) => node.faulty.length);
+  const out = nodes.length - ready.length;
+  const weka = nodes.filter(wekaTrouble).length;
+  const totals = [
+    { name: "GPUs in use", value: used, note: `of ${number(gpus)} · ${Math.round((100 * used) / gpus)}%` },
+    { name: "Free", value: free, note: "on ready nodes" },
+    { name: "Faulty GPUs", value: faulty, alarming: true },
+    { name: "Cordoned or not ready", value: out, note: out === 1 ? "node" : "nodes", alarming: true },
+    { name: "Weka not ready", value: weka, note: weka === 1 ? "node" : "nodes", alarming: true },
+  ];
+  return (
+    <dl class="totals">
+      {totals.map(({ name, value, note, alarming }) => (
+        <div class="card" key={name}>
+          <dt>{name}</dt>
+          <dd>
+            <b class={alarming && value > 0 ? "alarming" : ""}>{number(value)}</b> {note}
+          </dd>
+        </div>
+      ))}
+    </dl>
+  );
+}

@@ -1,0 +1,54 @@
+import type { JSX } from "preact";
+import { useState } from "preact/hooks";
+import type { LogRow } from "../../../../core/console/views.ts";
+import { messageOf } from "../../../../core/errors.ts";
+import { counted, number } from "../../lib/format.ts";
+import { useAction } from "../../lib/live.ts";
+import { Card, submitted } from "../../parts/basics.tsx";
+import { Failure } from "../../parts/states.tsx";
+
+export function Verify(log: LogRow): JSX.Element {
+  const [progress, onProgress] = useState(0);
+  const [ownKey, setOwnKey] = useState<string>();
+  const verify = useAction(async (verifierKey: string) => {
+    const { prove } = await import("./prove.ts");
+    const memory = `tutti.checkpoint ${verifierKey} ${log.epoch}`;
+    const since = localStorage.getItem(memory) ?? undefined;
+    onProgress(0);
+    const verified = await prove(log, { verifierKey, since, onProgress });
+    localStorage.setItem(memory, verified.checkpoint);
+    return { ...verified, since };
+  });
+  const { data } = verify;
+  return (
+    <Card title="Proof">
+      <form class="tools" onSubmit={(event) => verify.run(submitted(event).key ?? "")}>
+        <input
+          class="grow mono"
+          name="key"
+          aria-label="Verifier key"
+          value={ownKey ?? log.verifierKey}
+          onInput={(event) => setOwnKey(event.currentTarget.value)}
+          required
+        />
+        <button type="submit" class="primary">
+          {verify.busy ? `Verifying… ${number(progress)}` : "Verify"}
+        </button>
+      </form>
+      <Failure error={verify.error && `Not verified: ${messageOf(verify.error)}`} />
+      {data ? (
+        <p class="notice good" role="status">
+          <b>Verified in this browser.</b> The hashes and signatures of{" "}
+          {counted(data.size - data.firstIndex, "entry", "entries")} lead to the signed checkpoint
+          {data.since && ", which extends the one that you verified before"}.
+          {data.firstIndex > 0 && ` The first ${number(data.firstIndex)} have expired.`}
+        </p>
+      ) : (
+        <small>
+          This browser reads every entry, and checks it against the key. Paste your own copy of the key to
+          trust the gateway for nothing but this page.
+        </small>
+      )}
+    </Card>
+  );
+}
