@@ -8,6 +8,7 @@ import { llmSettings } from "../backends/llm/settings.ts";
 import { sessionSettings } from "../backends/sessions/settings.ts";
 import { tempoSettings } from "../core/beats/beat.ts";
 import { describeIssues, messageOf } from "../core/errors.ts";
+import { consoleSettings } from "../gateway/console/settings.ts";
 import { passwordsSettings } from "./features/passwords.ts";
 import { servingSettings } from "./serving-settings.ts";
 
@@ -90,6 +91,7 @@ export const configSchema = z.strictObject({
   etcd: etcdSettings.optional(),
   llm: llmSettings.optional(),
   sessions: sessionSettings,
+  console: consoleSettings,
   passwords: passwordsSettings,
   licenseAuthorities: authoritiesSettings,
 });

@@ -5,6 +5,7 @@ import { leasesTurnedOff } from "../controllers/lease/job-gate.ts";
 import type { Controller } from "./config.ts";
 import type { Context, Feature } from "./feature.ts";
 import { startBackends } from "./features/backends.ts";
+import { serveConsole } from "./features/console.ts";
 import { type DecisionFeature, stampJobs, startDecisions } from "./features/decision.ts";
 import { startGpu } from "./features/gpu.ts";
 import { serveGpuJobs } from "./features/gpu-serving.ts";
@@ -41,6 +42,7 @@ export async function startFeatures(context: Context): Promise<Feature[]> {
     serveGpuJobs(context, serving, gpu.ledger);
     checkLeasesOfJobs(serving);
   }
+  serveConsole(context, serving.gateway, { ...onLogs, leases, gpu });
   const features = [backends, leases, ...Object.values(onLogs), gpu, await serving.start()];
   return features.filter((feature) => feature !== undefined);
 }

@@ -2,6 +2,7 @@
 import { cp, glob, readFile, rm, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { build, type Plugin } from "esbuild";
+import { writePage } from "../gateway/console/build.ts";
 
 const ROOT = join(import.meta.dirname, "..");
 
@@ -40,6 +41,7 @@ export async function bundle(outDir: string): Promise<Bundle> {
     compile("operator/main.ts", join(out, "operator")),
     compile("gpu-device-plugin/main.ts", join(out, "agent")),
   ]);
+  inputs.push(await writePage(join(out, "operator", "page")));
   for await (const file of glob(COPIED, { cwd: ROOT })) await cp(join(ROOT, file), join(out, file));
   await writeFile(join(out, "package.json"), '{ "type": "module" }\n');
   await writeFile(join(out, "THIRD-PARTY-LICENSES"), await licensesOf(inputs.flat()));

@@ -2,6 +2,7 @@
 import { globSync } from "node:fs";
 import { cp, mkdir, rm, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
+import { writePage } from "../gateway/console/build.ts";
 import manifest from "../package.json" with { type: "json" };
 import { run } from "../sandbox/process/run.ts";
 
@@ -49,6 +50,7 @@ if (process.argv[2] === undefined) await rm(out, { recursive: true, force: true 
 await mkdir(out, { recursive: true });
 await compile([...PROGRAMS, SDK], {});
 await compile([SDK], { declaration: true, emitDeclarationOnly: true });
+await writePage(join(out, "gateway", "console", "page"));
 for (const file of globSync(ASSETS, { cwd: ROOT })) await cp(join(ROOT, file), join(out, file));
 await writeFile(
   join(out, "package.json"),

@@ -3,7 +3,10 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { z } from "zod";
+import { findCluster } from "../backends/kube/credentials.ts";
+import { startRelay } from "../client/cli/console/relay.ts";
 import { table } from "../client/cli/output.ts";
+import { connect } from "../client/sdk/index.ts";
 import { messageOf } from "../core/errors.ts";
 import { example, judge, type Verdict } from "../sandbox/examples.ts";
 import { DEFAULT_FLEET } from "../sandbox/fleet/spec.ts";
@@ -70,7 +73,12 @@ async function start(): Promise<boolean> {
         : `Not every example is in its expected state. The logs are in ${options.dir}.`,
     );
     if (values.once) return;
-    console.log(`\n${await welcome(options)}\n\nStop it with Ctrl-C.`);
+    console.log(`\n${await welcome(options)}\n\nThe console (each link works once):`);
+    const cluster = await findCluster({ kubeconfig: controlPlane.kubeconfig });
+    // Empty, so that the variables of another sandbox in this shell do not count.
+    const { transport } = await connect({ cluster, gateway: "", token: "" });
+    await startRelay(transport, { onLink: (link) => console.log(`  ${link}`) });
+    console.log("\nStop it with Ctrl-C.");
     await forever();
   });
   if (temporary && asExpected) rmSync(temporary, { recursive: true });

@@ -27,6 +27,10 @@ test("`npm start` runs the examples, and Ctrl-C leaves no process", async () => 
     await until("the examples", () => output.includes("Ctrl-C") || start.exitCode !== null, PATIENT);
     assert.ok(output.includes("Every example is in its expected state."), output);
     assert.match(output, "no container runs");
+    assert.match(
+      await (await fetch(/http:\S+\/console\/\S+/.exec(output)[0])).text(),
+      "<title>Tutti</title>",
+    );
     assert.ok((await processesMentioning(dir)).length > 5);
   } finally {
     start.kill("SIGINT");

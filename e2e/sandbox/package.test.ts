@@ -2,6 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
+import { PROXY_PREFIX } from "../../core/gateway.ts";
 import { example, judge } from "../../sandbox/examples.ts";
 import { Kubectl } from "../../sandbox/kubectl.ts";
 import { run, tryRun } from "../../sandbox/process/run.ts";
@@ -86,6 +87,8 @@ test("a detached sandbox runs the examples and serves the SDK, brings a crashed 
       await run("sh", ["-c", '. "$0/env" && "$1" program.mjs', dir, node], { cwd: project }),
       "placed\n",
     );
+    const script = await kubectl.run(["get", `--raw=${PROXY_PREFIX}/console/main.js`]);
+    assert.match(script, "Waiting for you", "the console is served");
     assert.is((await sandbox("status")).code, 0);
   } finally {
     assert.is((await sandbox("down")).code, 0);

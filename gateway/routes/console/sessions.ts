@@ -1,0 +1,67 @@
+import { concurrently } from "../../../backends/concurrently.ts";
+import { LISTED, listing, named, newestFirst, sessionRow } from "../../../core/console/rows.ts";
+import type { InboxRow, SessionDetail } from "../../../core/console/views.ts";
+import { isLogError } from "../../../core/ledger/errors.ts";
+import type { CoordinationSession } from "../../../crds/schemas/coordinationsession.ts";
+import { defineView, inScope, type Objects, scope, theOne } from "../../console/view.ts";
+import type { Call, Route } from "../../route.ts";
+import type { Sessions } from "../../sessions.ts";
+
+export interface SessionState {
+  objects: Objects<CoordinationSession>;
+  sessions: Sessions;
+}
+
+async function wantedOf(
+  call: Call,
+  sessions: Sessions,
+  session: CoordinationSession,
+): Promise<InboxRow["wants"] | undefined> {
+  const { namespace, name } = named(session);
+  const may: Call["may"] = (permission) => call.may({ ...permission, namespace });
+  const you = await sessions
+    .partOf({ caller: call.caller, namespace, name, may }, session)
+    // No vote counts in a Log that was tampered with, and it must not hide what waits in other namespaces.
+    .catch((error: unknown) => (isLogError(error, "tampered") ? undefined : Promise.reject(error)));
+  if (you?.maySettle) return "settlement";
+  return you?.maySpeak && !you.vote ? "vote" : undefined;
+}
+
+export const routes: Route<SessionState>[] = [
+  defineView({
+    id: "viewSessions",
+    path: "/sessions",
+    summary: "the sessions that the caller may list",
+    query: scope,
+    show: async (call, { objects }: SessionState) =>
+      listing((await inScope(call, objects)).sort(newestFirst), sessionRow),
+  }),
+  defineView({
+    id: "viewInbox",
+    path: "/inbox",
+    summary: "the sessions that wait for the caller's vote or ruling",
+    query: scope,
+    async show(call, { objects, sessions }: SessionState): Promise<InboxRow[]> {
+      const open = await inScope(call, objects, ({ status }) => status.phase !== "Resolved");
+      const asked = open.sort(newestFirst).slice(0, LISTED);
+      const wanted = new Map<CoordinationSession, InboxRow["wants"] | undefined>();
+      await concurrently(asked, 16, async (session) =>
+        wanted.set(session, await wantedOf(call, sessions, session)),
+      );
+      return asked.flatMap((session) => {
+        const wants = wanted.get(session);
+        return wants ? [{ ...sessionRow(session), wants }] : [];
+      });
+    },
+  }),
+  defineView({
+    id: "viewSession",
+    path: "/namespaces/:namespace/sessions/:name",
+    summary: "a session's terms and plan",
+    access: { verb: "get", resource: "coordinationsessions" },
+    show(call, { objects }: SessionState): SessionDetail {
+      const { spec, status } = theOne(call, objects);
+      return { spec, status };
+    },
+  }),
+];

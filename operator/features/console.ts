@@ -1,0 +1,72 @@
+import type { LeaseStore } from "../../backends/etcd/leases/store.ts";
+import type { Directory } from "../../backends/peers/directory.ts";
+import type { Ledger } from "../../controllers/gpujob/ledger.ts";
+import { coordinationSessions } from "../../crds/schemas/coordinationsession.ts";
+import { gpuQueues } from "../../crds/schemas/gpuqueue.ts";
+import { leases as leaseKind } from "../../crds/schemas/lease.ts";
+import { logs as logKind } from "../../crds/schemas/log.ts";
+import { peers as peerKind } from "../../crds/schemas/peer.ts";
+import { Page } from "../../gateway/console/page.ts";
+import { type Decisions, translateDecisionError } from "../../gateway/decisions.ts";
+import type { Gateway } from "../../gateway/gateway.ts";
+import { routes as decisionViews } from "../../gateway/routes/console/decisions.ts";
+import { routes as gpuViews } from "../../gateway/routes/console/gpu.ts";
+import { routes as leaseViews } from "../../gateway/routes/console/leases.ts";
+import { routes as logViews } from "../../gateway/routes/console/logs.ts";
+import { routes as pageRoutes, type Shell } from "../../gateway/routes/console/page.ts";
+import { routes as peerViews } from "../../gateway/routes/console/peers.ts";
+import { routes as sessionViews } from "../../gateway/routes/console/sessions.ts";
+import { translateLogError } from "../../gateway/routes/logs.ts";
+import type { Sessions } from "../../gateway/sessions.ts";
+import manifest from "../../package.json" with { type: "json" };
+import type { Context, Feature } from "../feature.ts";
+
+/** The features that are on. The console has a page for each. */
+interface Shown {
+  gpu?: { ledger: Ledger } | undefined;
+  logs?: Feature | undefined;
+  leases?: { store: LeaseStore } | undefined;
+  peers?: { directory: Directory } | undefined;
+  decisions?: Decisions | undefined;
+  sessions?: { sessions: Sessions } | undefined;
+}
+
+/** The web console. It reads only the caches that the other features keep anyway. */
+export function serveConsole({ config, informers }: Context, gateway: Gateway, shown: Shown): void {
+  const { gpu, logs, leases, peers, decisions, sessions } = shown;
+  const kinds: Shell["kinds"] = [];
+  if (gpu) {
+    const { scheduler, nodes, jobs } = gpu.ledger;
+    gateway.mount(gpuViews, { scheduler, nodes, jobs, queues: informers.of(gpuQueues) });
+    kinds.push(jobs);
+  }
+  if (logs) {
+    gateway.mount(logViews, informers.of(logKind));
+    kinds.push(informers.of(logKind));
+  }
+  if (leases) {
+    const objects = informers.of(leaseKind);
+    gateway.mount(leaseViews, { objects, queueOf: (lease) => leases.store.mirror.queue(lease) });
+    kinds.push(objects);
+  }
+  if (peers) {
+    const objects = informers.of(peerKind);
+    gateway.mount(peerViews, { objects, directory: peers.directory });
+    kinds.push(objects);
+  }
+  if (decisions) {
+    gateway.mount(decisionViews, { decisions, sessions: sessions?.sessions }, translateDecisionError);
+    kinds.push(decisions.records.objects);
+  }
+  if (sessions) {
+    const objects = informers.of(coordinationSessions);
+    gateway.mount(sessionViews, { objects, sessions: sessions.sessions }, translateLogError);
+    kinds.push(objects);
+  }
+  gateway.mount(pageRoutes, {
+    ...config.console,
+    page: new Page(config.console),
+    kinds,
+    version: manifest.version,
+  });
+}
