@@ -82,7 +82,10 @@ async function measure({ name, installCrds, start }: Entry): Promise<Result> {
   const laps: Result["laps"] = { single: [], burst: [], preempt: [] };
   const record = (work: Work, lap: Lap): void => {
     laps[work].push(lap);
-    console.error(`  ${WORK[work]}: ${lap.ms.toFixed(0)} ms`);
+    const peakMib = peakMibOf(contender.server?.pid);
+    console.error(
+      `  ${WORK[work]}: ${lap.ms.toFixed(0)} ms${peakMib ? `, ${peakMib.toFixed(0)} MiB at most so far` : ""}`,
+    );
     if (flags.detail) console.error(`    writes: ${listOf(lap.writes)}\n    CPU ms: ${listOf(lap.cpuMs)}`);
   };
   await track.time(1, RACK);

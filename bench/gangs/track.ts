@@ -49,6 +49,8 @@ export class Track implements AsyncDisposable {
       return { name: `${batch}-${index}`, batch, nodes, urgent };
     });
     const before = await this.#quiet();
+    // Reading the metrics leaves megabytes of garbage, which must not be collected on the clock.
+    globalThis.gc?.();
     const bound = this.#whenBound(batch, gangs * workers);
     const cpuBefore = this.#cpuMs();
     const started = performance.now();
