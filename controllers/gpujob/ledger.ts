@@ -4,15 +4,16 @@ import type { Informer } from "../../backends/kube/informer.ts";
 import type { Informers } from "../../backends/kube/informers.ts";
 import type { Cause, Patience } from "../../core/gpujob/assess.ts";
 import { lostAt } from "../../core/gpujob/node-health.ts";
+import { larger, placedState, type Standing, stillValid } from "../../core/gpujob/standing.ts";
 import { SUSPENDED } from "../../core/gpujob/transitions.ts";
 import { jobOf, outOfTheWayAt, rankOf } from "../../core/gpujob/workers.ts";
 import { Scheduler } from "../../core/scheduling/scheduler.ts";
 import { toFleetNode, toQueuePolicy } from "../../core/scheduling/translate.ts";
-import type { Decision, Demand, FleetSettings, Gang, GangState, Wait } from "../../core/scheduling/types.ts";
+import type { Decision, FleetSettings, Gang, GangState } from "../../core/scheduling/types.ts";
 import { type Node, nodes } from "../../crds/kubernetes/node.ts";
 import { type Pod, pods } from "../../crds/kubernetes/pod.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
-import { type GpuJob, gpuJobs, jobFinished, type Placement } from "../../crds/schemas/gpujob.ts";
+import { type GpuJob, gpuJobs, jobFinished } from "../../crds/schemas/gpujob.ts";
 import { gpuQueues } from "../../crds/schemas/gpuqueue.ts";
 import { Describer, type Description } from "./describer.ts";
 import type { Gate } from "./gate.ts";
@@ -22,28 +23,6 @@ export interface LedgerOptions {
   settings: FleetSettings;
   patience: Patience;
   gates: Gate[];
-}
-
-/** A placement that the scheduler has set aside for one attempt of one version of a job. */
-interface Offer {
-  gang: Gang;
-  placement: Placement;
-  at: number;
-  attempt: number;
-  generation: number | undefined;
-}
-
-/** Where a job stands with the scheduler, including decisions that its status does not show yet. */
-export interface Standing {
-  /** What keeps an unplaced job from the scheduler, gates apart. */
-  obstacle?: Cause | undefined;
-  /** When the job's backoff ends, while that is what holds it. */
-  retryAt?: number | undefined;
-  wait?: Wait | undefined;
-  offer?: Offer | undefined;
-  preemption?: { by: Gang; attempt: number } | undefined;
-  /** The attempt for which others were preempted. */
-  displacedFor?: number | undefined;
 }
 
 /** A change to a queue touches every waiting job, and must not hold up the event loop. */
@@ -246,43 +225,4 @@ export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }
       if (idle) void catchUp();
     });
   }
-}
-
-function larger(a: Demand, b: Demand): Demand {
-  const names = Object.keys({ ...a.resources, ...b.resources });
-  const resources = names.map((name) => [name, Math.max(a.resources[name] ?? 0, b.resources[name] ?? 0)]);
-  const hostPorts = b.hostPorts.length > a.hostPorts.length ? b.hostPorts : a.hostPorts;
-  return { gpus: Math.max(a.gpus, b.gpus), resources: Object.fromEntries(resources), hostPorts };
-}
-
-/** Drops the decisions that status now shows, or that a change to the job has overtaken. */
-function stillValid(
-  { wait, offer, preemption, displacedFor }: Standing,
-  { metadata, status }: GpuJob,
-  atGate: boolean,
-): Standing {
-  // A write of the offer is conditional on the version that it was made for, so it cannot land after a change.
-  const overtaken = atGate || metadata.generation !== offer?.generation;
-  const open = !overtaken && status.attempt + 1 === offer?.attempt ? offer : undefined;
-  const runningAttempt =
-    open?.attempt ?? (status.placement && !status.interruption ? status.attempt : undefined);
-  return {
-    wait,
-    displacedFor,
-    offer: open,
-    preemption: preemption?.attempt === runningAttempt ? preemption : undefined,
-  };
-}
-
-function placedState({ status }: GpuJob, { offer, preemption }: Standing): GangState | undefined {
-  const placement = offer?.placement ?? status.placement;
-  if (!placement) return undefined;
-  const where = {
-    model: placement.model,
-    nodes: placement.nodes,
-    startedAt: offer?.at ?? Date.parse(status.startedAt ?? ""),
-  };
-  const interruption = offer ? undefined : status.interruption;
-  if (!preemption && !interruption) return { phase: "placed", ...where };
-  return { phase: "stopping", ...where, preemptedBy: preemption?.by.id ?? interruption?.preemptedBy };
 }
