@@ -2,6 +2,7 @@ import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
+import { parseDuration } from "../../core/duration.ts";
 import { secrets } from "../../crds/kubernetes/builtin.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
 import { decisionRecords } from "../../crds/schemas/decisionrecord.ts";
@@ -24,6 +25,10 @@ const kinds = await allKinds();
 const readJson = (...path) => JSON.parse(readFileSync(join(...path), "utf8"));
 const isStalled = ({ status }) =>
   status.conditions.some((each) => each.type === "Stalled" && each.status === "True");
+// The fixture only gets older, so a job that was running in it has since passed its limit.
+const isOverdue = ({ spec, status }) =>
+  Boolean(spec.maxRuntime && !status.finishedAt) &&
+  Date.now() > Date.parse(status.startedAt) + parseDuration(spec.maxRuntime);
 const takeToken = () =>
   eventually(() => tutti.leases.withLease("writer", ({ token }) => token, { wait: "1s" }));
 const append = (token) => orders.append({ type: "placed", data: {} }, { fence: { lease: "writer", token } });
@@ -78,7 +83,7 @@ for (const release of releases) {
           const before = kind.schema.parse({ ...object, metadata: live.metadata });
           assert.equal([live.spec, live.status.observedGeneration], [before.spec, live.metadata.generation]);
           assert.equal(live.metadata.annotations ?? {}, object.metadata.annotations ?? {});
-          assert.is(isStalled(live), isStalled(before), JSON.stringify(live));
+          assert.is(isStalled(live), isStalled(before) || isOverdue(before), JSON.stringify(live));
         });
       }
     }
