@@ -20,6 +20,7 @@ const flags = z.object({
     .positive()
     .max(24 * 60)
     .default(5),
+  churn: z.boolean().default(false),
   isolated: z.boolean().default(false),
 });
 
@@ -44,20 +45,21 @@ async function main(): Promise<boolean> {
   const options = {
     seed: { type: "string" },
     minutes: { type: "string" },
+    churn: { type: "boolean" },
     isolated: { type: "boolean" },
   } as const;
   const parsed = flags.safeParse(parseArgs({ options }).values);
   if (!parsed.success) throw new Error(`--${describeIssues(parsed.error)}`);
-  const { seed, minutes, isolated } = parsed.data;
+  const { seed, minutes, churn, isolated } = parsed.data;
   await Promise.all(SANDBOX_TOOLS.map(findTool));
-  if (!isolated) await isolate(seed, minutes);
+  if (!isolated && !churn) await isolate(seed, minutes);
 
   const dir = mkdtempSync(join(tmpdir(), "tutti-chaos-"));
   console.log(
     `Seed ${seed}, for ${minutes} minutes. The logs are in ${dir}, and stay there if anything goes wrong.`,
   );
   const { runChaos } = await import("../e2e/chaos/run.ts");
-  const violations = await runChaos({ seed, minutes, dir, isolated });
+  const violations = await runChaos({ seed, minutes, dir, churn, isolated });
   for (const violation of violations.slice(0, SHOWN)) console.log(`VIOLATION ${violation}`);
   console.log(`${violations.length} violations`);
   if (violations.length === 0 && !process.env.TUTTI_E2E_KEEP) rmSync(dir, { recursive: true });

@@ -1,7 +1,9 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
+import { callViolations } from "./call-checks.ts";
 import { Dice } from "./dice.ts";
 import { gpusPromisedTwice, partialGangs } from "./gang-checks.ts";
+import { heapGrowth } from "./heap.ts";
 import { followerViolations, logViolations, staleFences } from "./log-checks.ts";
 import { settle } from "./settle.ts";
 import { sessionViolations } from "./vote-checks.ts";
@@ -73,6 +75,23 @@ test("a session with no record, two, or two different ends is found", () => {
     "session s ended as Approved and as Escalated",
   ]);
   assert.is(sessionViolations([{ ...session, told: ["Rejected"] }], [record]).length, 1);
+});
+
+test("a call that ran twice, unlogged, against its refusal, or for another caller is found", () => {
+  const check = (told, runs, logged = ["1"]) => callViolations([{ key: "1", told }], runs, logged);
+  assert.equal(
+    [check({ echo: "1" }, ["1"]), check("nothing", ["1"]), check("did not run", [])],
+    [[], [], []],
+  );
+  assert.equal(check("nothing", ["1", "1"]), ["call 1 ran 2 times"]);
+  assert.equal(check("nothing", ["1"], []), ["call 1 ran, and is not in the write-ahead log"]);
+  assert.equal(check("did not run", ["1"]), ["call 1 ran, though its caller was told otherwise"]);
+  assert.equal(check({ echo: "2" }, ["1"]), ["call 1 got an answer that is not its own"]);
+});
+
+test("a heap that keeps growing is found, and one that fills up and stays is not", () => {
+  assert.equal(heapGrowth([40, 50, 60, 70, 70, 70, 70, 71]), []);
+  assert.equal(heapGrowth([40, 42, 44, 46, 48, 50, 52, 54]), ["its heap still grew, from 50.0 to 54.0 MiB"]);
 });
 
 test("what does not settle in time is found", async () => {

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { pause } from "../../backends/pause.ts";
+
 import { resource } from "../../crds/kubernetes/builtin.ts";
 import { nodes } from "../../crds/kubernetes/node.ts";
 import { podEnded, pods } from "../../crds/kubernetes/pod.ts";
@@ -11,7 +11,7 @@ import { Gangs, type JobShape } from "../support/gangs.ts";
 import { Dice } from "./dice.ts";
 import { gpusPromisedTwice, type Promised, partialGangs } from "./gang-checks.ts";
 import { PromiseRecorder } from "./recorder.ts";
-import { CALL_TIMEOUT_MS, type Stage, type Workload } from "./workload.ts";
+import { CALL_TIMEOUT_MS, repeat, type Stage, type Workload } from "./workload.ts";
 
 const GPU = "nvidia.com/gpu";
 /** Never ends, so that there is always a gang for a fault to hit. */
@@ -86,9 +86,7 @@ export async function gangLoad({ seed, sandbox, ns, pool, ended }: Stage): Promi
   }
 
   return {
-    async run(signal) {
-      while (!signal.aborted) await Promise.all([step().catch(() => {}), pause(250, signal)]);
-    },
+    run: (signal) => repeat(step, 250, signal),
     async unsettled() {
       const jobs = await listJobs();
       const isAtRest = (job: GpuJob): boolean =>

@@ -1,11 +1,14 @@
 import { connect } from "../../client/sdk/index.ts";
 import { formatDuration } from "../../core/duration.ts";
 import { messageOf } from "../../core/errors.ts";
+import type { Server } from "../../sandbox/process/server.ts";
 import { ownSandbox } from "../support/cluster.ts";
 import { until } from "../support/eventually.ts";
 import { appendLoad } from "./appends.ts";
+import { callLoad } from "./calls.ts";
 import { injectFaults } from "./faults.ts";
 import { gangLoad } from "./gangs.ts";
+import { byQuarter, heapGrowth, heapSamples, PROBED_OPERATOR } from "./heap.ts";
 import { lockLoad } from "./locks.ts";
 import { Network } from "./network.ts";
 import { settle } from "./settle.ts";
@@ -17,9 +20,11 @@ export interface ChaosOptions {
   dir: string;
   /** This process is in a new network namespace, where it may drop packets. */
   isolated: boolean;
+  /** No faults, so that the operators live long enough for a leak to show. */
+  churn: boolean;
 }
 
-const LOADS = [gangLoad, appendLoad, lockLoad, voteLoad];
+const LOADS = [gangLoad, appendLoad, lockLoad, callLoad, voteLoad];
 const SERVERS = ["operator-0", "operator-1", "nats-0", "nats-1", "nats-2", "etcd-0", "etcd-1", "etcd-2"];
 const SETTLE_MS = 60_000;
 // Short, so that a fault of a few seconds outlasts them.
@@ -29,11 +34,18 @@ const SETTINGS = {
 };
 
 /** Runs a mixed load under faults, prints what happens, and returns what went wrong. */
-export async function runChaos({ seed, minutes, dir, isolated }: ChaosOptions): Promise<string[]> {
+export async function runChaos({ seed, minutes, dir, isolated, churn }: ChaosOptions): Promise<string[]> {
   await using resources = new AsyncDisposableStack();
   const network = isolated ? await Network.create(SERVERS) : undefined;
   const groupOf = (name: string): number | undefined => network?.groupOf(name);
-  const sandbox = await ownSandbox({ dir, replicas: 2, backends: 3, settings: SETTINGS, groupOf });
+  const sandbox = await ownSandbox({
+    dir,
+    replicas: 2,
+    backends: 3,
+    settings: SETTINGS,
+    groupOf,
+    ...(churn && { entry: PROBED_OPERATOR }),
+  });
   resources.defer(sandbox.stop);
   const crashes: string[] = [];
   for (const server of sandbox.servers) server.onCrash = (error) => crashes.push(messageOf(error));
@@ -69,7 +81,9 @@ export async function runChaos({ seed, minutes, dir, isolated }: ChaosOptions): 
 
   const healed = performance.now() + minutes * 60_000;
   setTimeout(() => enough.abort(), minutes * 60_000);
-  const faults = await injectFaults({ sandbox, pool, network }, { seed, signal: enough.signal, say });
+  const faults = churn
+    ? 0
+    : await injectFaults({ sandbox, pool, network }, { seed, signal: enough.signal, say });
   await working;
   const unsettled = await settle(
     loads.map((load) => load.unsettled),
@@ -84,7 +98,18 @@ export async function runChaos({ seed, minutes, dir, isolated }: ChaosOptions): 
     loads.map((load) => load.violations().catch((error) => [messageOf(error)])),
   );
   say(`${faults} faults, ${summary()}`);
-  return [...crashes, ...unsettled, ...violations.flat()];
+  const leaks = churn ? sandbox.tutti.operators.flatMap(({ server }) => judgeHeap(server)) : [];
+  return [...crashes, ...unsettled, ...violations.flat(), ...leaks];
+}
+
+function judgeHeap({ name, logFile }: Server): string[] {
+  const samples = heapSamples(logFile);
+  say(
+    `${name} kept, in each quarter of the run: ${byQuarter(samples)
+      .map((mib) => mib.toFixed(1))
+      .join(", ")} MiB`,
+  );
+  return heapGrowth(samples).map((problem) => `${name}: ${problem}`);
 }
 
 function say(line: string): void {

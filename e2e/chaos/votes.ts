@@ -1,4 +1,3 @@
-import { pause } from "../../backends/pause.ts";
 import { connect, type Tutti, TuttiError } from "../../client/sdk/index.ts";
 import { SessionClient } from "../../client/sdk/session.ts";
 import type { MessageType } from "../../core/consensus/messages.ts";
@@ -6,9 +5,10 @@ import { coordinationSessions, type SessionStatus } from "../../crds/schemas/coo
 import { decisionRecords } from "../../crds/schemas/decisionrecord.ts";
 import { until } from "../support/eventually.ts";
 import { Dice } from "./dice.ts";
-import { sessionViolations } from "./vote-checks.ts";
-import { CALL_TIMEOUT_MS, type Stage, type Workload } from "./workload.ts";
+import { type ClosingRecord, sessionViolations } from "./vote-checks.ts";
+import { CALL_TIMEOUT_MS, repeat, type Stage, type Workload } from "./workload.ts";
 
+const KEPT_MS = 60_000;
 const SPEAKS = [{ resources: ["coordinationsessions/messages"], verbs: ["create"] }];
 
 function endOf({ phase, outcome }: Pick<SessionStatus, "phase" | "outcome">): string {
@@ -31,6 +31,8 @@ export async function voteLoad({ seed, sandbox, ns, ended }: Stage): Promise<Wor
   );
   ended.addEventListener("abort", () => Promise.allSettled(voters.flat().map((client) => client.close())));
   const told = new Map<string, string[]>();
+  const ends = new Map<string, string>();
+  const records = new Map<string, ClosingRecord>();
 
   async function vote(name: string, replicas: Tutti[], type: MessageType): Promise<void> {
     const say = async (): Promise<boolean> => {
@@ -57,10 +59,26 @@ export async function voteLoad({ seed, sandbox, ns, ended }: Stage): Promise<Wor
     );
   }
 
+  /** Notes how sessions ended, and deletes those from long ago, or the operator's caches would rightly grow. */
+  async function collect(): Promise<void> {
+    const scope = { namespace: ns.name };
+    const listed = await kube.list(coordinationSessions, scope);
+    for (const { metadata, status } of listed) ends.set(metadata.name, endOf(status));
+    const expired = listed.filter(
+      ({ metadata, status }) =>
+        status.decisionRecord && Date.parse(metadata.creationTimestamp) < Date.now() - KEPT_MS,
+    );
+    for (const { metadata, spec } of await kube.list(decisionRecords, scope)) {
+      if (spec.session) records.set(metadata.uid, { session: spec.session.name, end: spec.session.outcome });
+    }
+    for (const { metadata, status } of expired) {
+      await kube.delete(coordinationSessions, metadata);
+      await kube.delete(decisionRecords, { ...scope, name: status.decisionRecord });
+    }
+  }
+
   return {
-    async run(signal) {
-      while (!signal.aborted) await Promise.all([holdSession().catch(() => {}), pause(1000, signal)]);
-    },
+    run: (signal) => Promise.all([repeat(holdSession, 1000, signal), repeat(collect, 10_000, signal)]),
     async unsettled() {
       const open = (await ns.list(coordinationSessions)).filter(({ status }) => !status.decisionRecord);
       return open.map(
@@ -68,23 +86,12 @@ export async function voteLoad({ seed, sandbox, ns, ended }: Stage): Promise<Wor
       );
     },
     async violations() {
-      const [sessions, records] = await Promise.all([
-        ns.list(coordinationSessions),
-        ns.list(decisionRecords),
-      ]);
-      return sessionViolations(
-        sessions.map(({ metadata: { name }, status }) => ({
-          name,
-          end: endOf(status),
-          told: told.get(name) ?? [],
-        })),
-        records.flatMap(({ spec: { session } }) =>
-          session ? [{ session: session.name, end: session.outcome }] : [],
-        ),
-      );
+      await collect();
+      const sessions = [...ends].map(([name, end]) => ({ name, end, told: told.get(name) ?? [] }));
+      return sessionViolations(sessions, [...records.values()]);
     },
     counts: () => ({
-      "sessions decided by vote": [...told.values()].filter((ends) => ends.length > 0).length,
+      "sessions decided by vote": [...told.values()].filter((heard) => heard.length > 0).length,
     }),
   };
 }

@@ -1,3 +1,4 @@
+import { pause } from "../../backends/pause.ts";
 import type { Tutti } from "../../client/sdk/index.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import type { TestCluster } from "../support/cluster.ts";
@@ -30,3 +31,12 @@ export interface Workload {
 
 /** Gives up on a replica that has frozen, as a load balancer's health check would. */
 export const CALL_TIMEOUT_MS = 3000;
+
+/** Does some work again and again, whether it fails or not, until the signal aborts. */
+export async function repeat(
+  work: () => Promise<unknown>,
+  everyMs: number,
+  signal: AbortSignal,
+): Promise<void> {
+  while (!signal.aborted) await Promise.all([work().catch(() => {}), pause(everyMs, signal)]);
+}
