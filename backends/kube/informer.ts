@@ -1,7 +1,13 @@
 import { z } from "zod";
 import { backoffMs, jitter } from "../../core/backoff.ts";
 import { describeIssues, messageOf } from "../../core/errors.ts";
-import { type KubeObject, keyOf, kubeObject, type Resource } from "../../crds/kubernetes/resource.ts";
+import {
+  type KubeObject,
+  keyOf,
+  kubeObject,
+  type ObjectRef,
+  type Resource,
+} from "../../crds/kubernetes/resource.ts";
 import { pause } from "../pause.ts";
 import { Cache } from "./cache.ts";
 import type { KubeClient, Scope } from "./client.ts";
@@ -79,6 +85,11 @@ export class Informer<T extends KubeObject> extends Cache<T> {
     this.#nextList ??= Promise.withResolvers();
     this.#interrupt.abort();
     return this.#nextList.promise;
+  }
+
+  /** From the cache, or from the API server for an object too new to be in it. */
+  async getOrFetch(ref: ObjectRef): Promise<T | undefined> {
+    return this.get(keyOf(ref)) ?? this.#kube.get(this.resource, ref);
   }
 
   /** Takes in the reply to a write of our own, so that the next read sees it before the watch does. */

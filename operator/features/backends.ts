@@ -47,7 +47,7 @@ function reportHealth({ registry, signal }: Context, nats: Nats | undefined, etc
     while (!signal.aborted) {
       up.set(
         { backend: "etcd" },
-        await client.get("tutti/health").then(
+        await client.ping().then(
           () => 1,
           () => 0,
         ),

@@ -62,8 +62,7 @@ export function startPeers(context: Context, { serving, logs, nats, etcd, leases
     create: async (manifest) => absorbed(await unless(kube.create(peers, manifest), 409)),
     tokens: new JoinTokens(etcd),
     clusterId: async () => (await deps.namespaceUid("kube-system")) ?? "",
-    namespaceUid: async (name) =>
-      (informers.of(namespaces).get(name) ?? (await kube.get(namespaces, { name })))?.metadata.uid,
+    namespaceUid: async (name) => (await informers.of(namespaces).getOrFetch({ name }))?.metadata.uid,
     countJoinedWith: (tokenId) => joinedWith(tokenId).length,
   };
   serving.gateway.mount([...routes, ...joinRoutes], deps, translateLeaseError);

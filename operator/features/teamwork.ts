@@ -35,7 +35,7 @@ export function startTeamwork(context: Context, { gateway }: Serving, parts: Tea
   const relay = new BeatRelay(nats);
   const known = context.informers.of(namespaces);
   const namespaceUid = async (name: string): Promise<string | undefined> =>
-    (known.get(name) ?? (await context.kube.get(namespaces, { name })))?.metadata.uid;
+    (await known.getOrFetch({ name }))?.metadata.uid;
   const workers: Workers = {
     inDoubt: () => directory.problem !== undefined,
     find(namespace, name) {

@@ -20,7 +20,7 @@ export function serveUcxl(
   const known = informers.of(namespaces);
   const store = new ContentStore({
     nats,
-    namespaceOf: async (name) => known.get(name) ?? (await kube.get(namespaces, { name })),
+    namespaceOf: (name) => known.getOrFetch({ name }),
     quotaBytes: parseQuantity(config.contents.quota),
   });
   gateway.mount([...routes, ...statusRoutes], { store, audit, kube }, translateUcxlError);
