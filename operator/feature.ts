@@ -15,6 +15,8 @@ export interface Context {
   kube: KubeClient;
   /** Ask for informers while the feature is being made, so that readiness and leadership wait for them. */
   informers: Informers;
+  /** The seed of every signing key. It waits for as long as the API server withholds it. */
+  signingSeed(): Promise<Uint8Array>;
   registry: Registry;
   log: Logger;
   /** Aborts last of all, once every feature has stopped. */

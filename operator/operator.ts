@@ -7,12 +7,14 @@ import { KubeClient } from "../backends/kube/client.ts";
 import { Election } from "../backends/kube/election.ts";
 import { EventRecorder } from "../backends/kube/events.ts";
 import { Informers } from "../backends/kube/informers.ts";
+import { loadSigningSeed } from "../backends/kube/signing-key.ts";
 import { aborted, pause } from "../backends/pause.ts";
 import { ControllerMetrics } from "../controllers/runtime/metrics.ts";
 import type { Config } from "./config.ts";
 import type { Context, Feature } from "./feature.ts";
 import { registerProcessMetrics } from "./metrics.ts";
 import { serveProbes } from "./probes.ts";
+import { Startup } from "./startup.ts";
 import { startFeatures } from "./wiring.ts";
 
 const LEADER_LEASE = "tutti-operator";
@@ -24,12 +26,15 @@ export async function runOperator(config: Config, log: Logger, stop: AbortSignal
   setMaxListeners(0);
   const stopped = new AbortController();
   const kube = await KubeClient.connect();
+  const namespace = config.namespace ?? kube.namespace;
+  const startup = new Startup(log, stopped.signal);
   const context: Context = {
     config,
-    namespace: config.namespace ?? kube.namespace,
+    namespace,
     identity: `${hostname()}_${process.pid}_${randomBytes(4).toString("hex")}`,
     kube,
     informers: new Informers(kube, log, stopped.signal),
+    signingSeed: () => startup.insist("get the signing key", () => loadSigningSeed(kube, namespace)),
     registry: new Registry(),
     log,
     signal: stopped.signal,
@@ -37,25 +42,30 @@ export async function runOperator(config: Config, log: Logger, stop: AbortSignal
   let features: Feature[] | undefined;
   const probes = await serveProbes(config.probes, {
     registry: context.registry,
-    obstacles: () => (stop.aborted ? ["shutting down"] : obstacles(context, features)),
+    obstacles(): string[] {
+      if (stop.aborted) return ["shutting down"];
+      return features ? obstacles(context, features) : [startup.obstacle];
+    },
   });
-  features = await startFeatures(context);
-  log.info({ identity: context.identity, namespace: context.namespace }, "started");
-
-  await campaign(context, features, stop);
-
-  for (const feature of features.toReversed()) await feature.stop?.();
+  features = await Promise.race([startFeatures(context), aborted(stop).then(() => undefined)]);
+  if (features) {
+    log.info({ identity: context.identity, namespace }, "started");
+    await campaign(context, features, stop);
+    for (const feature of features.toReversed()) await feature.stop?.();
+  }
   stopped.abort();
   probes.close().closeAllConnections();
   await kube.close();
   log.info("stopped");
 }
 
-function obstacles({ informers }: Context, features: Feature[] | undefined): string[] {
-  if (!features) return ["starting"];
+function obstacles({ informers }: Context, features: Feature[]): string[] {
   const unlisted = informers.all().filter(({ synced }) => !synced);
   return [
-    ...unlisted.map(({ resource }) => `has not yet listed the kind ${resource.kind}`),
+    ...unlisted.map(
+      ({ resource, problem }) =>
+        `has not yet listed the kind ${resource.kind}${problem ? `: ${problem}` : ""}`,
+    ),
     ...features.flatMap((feature) => feature.whyNotReady?.() ?? []),
   ];
 }

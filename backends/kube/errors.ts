@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { messageOf } from "../../core/errors.ts";
 
 const failure = z.object({ reason: z.string().optional(), message: z.string() });
 
@@ -29,6 +30,18 @@ function readFailure(body: string): z.infer<typeof failure> | undefined {
 
 export function hasStatus(error: unknown, ...statuses: number[]): error is KubeError {
   return error instanceof KubeError && statuses.includes(error.status);
+}
+
+/** Whether RBAC, and not admission, said no. An API server that has just started does so until it has read its roles. */
+export function lacksRights(error: unknown): boolean {
+  return hasStatus(error, 403) && /\bUser ".*" cannot \w+ (resource|path) /.test(error.message);
+}
+
+/** The failure of one of Tutti's own calls, with the fix if that is known. */
+export function describeFailure(error: unknown): string {
+  const fix =
+    "; unless the API server has only just started, Tutti's ServiceAccount lacks a role of the chart's";
+  return messageOf(error) + (lacksRights(error) ? fix : "");
 }
 
 /** The result of a call, or undefined when the API server answers with one of these statuses. */

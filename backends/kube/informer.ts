@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { backoffMs, jitter } from "../../core/backoff.ts";
-import { describeIssues, messageOf } from "../../core/errors.ts";
+import { describeIssues } from "../../core/errors.ts";
 import {
   type KubeObject,
   keyOf,
@@ -11,7 +11,7 @@ import {
 import { pause } from "../pause.ts";
 import { Cache } from "./cache.ts";
 import type { KubeClient, Scope } from "./client.ts";
-import { hasStatus } from "./errors.ts";
+import { describeFailure, hasStatus } from "./errors.ts";
 import { watch } from "./watch.ts";
 
 export interface Warner {
@@ -52,6 +52,7 @@ export class Informer<T extends KubeObject> extends Cache<T> {
   readonly #firstList = Promise.withResolvers<void>();
   #synced = false;
   #failures = 0;
+  #problem: string | undefined;
   #version = "";
   #nextList: PromiseWithResolvers<void> | undefined = this.#firstList;
   #interrupt = new AbortController();
@@ -74,6 +75,11 @@ export class Informer<T extends KubeObject> extends Cache<T> {
   /** False while the API server cannot be listed or watched, so that the cache may be behind. */
   get healthy(): boolean {
     return this.#synced && this.#failures === 0;
+  }
+
+  /** Why it last failed to list or watch, while it is not healthy. */
+  get problem(): string | undefined {
+    return this.healthy ? undefined : this.#problem;
   }
 
   whenSynced(): Promise<void> {
@@ -116,8 +122,9 @@ export class Informer<T extends KubeObject> extends Cache<T> {
     // 410: our version has been compacted away. 504: the server is behind it, as after a restore.
     if (hasStatus(error, 410, 504)) this.#nextList ??= Promise.withResolvers();
     this.#failures++;
+    this.#problem = describeFailure(error);
     if (!hasStatus(error, 410)) {
-      this.#log.warn({ kind: this.resource.kind, error: messageOf(error) }, "cannot watch; trying again");
+      this.#log.warn({ kind: this.resource.kind, error: this.#problem }, "cannot watch; trying again");
     }
     await pause(jitter(backoffMs(this.#failures, RETRY)), signal);
   }

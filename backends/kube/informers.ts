@@ -5,7 +5,7 @@ import { Informer, type Warner } from "./informer.ts";
 /** What can be read of an informer without knowing its kind. */
 export type AnyInformer = Pick<
   Informer<KubeObject>,
-  "resource" | "synced" | "healthy" | "size" | "values" | "whenSynced"
+  "resource" | "synced" | "healthy" | "problem" | "size" | "values" | "whenSynced"
 >;
 
 /** One running informer for each kind, shared by all who ask for it. */

@@ -2,7 +2,7 @@ import { LRUCache } from "lru-cache";
 import { z } from "zod";
 import { concurrently } from "../../backends/concurrently.ts";
 import type { KubeClient } from "../../backends/kube/client.ts";
-import { hasStatus, KubeError, unless } from "../../backends/kube/errors.ts";
+import { hasStatus, KubeError, lacksRights, unless } from "../../backends/kube/errors.ts";
 import type { Informers } from "../../backends/kube/informers.ts";
 import type { Cause } from "../../core/gpujob/assess.ts";
 import { inventoryOf } from "../../core/gpujob/node-health.ts";
@@ -91,7 +91,8 @@ export class Launcher {
       return undefined;
     } catch (error) {
       if (error instanceof Refusal) return error.why;
-      if (!hasStatus(error, 400, 403, 413, 422)) throw error;
+      // Rights are no fault of the gang's, and come back by themselves after the API server restarts.
+      if (lacksRights(error) || !hasStatus(error, 400, 403, 413, 422)) throw error;
       return { reason: "Refused", message: `the API server refused: ${error.message}` };
     }
   }
