@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import type { RequestOptions } from "node:https";
 import { isIPv6 } from "node:net";
 import { join } from "node:path";
+import { messageOf } from "../../core/errors.ts";
 
 export interface Credentials {
   tls: Pick<RequestOptions, "ca" | "cert" | "key" | "servername" | "rejectUnauthorized">;
@@ -48,8 +49,16 @@ async function clusterOfKubeconfig({ kubeconfig, context }: ClusterChoice): Prom
   // Loaded only here: it takes 80 MiB, which a pod should not pay for three files.
   const { KubeConfig } = await import("@kubernetes/client-node/dist/config.js");
   const config = new KubeConfig();
-  if (kubeconfig) config.loadFromFile(kubeconfig);
-  else config.loadFromDefault(undefined, true);
+  try {
+    if (kubeconfig) config.loadFromFile(kubeconfig);
+    else config.loadFromDefault(undefined, true);
+  } catch (error) {
+    // The other lines quote the file, and so perhaps a token.
+    const [why] = messageOf(error).split("\n");
+    throw new Error(
+      `cannot read the kubeconfig ${kubeconfig ?? process.env.KUBECONFIG ?? "~/.kube/config"}: ${why}`,
+    );
+  }
   if (context) config.setCurrentContext(context);
   const cluster = config.getCurrentCluster();
   // With no file at all, KubeConfig makes up this context, for whatever listens on localhost:8080.

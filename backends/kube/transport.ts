@@ -64,9 +64,15 @@ export class Transport {
   async #withDeadline<T>(call: Call, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
     const { deadlineMs = DEADLINE_MS, method, path } = call;
     const deadline = new AbortController();
-    const timer = setTimeout(() => deadline.abort(new Error(`no answer in ${deadlineMs} ms`)), deadlineMs);
+    // Neither the wait for a slot nor a credential plugin heeds a signal.
+    const late = Promise.withResolvers<never>();
+    const timer = setTimeout(() => {
+      deadline.abort(new Error(`no answer in ${deadlineMs} ms`));
+      late.reject(deadline.signal.reason);
+    }, deadlineMs);
     try {
-      return await work(call.signal ? AbortSignal.any([call.signal, deadline.signal]) : deadline.signal);
+      const signal = call.signal ? AbortSignal.any([call.signal, deadline.signal]) : deadline.signal;
+      return await Promise.race([work(signal), late.promise]);
     } catch (error) {
       if (error instanceof KubeError || call.signal?.aborted) throw error;
       throw new Error(`${method} ${this.#base.origin}${path}: ${messageOf(error)}`, { cause: error });
