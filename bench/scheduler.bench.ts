@@ -122,7 +122,7 @@ function backlogRows(name: string, vary: (index: number) => Partial<Gang>): stri
   const row = (when: string): string[] => {
     const { total, longestStep, longestCpu, decisions } = timePass(scheduler);
     const started = performance.now();
-    scheduler.explain(`new-${WAITING - 1}`, HOUR, () => true);
+    Array.from(scheduler.explain(`new-${WAITING - 1}`, HOUR, () => true) ?? []);
     return [
       name,
       when,

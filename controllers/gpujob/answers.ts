@@ -1,3 +1,4 @@
+import { inSlices } from "../../backends/slices.ts";
 import type { Cause } from "../../core/gpujob/assess.ts";
 import type { JobAnswer } from "../../core/job-answer.ts";
 import type { Visible } from "../../core/scheduling/explanation.ts";
@@ -5,24 +6,34 @@ import { type GpuJob, jobFinished } from "../../crds/schemas/gpujob.ts";
 import type { Ledger } from "./ledger.ts";
 
 /** Where a job runs, or what it waits for. */
-export function explainJob(ledger: Ledger, job: GpuJob, visible: Visible): JobAnswer {
+export async function explainJob(
+  ledger: Ledger,
+  job: GpuJob,
+  visible: Visible,
+  signal: AbortSignal,
+): Promise<JobAnswer> {
   const { phase, reason, message, placement } = job.status;
   if (jobFinished(job)) {
     return { ...outside(job, { reason: reason || phase, message }), verdict: "Finished", placement };
   }
-  const explanation = ledger.scheduler.explain(job.metadata.uid, Date.now(), visible);
-  if (explanation) return explanation;
+  const steps = ledger.scheduler.explain(job.metadata.uid, Date.now(), visible);
+  if (steps) return inSlices(steps, signal);
   const obstacle = ledger.standing(job).obstacle ?? (reason ? { reason, message } : undefined);
   // With neither, the job is so new that the scheduler has yet to hear of it.
-  return obstacle ? outside(job, obstacle) : planJob(ledger, job, visible);
+  return obstacle ? outside(job, obstacle) : planJob(ledger, job, visible, signal);
 }
 
 /** What would happen to a job that has not been applied. A suspended one is planned as if it were resumed. */
-export function planJob(ledger: Ledger, job: GpuJob, visible: Visible): JobAnswer {
+export async function planJob(
+  ledger: Ledger,
+  job: GpuJob,
+  visible: Visible,
+  signal: AbortSignal,
+): Promise<JobAnswer> {
   const description = ledger.describer.describe(job);
   if (description.gang === undefined) return outside(job, description.obstacle);
   if (description.obstacle) return outside(job, description.obstacle);
-  const plan = ledger.scheduler.plan(description.gang, Date.now(), visible);
+  const plan = await inSlices(ledger.scheduler.plan(description.gang, Date.now(), visible), signal);
   if (!ledger.options.gates.some((gate) => gate.concerns(job))) return plan;
   return {
     ...plan,

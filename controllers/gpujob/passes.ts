@@ -1,10 +1,9 @@
 import { setImmediate } from "node:timers/promises";
 import type { Histogram } from "prom-client";
+import { inSlices } from "../../backends/slices.ts";
+import type { Decision } from "../../core/scheduling/types.ts";
 import type { Triggers } from "../runtime/reconciler.ts";
 import type { Ledger } from "./ledger.ts";
-
-/** A pass lets the event loop run this often, so that the lease is renewed and webhooks are answered. */
-const SLICE_MS = 10;
 
 interface Options {
   triggers: Triggers;
@@ -36,15 +35,15 @@ export async function runPasses(ledger: Ledger, { triggers, signal, seconds }: O
 }
 
 async function runPass(ledger: Ledger, triggers: Triggers, signal: AbortSignal): Promise<void> {
-  let sliceEnd = performance.now() + SLICE_MS;
-  for (const decision of ledger.scheduler.pass(Date.now())) {
+  const hand = (decision: Decision | undefined): void => {
     for (const key of decision ? ledger.record(decision) : []) {
       if (decision?.type === "wait") triggers.addInBackground(key);
       else triggers.add(key);
     }
-    if (performance.now() < sliceEnd) continue;
-    await setImmediate();
-    if (signal.aborted) return;
-    sliceEnd = performance.now() + SLICE_MS;
+  };
+  try {
+    await inSlices(ledger.scheduler.pass(Date.now()), signal, hand);
+  } catch (error) {
+    if (!signal.aborted) throw error;
   }
 }

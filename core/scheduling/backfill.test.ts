@@ -11,6 +11,7 @@ import {
   IN_ONE_RACK,
   nodesFrom,
   queue,
+  resultOf,
   running,
   several,
 } from "./fixtures.ts";
@@ -142,7 +143,10 @@ test("whatever backfills, the first in line starts by the time that it was promi
       const first = ids.find((id) => cluster.phaseOf(id) === "waiting");
       if (!first) continue;
       if (!promised.has(first))
-        promised.set(first, Date.parse(cluster.scheduler.explain(first, cluster.now, everyone).latestStart));
+        promised.set(
+          first,
+          Date.parse(resultOf(cluster.scheduler.explain(first, cluster.now, everyone)).latestStart),
+        );
       assert.ok(cluster.now < promised.get(first));
     }
     promises += promised.size;
@@ -196,7 +200,7 @@ test("explain gives the place in the queue, each domain's obstacles, and the lat
     gang("third", 36),
   );
   const answer = explanationSchema.parse(
-    cluster.scheduler.explain("second", 0, (namespace) => namespace !== "secret"),
+    resultOf(cluster.scheduler.explain("second", 0, (namespace) => namespace !== "secret")),
   );
   assert.equal([answer.verdict, answer.latestStart], ["Waits", "1970-01-01T05:00:00Z"]);
   assert.equal(answer.position, {
@@ -216,8 +220,8 @@ test("explain gives the place in the queue, each domain's obstacles, and the lat
     jobs: { named: [], others: 1 },
   });
   assert.not.match(JSON.stringify(answer), /secret|quick/);
-  assert.is(cluster.scheduler.explain("third", 0, everyone).latestStart, undefined);
-  assert.is(cluster.scheduler.explain("slow", 0, everyone).message, "has 17 GB200 nodes in rack-0");
+  assert.is(resultOf(cluster.scheduler.explain("third", 0, everyone)).latestStart, undefined);
+  assert.is(resultOf(cluster.scheduler.explain("slow", 0, everyone)).message, "has 17 GB200 nodes in rack-0");
 });
 
 test("a follower, which runs no pass, explains as the leader does", () => {
@@ -225,16 +229,30 @@ test("a follower, which runs no pass, explains as the leader does", () => {
   leader.submit(gang("large", 18, IN_ONE_RACK), gang("long", 2));
   const { scheduler: follower } = new Cluster(36);
   for (const id of ["slow", "quick", "large", "long"]) follower.setGang(leader.scheduler.gang(id));
-  assert.equal(follower.explain("long", 0, everyone), leader.scheduler.explain("long", 0, everyone));
-  assert.is(follower.explain("long", 0, everyone).message, leader.waits.get("long").message);
+  assert.equal(
+    resultOf(follower.explain("long", 0, everyone)),
+    resultOf(leader.scheduler.explain("long", 0, everyone)),
+  );
+  assert.is(resultOf(follower.explain("long", 0, everyone)).message, leader.waits.get("long").message);
+});
+
+test("an answer comes in steps, and is of the moment when it was asked for", () => {
+  const cluster = twoRacks();
+  cluster.submit(gang("first", 18, { ...IN_ONE_RACK, ...hours(3) }), gang("second", 18, IN_ONE_RACK));
+  const undisturbed = resultOf(cluster.scheduler.explain("second", 0, everyone));
+  const steps = cluster.scheduler.explain("second", 0, everyone);
+  assert.not(steps.next().done);
+  cluster.finish("slow", "quick", "first");
+  cluster.scheduler.removeNode("gb200-35");
+  assert.equal(resultOf(steps), undisturbed);
 });
 
 test("plan changes nothing, and foretells the placement and the victims", () => {
   const cluster = twoRacks();
   const urgent = gang("urgent", 18, { ...IN_ONE_RACK, priority: 1 });
-  const small = cluster.scheduler.plan(gang("small", 2), 0, everyone);
+  const small = resultOf(cluster.scheduler.plan(gang("small", 2), 0, everyone));
   assert.equal([small.verdict, small.placement.nodes], ["Starts", nodesFrom(32, 2)]);
-  const plan = explanationSchema.parse(cluster.scheduler.plan(urgent, 0, everyone));
+  const plan = explanationSchema.parse(resultOf(cluster.scheduler.plan(urgent, 0, everyone)));
   assert.equal(
     [plan.verdict, plan.victims.named.map(({ name }) => name), cluster.phaseOf("slow")],
     ["Preempts", ["slow"], "placed"],

@@ -1,27 +1,25 @@
 // Answers come from running the real pass on a copy of the ledger, so they cannot disagree with the scheduler.
 import { Admission } from "./admission.ts";
 import { leastOf } from "./collections.ts";
-import type { DomainReport, Explanation, JobList, Visible } from "./explanation.ts";
+import { type Asked, copyOf } from "./copy.ts";
+import type { DomainReport, Explaining, Explanation, JobList, Visible } from "./explanation.ts";
 import { type Domain, domainsAt, hostsIn, NVLINK_RANK, POOL_RANK } from "./fleet.ts";
-import { Ledger } from "./ledger.ts";
+import type { Ledger } from "./ledger.ts";
 import { counted, obstaclesIn, type Site } from "./obstacles.ts";
 import { matchingPools, optionsOf } from "./options.ts";
 import { nvlinkDomainsOf } from "./placement.ts";
 import { Precedence } from "./precedence.ts";
 import type { Job } from "./queue.ts";
-
 import type { Gang } from "./types.ts";
 import { siteOf, timeOf, whyWaiting } from "./waits.ts";
 
-// One answer is computed in one go, so each of these bounds its cost.
-const COPIED_WAITING_JOBS = 200;
+// Each of these bounds the cost of an answer.
 const FORECAST_EFFORT = 300_000;
 const REPORTED_DOMAINS = 16;
 const NAMED_JOBS = 20;
 
-type Asked = Pick<Job, "gang" | "arrival">;
-
-export function explain(original: Ledger, gang: Gang, now: number, visible: Visible): Explanation {
+/** Only the first step reads `original`, which may change after it. */
+export function* explain(original: Ledger, gang: Gang, now: number, visible: Visible): Explaining {
   const { namespace, name, queue, workers } = gang;
   const gpus = workers * gang.demand.gpus;
   const blank = {
@@ -44,11 +42,11 @@ export function explain(original: Ledger, gang: Gang, now: number, visible: Visi
   }
 
   const asked = { gang, arrival: original.jobs.get(gang.id)?.arrival ?? Number.MAX_SAFE_INTEGER };
-  const { ledger, complete } = copyOf(original, asked);
-  const precedence = new Precedence(ledger, now);
-  Array.from(new Admission(precedence).run());
-  const job = ledger.jobs.get(gang.id) as Job;
   const position = positionOf(original, asked, visible);
+  const { ledger, complete } = yield* copyOf(original, asked);
+  const precedence = new Precedence(ledger, now);
+  yield* new Admission(precedence).run();
+  const job = ledger.jobs.get(gang.id) as Job;
   if (job.claim && !job.waiting) {
     const placement = describePlacement(ledger, job.claim, "starts now on");
     return { ...blank, verdict: "Starts", ...placement, position, latestStart: timeOf(now) };
@@ -66,7 +64,7 @@ export function explain(original: Ledger, gang: Gang, now: number, visible: Visi
   const domains = reportDomains(precedence, job, visible);
   const limited = ledger.jobs.values().some((each) => Number.isFinite(each.runtime));
   const start =
-    complete && limited && !optionsOf(ledger, job).never ? latestStartOf(ledger, job, now) : undefined;
+    complete && limited && !optionsOf(ledger, job).never ? yield* latestStartOf(ledger, job, now) : undefined;
   return {
     ...waiting,
     verdict: "Waits",
@@ -75,43 +73,12 @@ export function explain(original: Ledger, gang: Gang, now: number, visible: Visi
   };
 }
 
-/** The nodes, and all that is claimed on them. */
-function copyOfFleet(original: Ledger): Ledger {
-  const ledger = new Ledger();
-  ledger.setPolicies(original.policies.values());
-  for (const { name, node, leaf } of original.fleet.hosts.values())
-    if (leaf) ledger.fleet.setNode(name, node);
-  for (const [id, { occupant }] of original.occupants) {
-    if (ledger.fleet.hosts.has(occupant.node)) ledger.setOccupant(id, occupant);
-  }
-  for (const { gang, arrival, claim, waiting } of original.jobs.values()) {
-    if (!claim) continue;
-    const copy = ledger.put(gang, arrival);
-    if (waiting) ledger.hold(copy, claim);
-  }
-  return ledger;
-}
-
-/** A ledger with the gang waiting in it, and without the jobs behind it or far down a queue. */
-function copyOf(original: Ledger, asked: Asked): { ledger: Ledger; complete: boolean } {
-  const ledger = copyOfFleet(original);
-  const lines = [...original.queues].map(([name, queue]) =>
-    name === asked.gang.queue ? queue.waiting.slice(0, queue.indexOf(asked)) : queue.waiting,
-  );
-  const share = Math.ceil(COPIED_WAITING_JOBS / lines.filter((line) => line.length > 0).length);
-  for (const { gang, arrival } of [...lines.flatMap((line) => line.slice(0, share)), asked])
-    ledger.put(gang, arrival);
-  for (const [from, reservation] of original.reservations) {
-    const { job } = reservation;
-    const pool = ledger.fleet.pools.get(from.name);
-    const copy = ledger.jobs.get(job.gang.id) ?? ledger.put(job.gang, job.arrival);
-    if (pool) ledger.reservations.set(pool, reservation.copyTo(ledger.fleet, copy, pool));
-  }
-  return { ledger, complete: lines.every((line) => line.length <= share) };
-}
-
 /** Lets every job run to its limit, in virtual time, until this one starts. That uses up the ledger. */
-function latestStartOf(ledger: Ledger, job: Job, from: number): number | undefined {
+function* latestStartOf(
+  ledger: Ledger,
+  job: Job,
+  from: number,
+): Generator<undefined, number | undefined, void> {
   let now = from;
   for (let effort = 0; job.waiting; ) {
     const ends = [...ledger.jobs.values()].map(({ claim }) => claim?.room.endsAt);
@@ -119,8 +86,11 @@ function latestStartOf(ledger: Ledger, job: Job, from: number): number | undefin
     if (!Number.isFinite(next) || effort > FORECAST_EFFORT) return undefined;
     now = Math.max(now, next);
     endUpTo(ledger, now);
-    const turns = Array.from(new Admission(new Precedence(ledger, now)).run()).length;
-    effort += ledger.jobs.size + turns * Math.max(100, ledger.fleet.hosts.size / 4);
+    effort += ledger.jobs.size;
+    for (const _turn of new Admission(new Precedence(ledger, now)).run()) {
+      effort += Math.max(100, ledger.fleet.hosts.size / 4);
+      yield;
+    }
   }
   return now;
 }

@@ -42,6 +42,8 @@ export const explanationSchema = z.object({
 });
 
 export type Explanation = z.infer<typeof explanationSchema>;
+/** An answer in the making, as steps that are each short. Take the first at once: it fixes the state that is explained. */
+export type Explaining = Generator<unknown, Explanation, void>;
 export type JobList = z.infer<typeof jobList>;
 export type DomainReport = z.infer<typeof domainReport>;
 

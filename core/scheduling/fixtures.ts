@@ -52,6 +52,14 @@ export function decide(scheduler: Scheduler, now = 0): Decision[] {
   return [...scheduler.pass(now)].filter((decision) => decision !== undefined);
 }
 
+/** Takes every step of a computation at once. */
+export function resultOf<Result>(steps: Generator<unknown, Result, void>): Result {
+  for (;;) {
+    const next = steps.next();
+    if (next.done) return next.value;
+  }
+}
+
 /** Plays the controller's part: it runs passes, keeps the last word on each gang, and requeues victims. */
 export class Cluster {
   readonly scheduler = new Scheduler();

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { Admission } from "./admission.ts";
 import { sumOf } from "./collections.ts";
 import { explain } from "./explain.ts";
-import type { Explanation, Visible } from "./explanation.ts";
+import type { Explaining, Visible } from "./explanation.ts";
 import { GPUS } from "./fleet.ts";
 import { Ledger } from "./ledger.ts";
 import { findOptions } from "./options.ts";
@@ -71,13 +71,13 @@ export class Scheduler {
     return this.#run(now, false);
   }
 
-  explain(id: string, now: number, visible: Visible): Explanation | undefined {
+  explain(id: string, now: number, visible: Visible): Explaining | undefined {
     const gang = this.gang(id);
     return gang && explain(this.#ledger, gang, now, visible);
   }
 
   /** What would happen to this gang if it were submitted now. */
-  plan(gang: Gang, now: number, visible: Visible): Explanation {
+  plan(gang: Gang, now: number, visible: Visible): Explaining {
     return explain(this.#ledger, { ...gang, state: { phase: "waiting" } }, now, visible);
   }
 

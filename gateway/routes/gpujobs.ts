@@ -1,3 +1,4 @@
+import { bulkhead } from "cockatiel";
 import { z } from "zod";
 import { concurrently } from "../../backends/concurrently.ts";
 import { droppedFields, type FieldProblem } from "../../core/field-shapes.ts";
@@ -17,12 +18,22 @@ export interface JobAnswers {
   /** Those whose jobs an answer might name. */
   namespaces(): string[];
   problemsOf(spec: GpuJobSpec): Promise<FieldProblem[]>;
-  explain(job: GpuJob, visible: Visible): JobAnswer;
-  plan(job: GpuJob, visible: Visible): JobAnswer;
+  explain(job: GpuJob, visible: Visible, signal: AbortSignal): Promise<JobAnswer>;
+  plan(job: GpuJob, visible: Visible, signal: AbortSignal): Promise<JobAnswer>;
 }
 
-/** Each answer replays the scheduler on a copy of the fleet. */
+// Each answer replays the scheduler on a copy of the fleet, so a replica makes one at a time.
 const LIMITS = { callsPerSecond: 10 };
+const MAX_WAITING = 32;
+const line = bulkhead(1, MAX_WAITING);
+
+function inTurn(answer: () => Promise<JobAnswer>): Promise<JobAnswer> {
+  if (line.queueSlots > 0) return line.execute(answer);
+  throw new GatewayError(
+    429,
+    `${MAX_WAITING} questions about jobs are waiting already; ask again in a moment`,
+  );
+}
 
 const manifest = z.object({
   apiVersion: z.literal(gpuJobs.apiVersion).optional(),
@@ -46,7 +57,7 @@ export const routes: Route<JobAnswers>[] = [
       const visible = await visibleTo(call, answers.namespaces());
       const job = await answers.find({ namespace, name });
       if (!job) throw new GatewayError(404, `there is no GpuJob ${name} in the namespace ${namespace}`);
-      return answers.explain(job, visible);
+      return inTurn(() => answers.explain(job, visible, call.signal));
     },
   }),
   defineRoute({
@@ -73,7 +84,8 @@ export const routes: Route<JobAnswers>[] = [
         });
       }
       const job = unappliedJob({ namespace, name: body.metadata.name }, spec);
-      const plan = answers.plan(job, await visibleTo(call, answers.namespaces()));
+      const visible = await visibleTo(call, answers.namespaces());
+      const plan = await inTurn(() => answers.plan(job, visible, call.signal));
       if (plan.reason === "InvalidSpec")
         throw new GatewayError(400, plan.message, { code: "INVALID_PAYLOAD" });
       return plan;
