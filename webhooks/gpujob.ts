@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
 import type { PodSchema } from "../backends/kube/pod-schema.ts";
 import type { FieldProblem } from "../core/field-shapes.ts";
-import { templateProblems } from "../core/gpujob/template.ts";
+import { readTemplate } from "../core/gpujob/template.ts";
 import { unappliedJob } from "../core/gpujob/unapplied.ts";
 import { type GpuJob, type GpuJobSpec, gpuJobs, IMMUTABLE_MESSAGE, LEVELS } from "../crds/schemas/gpujob.ts";
 import { type Check, defineWebhook } from "./framework/webhook.ts";
@@ -50,7 +50,7 @@ export async function specProblems(
   const mountPaths = spec.weka?.map(({ mountPath }) => mountPath) ?? [];
   const names = spec.template.spec.containers.map(({ name }) => name);
   return [
-    ...templateProblems(spec, gpuResource).map((problem) => {
+    ...readTemplate(spec, gpuResource).problems.map((problem) => {
       const colon = problem.indexOf(": ");
       return { field: problem.slice(0, colon), message: problem.slice(colon + 2) };
     }),
@@ -77,6 +77,8 @@ function topologySlips({ topology: { required, preferred } = {} }: GpuJobSpec): 
 const named = z.array(z.object({ name: z.string().optional() })).nullish();
 const podBasics = z.object({
   restartPolicy: z.string().nullish(),
+  hostname: z.string().nullish(),
+  subdomain: z.string().nullish(),
   volumes: named,
   containers: z.array(z.object({ image: z.string().nullish(), volumeMounts: named })),
 });
@@ -87,6 +89,9 @@ function* templateSlips({ template }: GpuJobSpec): Generator<string> {
   if (!pod) return;
   if (pod.restartPolicy && pod.restartPolicy !== "Never") {
     yield "spec.template.spec.restartPolicy is ignored: a failed worker restarts the whole gang, up to spec.maxRestarts";
+  }
+  for (const field of ["hostname", "subdomain"] as const) {
+    if (pod[field]) yield `spec.template.spec.${field} is ignored: each worker is <job>-<rank>.<job> in DNS`;
   }
   const volumes = new Set(pod.volumes?.map(({ name }) => name));
   for (const [index, { image, volumeMounts }] of pod.containers.entries()) {

@@ -4,7 +4,7 @@ import type { Informers } from "../../backends/kube/informers.ts";
 import { messageOf } from "../../core/errors.ts";
 import type { Cause } from "../../core/gpujob/assess.ts";
 import { chooseQueue } from "../../core/gpujob/queues.ts";
-import { templateProblems } from "../../core/gpujob/template.ts";
+import { readTemplate, type TemplateReading } from "../../core/gpujob/template.ts";
 import { toGang } from "../../core/scheduling/translate.ts";
 import type { FleetSettings, Gang } from "../../core/scheduling/types.ts";
 import {
@@ -19,9 +19,9 @@ import {
   type RuntimeClass,
   runtimeClasses,
 } from "../../crds/kubernetes/builtin.ts";
-import { type SchedulingSpec, schedulingSpec } from "../../crds/kubernetes/pod.ts";
+import type { SchedulingSpec } from "../../crds/kubernetes/pod.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
-import type { GpuJob } from "../../crds/schemas/gpujob.ts";
+import { type GpuJob, type GpuJobSpec, gpuJobs, jobFinished } from "../../crds/schemas/gpujob.ts";
 import { type GpuQueue, gpuQueues } from "../../crds/schemas/gpuqueue.ts";
 
 /** A job as the scheduler would see it waiting, and what keeps it from the scheduler. It may have both. */
@@ -38,6 +38,7 @@ export class Describer {
   readonly #claims: Informer<ObjectOf<typeof persistentVolumeClaims>>;
   readonly #volumes: Informer<PersistentVolume>;
   readonly #runtimeClasses: Informer<RuntimeClass>;
+  readonly #templates = new WeakMap<GpuJobSpec, TemplateReading>();
 
   constructor(informers: Informers, settings: FleetSettings) {
     this.#settings = settings;
@@ -48,6 +49,12 @@ export class Describer {
     this.#claims = informers.of(persistentVolumeClaims);
     this.#volumes = informers.of(persistentVolumes);
     this.#runtimeClasses = informers.of(runtimeClasses);
+    // Each change of status brings a new object, with a template that need not be read again.
+    informers.of(gpuJobs).subscribe((_, job, previous) => {
+      const known = previous && this.#templates.get(previous.spec);
+      if (known && job && job.metadata.generation === previous.metadata.generation && !jobFinished(job))
+        this.#templates.set(job.spec, known);
+    });
   }
 
   /** Tells `listener` when the descriptions of one namespace's jobs may have changed, or of all jobs. */
@@ -81,13 +88,12 @@ export class Describer {
   /** The job need not have been applied. */
   describe(job: GpuJob): Description {
     const { metadata, status } = job;
-    const problems = templateProblems(job.spec, this.#settings.gpuResource);
-    if (problems.length > 0) return { obstacle: { reason: "InvalidSpec", message: problems.join("; ") } };
+    const { spec, problems } = this.#templateOf(job);
+    if (!spec) return { obstacle: { reason: "InvalidSpec", message: problems.join("; ") } };
     // A placed gang stays in its queue, whatever becomes of the queue.
     const queue = (status.placement && status.queue) || this.queueOf(job);
     if (typeof queue !== "string") return { obstacle: queue };
 
-    const spec = schedulingSpec.parse(job.spec.template.spec);
     const namespace = metadata.namespace ?? "";
     const claims = (spec.volumes ?? []).flatMap(
       ({ persistentVolumeClaim }) => persistentVolumeClaim?.claimName ?? [],
@@ -100,6 +106,7 @@ export class Describer {
         queue,
         state: { phase: "waiting" },
         settings: this.#settings,
+        template: spec,
         limitRanges: this.#limitRangesIn(namespace),
         runtimeClass: this.#runtimeClasses.get(spec.runtimeClassName ?? ""),
         volumes: claims.flatMap(volumeOf),
@@ -111,6 +118,12 @@ export class Describer {
     } catch (error) {
       return { obstacle: { reason: "InvalidSpec", message: messageOf(error) } };
     }
+  }
+
+  #templateOf({ spec }: GpuJob): TemplateReading {
+    const reading = this.#templates.get(spec) ?? readTemplate(spec, this.#settings.gpuResource);
+    this.#templates.set(spec, reading);
+    return reading;
   }
 
   #missingPiece(

@@ -1,32 +1,29 @@
 import { EventEmitter } from "node:events";
-import { setImmediate } from "node:timers/promises";
 import type { Informer } from "../../backends/kube/informer.ts";
 import type { Informers } from "../../backends/kube/informers.ts";
-import type { Cause, Patience } from "../../core/gpujob/assess.ts";
-import { lostAt } from "../../core/gpujob/node-health.ts";
-import { larger, placedState, type Standing, stillValid } from "../../core/gpujob/standing.ts";
+import type { Patience } from "../../core/gpujob/assess.ts";
+import { type Outlook, predecessorOf } from "../../core/gpujob/predecessors.ts";
+import { afterDecision, larger, placedState, type Standing, stillValid } from "../../core/gpujob/standing.ts";
 import { SUSPENDED } from "../../core/gpujob/transitions.ts";
-import { jobOf, outOfTheWayAt, rankOf } from "../../core/gpujob/workers.ts";
+import { rankOf } from "../../core/gpujob/workers.ts";
 import { Scheduler } from "../../core/scheduling/scheduler.ts";
 import { toFleetNode, toQueuePolicy } from "../../core/scheduling/translate.ts";
 import type { Decision, FleetSettings, Gang, GangState } from "../../core/scheduling/types.ts";
 import { type Node, nodes } from "../../crds/kubernetes/node.ts";
-import { type Pod, pods } from "../../crds/kubernetes/pod.ts";
+import { pods } from "../../crds/kubernetes/pod.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import { type GpuJob, gpuJobs, jobFinished } from "../../crds/schemas/gpujob.ts";
 import { gpuQueues } from "../../crds/schemas/gpuqueue.ts";
 import { Describer, type Description } from "./describer.ts";
 import type { Gate } from "./gate.ts";
 import { Occupancy } from "./occupancy.ts";
+import { followStaleJobs } from "./stale-jobs.ts";
 
 export interface LedgerOptions {
   settings: FleetSettings;
   patience: Patience;
   gates: Gate[];
 }
-
-/** A change to a queue touches every waiting job, and must not hold up the event loop. */
-const JOBS_A_SLICE = 200;
 
 /**
  * Keeps the scheduler in step with the cluster, on every replica. All that it knows comes from objects, but for
@@ -75,7 +72,10 @@ export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }
       if (job) this.sync(job);
       else if (previous) this.#remove(key, previous.metadata.uid);
     });
-    this.#followSurroundings();
+    followStaleJobs(this.jobs, this.describer, (job) => {
+      this.sync(job);
+      this.emit("stale", keyOf(job.metadata));
+    });
   }
 
   standing(job: GpuJob): Standing {
@@ -113,21 +113,7 @@ export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }
       const job = this.jobs.get(keyOf(gang));
       const standing = this.#standings.get(gang.id);
       if (!job || !standing) return [];
-      const { attempt } = job.status;
-      if (decision.type === "wait") {
-        standing.wait = { reason: decision.reason, message: decision.message };
-      } else if (decision.type === "preempt") {
-        standing.preemption = { by: decision.gang, attempt: standing.offer?.attempt ?? attempt };
-      } else {
-        const placement = { model: decision.model, nodes: [...decision.nodes], domains: decision.domains };
-        standing.offer = {
-          gang,
-          placement,
-          at: Date.now(),
-          attempt: attempt + 1,
-          generation: job.metadata.generation,
-        };
-      }
+      Object.assign(standing, afterDecision(decision, job, standing, Date.now()));
       return [keyOf(gang)];
     });
   }
@@ -153,13 +139,9 @@ export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }
     }
   }
 
-  /** When the last of these pods stops holding up a new attempt. */
-  clearAt(pods: Pod[], asIfLost = false): number {
-    const { notReadyMs, unreachableMs } = this.options.patience;
-    return pods.reduce((latest, pod) => {
-      const lost = asIfLost || Date.now() >= lostAt(this.nodes.get(pod.spec.nodeName ?? ""), notReadyMs);
-      return Math.max(latest, outOfTheWayAt(pod, lost, unreachableMs));
-    }, 0);
+  /** The nodes and the time, as they are now. */
+  outlook(): Outlook {
+    return { node: (name) => this.nodes.get(name), patience: this.options.patience, now: Date.now() };
   }
 
   /** Admission may have added to what a worker takes. A pod never lowers the count, since a tenant can forge one. */
@@ -173,7 +155,9 @@ export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }
   #queueUp(job: GpuJob, standing: Standing, { gang, obstacle }: Description): Gang | undefined {
     const { interruption } = job.status;
     const retryAt = Date.parse(interruption?.retryAt ?? "");
-    standing.obstacle = (job.spec.suspend ? SUSPENDED : obstacle) ?? this.#predecessor(job);
+    standing.obstacle =
+      (job.spec.suspend ? SUSPENDED : obstacle) ??
+      predecessorOf(job, this.occupancy.podsOf(keyOf(job.metadata)), this.outlook());
     if (!standing.obstacle && Date.now() < retryAt)
       Object.assign(standing, { obstacle: interruption, retryAt });
     return standing.obstacle || this.#atGate(job) ? undefined : gang;
@@ -183,46 +167,11 @@ export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }
     return !job.status.cleared && this.options.gates.some((gate) => gate.concerns(job));
   }
 
-  /** Two attempts never run at once. And a job that was deleted and applied again would meet its old pods' names. */
-  #predecessor(job: GpuJob): Cause | undefined {
-    const old = this.occupancy.podsOf(keyOf(job.metadata));
-    const blocker = old.find((pod) => {
-      const uncollected = jobOf(pod)?.uid !== job.metadata.uid && !pod.metadata.deletionTimestamp;
-      return uncollected || this.clearAt([pod]) > Date.now();
-    });
-    return (
-      blocker && { reason: "Replacing", message: `waits for the earlier pod ${blocker.metadata.name} to end` }
-    );
-  }
-
   #remove(key: string, uid: string): void {
     if (this.#launching.has(uid)) return;
     this.#standings.delete(uid);
     this.scheduler.removeGang(uid);
     this.occupancy.cover(key, undefined);
     this.emit("change");
-  }
-
-  #followSurroundings(): void {
-    const ALL = "*";
-    const unplacedIn = this.jobs.index(({ metadata, status }) =>
-      status.placement ? [] : [metadata.namespace ?? "", ALL],
-    );
-    const stale = new Set<string>();
-    const catchUp = async (): Promise<void> => {
-      let done = 0;
-      for (const key of stale) {
-        const job = this.jobs.get(key);
-        if (job) this.sync(job);
-        this.emit("stale", key);
-        stale.delete(key);
-        if (++done % JOBS_A_SLICE === 0 && stale.size > 0) await setImmediate();
-      }
-    };
-    this.describer.onChange((namespace = ALL) => {
-      const idle = stale.size === 0;
-      for (const { metadata } of unplacedIn(namespace)) stale.add(keyOf(metadata));
-      if (idle) void catchUp();
-    });
   }
 }

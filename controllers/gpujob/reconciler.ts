@@ -1,6 +1,7 @@
 import { LRUCache } from "lru-cache";
 import { type Attempt, assess, type Cause, hardwareFault } from "../../core/gpujob/assess.ts";
 import { factsOf, healthOf } from "../../core/gpujob/health.ts";
+import { clearAt } from "../../core/gpujob/predecessors.ts";
 import * as transition from "../../core/gpujob/transitions.ts";
 import { sortWorkers, type Workers } from "../../core/gpujob/workers.ts";
 import { clip } from "../../crds/fields.ts";
@@ -100,7 +101,7 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
     if (obstacle && retryAt) return { status: transition.waiting(status, obstacle), lookAgainAt: retryAt };
     const blocker = obstacle ?? this.#hopeless(job);
     if (blocker) {
-      if (this.#ledger.clearAt(strays) <= Date.now()) await this.#gates.release(job);
+      if (this.#outOfTheWay(strays)) await this.#gates.release(job);
       const lookAgainAt = POLLED.has(blocker.reason) ? Date.now() + POLL_MS : undefined;
       return { status: { ...transition.waiting(status, blocker), cleared: undefined }, lookAgainAt };
     }
@@ -207,8 +208,8 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
     const pods = ranks.filter((pod) => pod !== undefined);
     await deletePods(this.#leadership, pods);
     // A pod that is long overdue keeps only its own GPUs, and holds up only its own job.
-    const clearAt = this.#ledger.clearAt([...pods, ...strays], true);
-    if (clearAt > attempt.now) return { status, lookAgainAt: Math.min(clearAt, attempt.now + POLL_MS) };
+    const goneAt = clearAt([...pods, ...strays], attempt, true);
+    if (goneAt > attempt.now) return { status, lookAgainAt: Math.min(goneAt, attempt.now + POLL_MS) };
     return { status: transition.released(status) };
   }
 
@@ -216,16 +217,20 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
     const pods = ranks.filter((pod) => pod !== undefined);
     await haltPods(this.#leadership, pods);
     if (!job.status.cleared) return { status: job.status };
-    if (this.#ledger.clearAt([...pods, ...strays]) > Date.now()) return { lookAgainAt: Date.now() + POLL_MS };
+    if (!this.#outOfTheWay([...pods, ...strays])) return { lookAgainAt: Date.now() + POLL_MS };
     await this.#gates.release(job);
     return { status: { ...job.status, cleared: undefined } };
   }
 
+  #outOfTheWay(pods: Pod[]): boolean {
+    const outlook = this.#ledger.outlook();
+    return clearAt(pods, outlook) <= outlook.now;
+  }
+
   #attempt(job: GpuJob, ranks: (Pod | undefined)[]): Attempt {
-    const { nodes, options } = this.#ledger;
-    const { now, notes } = this.#look(job);
+    const { notes } = this.#look(job);
     const launched = job.status.phase !== "Starting" || notes.launched === true;
-    return { job, ranks, node: (name) => nodes.get(name), launched, patience: options.patience, now };
+    return { ...this.#ledger.outlook(), job, ranks, launched };
   }
 
   #look({ metadata, status }: GpuJob): { now: number; notes: Notes } {

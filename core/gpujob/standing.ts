@@ -1,5 +1,5 @@
 import type { GpuJob, Placement } from "../../crds/schemas/gpujob.ts";
-import type { Demand, Gang, GangState, Wait } from "../scheduling/types.ts";
+import type { Decision, Demand, Gang, GangState, Wait } from "../scheduling/types.ts";
 import type { Cause } from "./assess.ts";
 
 /** A placement that the scheduler has set aside for one attempt of one version of a job. */
@@ -29,6 +29,23 @@ export function larger(a: Demand, b: Demand): Demand {
   const resources = names.map((name) => [name, Math.max(a.resources[name] ?? 0, b.resources[name] ?? 0)]);
   const hostPorts = b.hostPorts.length > a.hostPorts.length ? b.hostPorts : a.hostPorts;
   return { gpus: Math.max(a.gpus, b.gpus), resources: Object.fromEntries(resources), hostPorts };
+}
+
+/** What a decision changes for a job that it names: the one that waits, is placed, or is a victim. */
+export function afterDecision(
+  decision: Decision,
+  { metadata, status }: GpuJob,
+  { offer }: Standing,
+  now: number,
+): Standing {
+  const { gang } = decision;
+  if (decision.type === "wait") return { wait: { reason: decision.reason, message: decision.message } };
+  if (decision.type === "preempt")
+    return { preemption: { by: gang, attempt: offer?.attempt ?? status.attempt } };
+  const placement = { model: decision.model, nodes: [...decision.nodes], domains: decision.domains };
+  return {
+    offer: { gang, placement, at: now, attempt: status.attempt + 1, generation: metadata.generation },
+  };
 }
 
 /** Drops the decisions that status now shows, or that a change to the job has overtaken. */

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { type Container, schedulingSpec } from "../../crds/kubernetes/pod.ts";
+import { type Container, type SchedulingSpec, schedulingSpec } from "../../crds/kubernetes/pod.ts";
 import type { GpuJobSpec } from "../../crds/schemas/gpujob.ts";
 import { describeIssues, messageOf } from "../errors.ts";
 import { parseQuantity } from "../quantity.ts";
@@ -39,14 +39,24 @@ export const WEKA_CLAIM_PREFIX = "tutti-weka-";
 
 const ROOT = "spec.template.spec";
 
-/** What is wrong with the parts of a template that the CRD leaves open, each with its path and its fix. */
-export function templateProblems({ template }: GpuJobSpec, gpuResource: string): string[] {
-  const editable = editableSpec.safeParse(template.spec);
-  if (!editable.success) return [describeIssues(editable.error, ROOT)];
-  const parsed = schedulingSpec.safeParse(template.spec);
-  if (!parsed.success) return [describeIssues(parsed.error, ROOT)];
+/** A sound template's bearing on placement, or else its problems, each with its path and its fix. */
+export interface TemplateReading {
+  spec?: SchedulingSpec;
+  problems: string[];
+}
 
-  const { containers, initContainers = [], resources, schedulingGates = [], volumes = [] } = parsed.data;
+/** Checks the parts of a template that the CRD leaves open. */
+export function readTemplate({ template }: GpuJobSpec, gpuResource: string): TemplateReading {
+  const editable = editableSpec.safeParse(template.spec);
+  if (!editable.success) return { problems: [describeIssues(editable.error, ROOT)] };
+  const { data: spec, error } = schedulingSpec.safeParse(template.spec);
+  if (!spec) return { problems: [describeIssues(error, ROOT)] };
+  const problems = problemsOf(spec, gpuResource);
+  return problems.length > 0 ? { problems } : { spec, problems };
+}
+
+function problemsOf(spec: SchedulingSpec, gpuResource: string): string[] {
+  const { containers, initContainers = [], resources, schedulingGates = [], volumes = [] } = spec;
   return [
     ...(schedulingGates.length > 0
       ? [`${ROOT}.schedulingGates: a gated pod would hold its GPUs idle; use spec.suspend`]

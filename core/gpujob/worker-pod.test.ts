@@ -1,7 +1,7 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { DEFAULT_FLEET_SETTINGS } from "../scheduling/translate.ts";
-import { templateProblems } from "./template.ts";
+import { readTemplate } from "./template.ts";
 import { workerPod } from "./worker-pod.ts";
 
 const job = (spec, metadata) => ({
@@ -50,10 +50,13 @@ test("a template cannot forge its rank, and its variables can refer to ours", ()
 
 test("a template's problems are named by path", () => {
   const resources = { limits: { "nvidia.com/gpu": 1, cpu: 0.5 }, requests: { memory: "1 Gi" } };
-  assert.equal(templateProblems(job({ containers: [{ name: "a", resources }] }).spec, "nvidia.com/gpu"), [
-    'spec.template.spec.containers[0].resources.requests[memory]: "1 Gi" is not a quantity; write it like 500m, 2 or 180Gi',
-    "spec.template.spec.containers[0].resources.limits[nvidia.com/gpu]: ask for GPUs with spec.gpusPerWorker instead",
-  ]);
+  assert.equal(
+    readTemplate(job({ containers: [{ name: "a", resources }] }).spec, "nvidia.com/gpu").problems,
+    [
+      'spec.template.spec.containers[0].resources.requests[memory]: "1 Gi" is not a quantity; write it like 500m, 2 or 180Gi',
+      "spec.template.spec.containers[0].resources.limits[nvidia.com/gpu]: ask for GPUs with spec.gpusPerWorker instead",
+    ],
+  );
 });
 
 test("a grace period is capped, an empty key reads as absent, and what would idle or borrow a mount is refused", () => {
@@ -62,13 +65,15 @@ test("a grace period is capped, an empty key reads as absent, and what would idl
     workerPod(job({ containers, terminationGracePeriodSeconds: seconds }), provisions).spec
       .terminationGracePeriodSeconds;
   assert.equal([undefined, 120, 1e9].map(graceOf), [30, 120, 600]);
-  const problemsOf = (spec) => templateProblems(job({ containers, ...spec }).spec, "nvidia.com/gpu").join();
+  const problemsOf = (spec) =>
+    readTemplate(job({ containers, ...spec }).spec, "nvidia.com/gpu").problems.join();
   assert.is(problemsOf({ nodeSelector: null, tolerations: null, volumes: null }), "");
   assert.match(problemsOf({ schedulingGates: [{ name: "x" }] }), "use spec.suspend");
   assert.match(
     problemsOf({ volumes: [{ name: "v", persistentVolumeClaim: { claimName: "tutti-weka-1" } }] }),
     "use spec.weka",
   );
+  assert.match(problemsOf({ nodeSelector: "all" }), "spec.template.spec.nodeSelector: ");
 });
 
 test.run();

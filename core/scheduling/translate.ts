@@ -1,7 +1,7 @@
 // From Kubernetes objects to what the scheduler takes in.
 import type { LimitRange, PersistentVolume, RuntimeClass } from "../../crds/kubernetes/builtin.ts";
 import type { Node } from "../../crds/kubernetes/node.ts";
-import { type Pod, podEnded, type SchedulingSpec, schedulingSpec } from "../../crds/kubernetes/pod.ts";
+import { type Pod, podEnded, type SchedulingSpec } from "../../crds/kubernetes/pod.ts";
 import type { GpuJobSpec } from "../../crds/schemas/gpujob.ts";
 import type { GpuQueueSpec } from "../../crds/schemas/gpuqueue.ts";
 import {
@@ -12,7 +12,7 @@ import {
   WEKA_READY,
 } from "../../crds/schemas/node-inventory.ts";
 import { parseDuration } from "../duration.ts";
-import { describeIssues, messageOf } from "../errors.ts";
+import { messageOf } from "../errors.ts";
 import { modelOf } from "../gpu/model.ts";
 import { parseQuantity } from "../quantity.ts";
 import { allocatableOf, podDemand, templateDemand } from "./demand.ts";
@@ -121,6 +121,7 @@ export interface GangSource {
 
 export interface GangContext extends Pick<Gang, "id" | "queue" | "state" | "previousNodes" | "preemptions"> {
   settings: FleetSettings;
+  template: SchedulingSpec;
   /** Of the job's namespace. */
   limitRanges?: readonly LimitRange[];
   runtimeClass?: RuntimeClass;
@@ -132,7 +133,7 @@ export interface GangContext extends Pick<Gang, "id" | "queue" | "state" | "prev
 /** Throws an error that names the field when the spec is malformed. A job that was never applied is the youngest. */
 export function toGang({ metadata, spec }: GangSource, context: GangContext): Gang {
   const { id, queue, state, previousNodes, preemptions, settings, limitRanges = [], runtimeClass } = context;
-  const template = parseTemplate(spec);
+  const { template } = context;
   const footprint = { ...template, overhead: runtimeClass?.overhead?.podFixed };
   const { minMemory, ...filter } = spec.gpu ?? {};
   const { maxRuntime } = spec;
@@ -170,12 +171,6 @@ function inField<T>(field: string, parse: () => T): T {
   } catch (error) {
     throw new Error(`${field}: ${messageOf(error)}`);
   }
-}
-
-function parseTemplate(spec: GpuJobSpec): SchedulingSpec {
-  const { data, error } = schedulingSpec.safeParse(spec.template.spec);
-  if (data) return data;
-  throw new Error(describeIssues(error, "spec.template.spec"));
 }
 
 function constraintsOf(template: SchedulingSpec, context: GangContext): Constraints {
