@@ -5,6 +5,8 @@ import type { Leadership } from "../runtime/loop.ts";
 import type { Reconciler } from "../runtime/reconciler.ts";
 
 const MIRROR_EVERY_MS = 2000;
+/** A job that is deleted while its pods are being made is counted until they are, and no event says when that is. */
+const RECOUNT_MS = 30_000;
 
 /** Mirrors each queue's use into its status. The sharing itself is the scheduler's work. */
 export function gpuQueueReconciler(
@@ -28,7 +30,13 @@ export function gpuQueueReconciler(
       if (current && now < next) return { againInMs: next - now };
       const { usedGpus, borrowedGpus, running, pending } = usageOf(metadata.name);
       due.set(metadata.name, now + MIRROR_EVERY_MS);
-      return { state: "Ready", reason: "Open", status: { usedGpus, borrowedGpus, running, pending } };
+      const againInMs = running > 0 ? RECOUNT_MS : undefined;
+      return {
+        state: "Ready",
+        reason: "Open",
+        status: { usedGpus, borrowedGpus, running, pending },
+        againInMs,
+      };
     },
     async gone(name): Promise<void> {
       due.delete(name);
