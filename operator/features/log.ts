@@ -6,7 +6,6 @@ import type { Nats } from "../../backends/jetstream/connection.ts";
 import { Audit } from "../../backends/jetstream/log/audit.ts";
 import { Logs } from "../../backends/jetstream/log/logs.ts";
 import { LogStore } from "../../backends/jetstream/log/store.ts";
-import { loadSigningSeed } from "../../backends/kube/signing-key.ts";
 import { JobAudit } from "../../controllers/log/job-audit.ts";
 import { dependenciesOf, LogReconciler } from "../../controllers/log/reconciler.ts";
 import { runController } from "../../controllers/runtime/loop.ts";
@@ -24,7 +23,7 @@ export interface LogFeature extends Feature {
 export async function startLogs(context: Context, nats: Nats, etcd: Etcd): Promise<LogFeature> {
   const { kube, informers, config, registry } = context;
   let jobAudit: JobAudit | undefined;
-  const store = new LogStore(nats, await loadSigningSeed(kube, context.namespace), countCommits(registry));
+  const store = new LogStore(nats, await context.signingSeed(), countCommits(registry));
   const objects = informers.of(logKind);
   const logs = new Logs(store, objects, kube);
   const audit = new Audit(logs, context.log, context.signal);
