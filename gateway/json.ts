@@ -1,5 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import type { z } from "zod";
+import { parseDuration } from "../core/duration.ts";
 import { describeIssues, messageOf } from "../core/errors.ts";
 import { GatewayError } from "./errors.ts";
 
@@ -35,6 +36,26 @@ export function parseInput<T>(schema: z.ZodType<T>, input: unknown, part: "query
   });
 }
 
+/** A caller's duration in milliseconds, or a 400 that names the field and its bounds. */
+export function durationOf(
+  field: string,
+  text: string | undefined,
+  least: string,
+  most: string,
+): number | undefined {
+  if (text === undefined) return undefined;
+  try {
+    const milliseconds = parseDuration(text);
+    if (milliseconds >= parseDuration(least) && milliseconds <= parseDuration(most)) return milliseconds;
+    throw new Error(`it must be from ${least} to ${most}`);
+  } catch (error) {
+    throw new GatewayError(400, `invalid ${field}: ${messageOf(error)}`, {
+      code: "INVALID_PAYLOAD",
+      details: { field },
+    });
+  }
+}
+
 function invalidPayload(message: string): GatewayError {
   return new GatewayError(400, message, { code: "INVALID_PAYLOAD" });
 }
@@ -51,6 +72,9 @@ function isDeeperThan(bytes: Buffer, limit: number): boolean {
 }
 
 function endOfString(bytes: Buffer, from: number): number {
+  const quote = bytes.indexOf(QUOTE, from);
+  if (quote < 0) return bytes.length;
+  if (bytes[quote - 1] !== BACKSLASH) return quote;
   let at = from;
   while (at < bytes.length && bytes[at] !== QUOTE) at += bytes[at] === BACKSLASH ? 2 : 1;
   return at;

@@ -3,8 +3,6 @@ import { z } from "zod";
 import { NatsUnavailableError } from "../../backends/jetstream/connection.ts";
 import type { Logs } from "../../backends/jetstream/log/logs.ts";
 import { PAGE_ENTRIES, type Page } from "../../backends/jetstream/log/reader.ts";
-import { parseDuration } from "../../core/duration.ts";
-import { messageOf } from "../../core/errors.ts";
 import {
   ackRequest,
   appendReply,
@@ -19,6 +17,7 @@ import { toBase64 } from "../../core/ledger/bytes.ts";
 import { LIMITS } from "../../core/ledger/entry.ts";
 import { LogError, type LogProblem } from "../../core/ledger/errors.ts";
 import { GatewayError } from "../errors.ts";
+import { durationOf } from "../json.ts";
 import { Content, EventStream, type ServerEvent, TEXT_TYPE } from "../replies.ts";
 import { type Call, defineRoute, type Route } from "../route.ts";
 
@@ -174,22 +173,6 @@ export async function* eventsOf(pages: AsyncIterable<Page>): AsyncGenerator<Serv
       serialised.get(page) ?? page.entries.map((entry) => ({ id: entry.index, data: JSON.stringify(entry) }));
     serialised.set(page, events);
     yield events;
-  }
-}
-
-export function durationOf(
-  field: string,
-  text: string | undefined,
-  least: string,
-  most: string,
-): number | undefined {
-  if (text === undefined) return undefined;
-  try {
-    const milliseconds = parseDuration(text);
-    if (milliseconds >= parseDuration(least) && milliseconds <= parseDuration(most)) return milliseconds;
-    throw new Error(`it must be from ${least} to ${most}`);
-  } catch (error) {
-    throw new LogError("invalid", `invalid ${field}: ${messageOf(error)}`, { field });
   }
 }
 

@@ -27,8 +27,8 @@ import {
 } from "../../core/tasks/task.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
 import { GatewayError } from "../errors.ts";
+import { durationOf } from "../json.ts";
 import { type Call, defineRoute, type Route } from "../route.ts";
-import { durationOf } from "./logs.ts";
 
 export interface TaskDeps {
   tasks: Tasks;
