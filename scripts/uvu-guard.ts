@@ -2,10 +2,11 @@
 // `details` is an object, and any error in a `before` hook.
 import { inspect } from "node:util";
 import * as uvu from "uvu";
+import { messageOf } from "../core/errors.ts";
 
 type Handler = uvu.Callback<uvu.Context>;
 
-function isPrintable(error: unknown): boolean {
+function isPrintable(error: unknown): error is Error {
   return error instanceof Error && (!("details" in error) || typeof (error.details || "") === "string");
 }
 
@@ -14,9 +15,12 @@ function withPrintableFailure(handler: Handler): Handler {
     try {
       await handler(context);
     } catch (error) {
-      throw isPrintable(error)
-        ? error
-        : Object.assign(new Error(inspect(error, { depth: 4 })), { stack: "\n" });
+      if (!isPrintable(error)) throw Object.assign(new Error(inspect(error, { depth: 4 })), { stack: "\n" });
+      // uvu prints no cause, and "fetch failed" alone says nothing.
+      const cause = error.cause === undefined ? "" : messageOf(error.cause);
+      if (!error.message.includes(cause))
+        Object.defineProperty(error, "message", { value: `${error.message}: ${cause}` });
+      throw error;
     }
   };
 }

@@ -8,6 +8,7 @@ import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { logs } from "../../crds/schemas/log.ts";
 import { refusedRequests } from "../../sandbox/control-plane/audit.ts";
 import { example, judge } from "../../sandbox/examples.ts";
+import { httpGet } from "../../sandbox/process/probe.ts";
 import { crdManifests } from "../../sandbox/tutti/manifests.ts";
 import { equipNode } from "../agent/support/equip.ts";
 import { NAMESPACE, render } from "../chart/helm.ts";
@@ -71,9 +72,12 @@ async function interruptAdmission(signal, job) {
   assert.is((await running(job)).status.attempt, 1);
   assert.is((await team.list(runningPods, `tutti.dev/job=${job}`)).length, 2);
   assert.equal(await steadyState(), steady);
-  await eventually(async () =>
-    (await release.pods("operator")).every(({ status }) => status.containerStatuses[0].ready),
-  );
+  // A leader that was told to stop still drains, and counts as ready, so wait for the container that follows it.
+  await eventually(async () => {
+    const pods = await release.pods("operator");
+    assert.not.ok(containersOf(pods).includes(containersOf([leader])[0]), "the old leader is still there");
+    return pods.every(({ status }) => status.containerStatuses[0].ready);
+  });
   return gapMs;
 }
 
@@ -205,10 +209,11 @@ test("every metric and label that the alerts and the dashboard name is exported"
     ...operators.map(({ status }) => `${status.podIP}:8080`),
     `${agents[0].status.podIP}:9410`,
   ];
-  const scrapes = await Promise.all(
-    targets.map(async (target) => (await fetch(`http://${target}/metrics`)).text()),
-  );
-  assert.equal(unexported(scrapes.join("\n")), []);
+  // Some appear only once the new leader has mirrored the examples' state.
+  await eventually(async () => {
+    const scrapes = await Promise.all(targets.map((target) => httpGet(`http://${target}/metrics`)));
+    assert.equal(unexported(scrapes.join("\n")), []);
+  });
 });
 
 test("helm upgrade replaces the operator and the agents, and disturbs nothing else", async () => {

@@ -1,3 +1,4 @@
+import { concurrently } from "../../backends/concurrently.ts";
 import type { KubeClient, Manifest } from "../../backends/kube/client.ts";
 import { labelsOf } from "../../core/gpu/labels.ts";
 import { PROFILES, type ProfileName } from "../../core/gpu/profiles.ts";
@@ -99,13 +100,9 @@ export function readyCondition(status: "True" | "False" | "Unknown"): object {
 export async function createNodes(kube: KubeClient, manifests: NodeManifest[]): Promise<void> {
   const isSchedulable = (node?: Node): boolean =>
     !node?.spec.taints?.some(({ key }) => key === NOT_READY_TAINT);
-  const queue = manifests.values();
-  const createRest = async (): Promise<void> => {
-    for (const manifest of queue) {
-      if (isSchedulable(await kube.create(nodes, manifest))) continue;
-      const { name } = manifest.metadata;
-      await until(`${name} to be schedulable`, async () => isSchedulable(await kube.get(nodes, { name })));
-    }
-  };
-  await Promise.all(Array.from({ length: CREATED_AT_ONCE }, createRest));
+  await concurrently(manifests, CREATED_AT_ONCE, async (manifest) => {
+    if (isSchedulable(await kube.create(nodes, manifest))) return;
+    const { name } = manifest.metadata;
+    await until(`${name} to be schedulable`, async () => isSchedulable(await kube.get(nodes, { name })));
+  });
 }

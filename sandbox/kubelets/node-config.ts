@@ -59,6 +59,8 @@ async function kubeletConfig({ name, address }: NodeNetwork, { authority }: Cont
     makeIPTablesUtilChains: false,
     // A device plugin's resources reach the Node only this often.
     nodeStatusUpdateFrequency: "1s",
+    // Or a container that a test kills twice would stay down for ten seconds.
+    crashLoopBackOff: { maxContainerRestartPeriod: "1s" },
     // The node shares the host's disk and memory, and must not manage or judge them.
     failCgroupV1: false,
     failSwapOn: false,

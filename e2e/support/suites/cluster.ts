@@ -1,3 +1,4 @@
+import { concurrently } from "../../../backends/concurrently.ts";
 import { messageOf } from "../../../core/errors.ts";
 import { auditArgs, refusedRequests } from "../../../sandbox/control-plane/audit.ts";
 import { startSandbox } from "../../../sandbox/sandbox.ts";
@@ -36,14 +37,10 @@ export async function runClusterSuite(files: string[]): Promise<Tally[]> {
   };
   for (const server of tutti.servers) server.onCrash = (error) => fail(messageOf(error));
   const env = { [ACCESS_VARIABLE]: JSON.stringify(accessTo(tutti)) };
-  const queue = files.values();
-  const runRest = async (): Promise<void> => {
-    for (const file of queue) {
-      if (!interruption.signal.aborted)
-        tallies.push(await runTestFiles([file], { env, holdOutput: files.length > 1 }));
-    }
-  };
-  await Promise.all(Array.from({ length: FILES_AT_ONCE }, runRest));
+  await concurrently(files, FILES_AT_ONCE, async (file) => {
+    if (!interruption.signal.aborted)
+      tallies.push(await runTestFiles([file], { env, holdOutput: files.length > 1 }));
+  });
   const refused = mode === "sandbox" ? await refusedRequests(tutti.dir) : [];
   if (refused.length > 0)
     fail(
