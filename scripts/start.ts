@@ -73,7 +73,7 @@ async function start(): Promise<boolean> {
         : `Not every example is in its expected state. The logs are in ${options.dir}.`,
     );
     if (values.once) return;
-    console.log(`\n${await welcome(options)}\n\nThe console (each link works once):`);
+    console.log(`\n${welcome(options)}\n\nThe console (each link works once):`);
     const cluster = await findCluster({ kubeconfig: controlPlane.kubeconfig });
     // Empty, so that the variables of another sandbox in this shell do not count.
     const { transport } = await connect({ cluster, gateway: "", token: "" });

@@ -87,6 +87,11 @@ test("a detached sandbox runs the examples and serves the SDK, brings a crashed 
       await run("sh", ["-c", '. "$0/env" && "$1" program.mjs', dir, node], { cwd: project }),
       "placed\n",
     );
+    const withoutKubectl = { env: { PATH: dir } };
+    assert.match(
+      await run("/bin/sh", ["-c", '. "$0/env" && kubectl get gpujobs', dir], withoutKubectl),
+      "pretrain",
+    );
     const script = await kubectl.run(["get", `--raw=${PROXY_PREFIX}/console/main.js`]);
     assert.match(script, "Waiting for you", "the console is served");
     assert.is((await sandbox("status")).code, 0);

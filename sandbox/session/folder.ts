@@ -1,5 +1,5 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { shellQuote } from "../process/shell.ts";
 
 export const DEFAULT_DIR = ".sandbox";
@@ -30,8 +30,9 @@ export function clearFolder(dir: string): void {
   for (const name of readdirSync(dir)) if (OWN_FILE.test(name)) rmSync(join(dir, name), { recursive: true });
 }
 
-/** Writes the file that a shell sources to reach the sandbox. */
-export function writeEnvFile(dir: string, env: Record<string, string>): void {
+/** Writes the file that a shell sources to reach the sandbox. A shell that has no kubectl gets the one given. */
+export function writeEnvFile(dir: string, env: Record<string, string>, kubectl: string): void {
   const lines = Object.entries(env).map(([name, value]) => `export ${name}=${shellQuote(value)}\n`);
+  lines.push(`command -v kubectl >/dev/null || export PATH="$PATH":${shellQuote(dirname(kubectl))}\n`);
   writeFileSync(join(dir, "env"), lines.join(""), { mode: 0o600 });
 }

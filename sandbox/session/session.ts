@@ -7,7 +7,7 @@ import type { Server } from "../process/server.ts";
 import { shellQuote } from "../process/shell.ts";
 import { stopRequested } from "../process/signals.ts";
 import { SANDBOX_TOOLS, type Sandbox, startSandbox } from "../sandbox.ts";
-import { findTool, programsNamed } from "../tools/find.ts";
+import { findTool } from "../tools/find.ts";
 import { refuseIfRunning, type SandboxStatus, serveStatus } from "./control.ts";
 import { claimFolder, clearFolder, writeEnvFile } from "./folder.ts";
 
@@ -50,7 +50,7 @@ export async function runSession(
   clearFolder(dir);
   const sandbox = await startSandbox({ dir, fleet });
   resources.defer(sandbox.stop);
-  writeEnvFile(dir, sandbox.tutti.env);
+  writeEnvFile(dir, sandbox.tutti.env, await findTool("kubectl"));
   servers = sandbox.servers;
   for (const server of servers) {
     server.onCrash = async (error) => {
@@ -76,7 +76,7 @@ export function forever(): Promise<never> {
 }
 
 /** What to tell someone whose sandbox is ready. */
-export async function welcome({ dir, fleet }: SessionOptions): Promise<string> {
+export function welcome({ dir, fleet }: SessionOptions): string {
   const nearby = relative(process.cwd(), dir);
   const shown = nearby.startsWith("..") ? dir : `./${nearby}`;
   const nodes = [...parseFleet(fleet)].map(([model, count]) => `${count} ${model}`).join(", ") || "none";
@@ -86,6 +86,6 @@ export async function welcome({ dir, fleet }: SessionOptions): Promise<string> {
     "",
     "To point kubectl and tutti at it, in any shell:",
     `  . ${shellQuote(`${shown}/env`)}`,
-    `  ${programsNamed("kubectl").length > 0 ? "kubectl" : shellQuote(await findTool("kubectl"))} get gpujobs,nodes`,
+    "  kubectl get gpujobs,nodes",
   ].join("\n");
 }

@@ -50,12 +50,12 @@ async function up({ dir, fleet, detach }: DirOptions & { fleet: string; detach?:
     const { detachSession } = await import("../../../sandbox/session/detach.ts");
     await detachSession(options);
     console.log(
-      `${await welcome(options)}\n\nStop it with \`tutti sandbox down\`${dir === DEFAULT_DIR ? "" : " and the same --dir"}.`,
+      `${welcome(options)}\n\nStop it with \`tutti sandbox down\`${dir === DEFAULT_DIR ? "" : " and the same --dir"}.`,
     );
     return;
   }
   await runSession(options, async () => {
-    console.log(`${await welcome(options)}\n\nStop it with Ctrl-C.`);
+    console.log(`${welcome(options)}\n\nStop it with Ctrl-C.`);
     await forever();
   });
 }
