@@ -8,11 +8,14 @@ import type { Demand, HostPort, Resources } from "./types.ts";
 /** In thousandths, the finest that Kubernetes keeps, so that a pod's total is rounded only once. */
 type Amounts = Map<string, number>;
 
+/** Beyond any node, and small enough that no sum is infinite. */
+const MOST = 2 ** 63;
+
 function amountsOf(list: ResourceList | null | undefined, field: string): Amounts {
   return new Map(
     Object.entries(list ?? {}).map(([name, quantity]) => {
       try {
-        return [name, thousandthsOf(parseQuantity(quantity))];
+        return [name, thousandthsOf(Math.min(parseQuantity(quantity), MOST))];
       } catch (error) {
         throw new Error(`${field}.${name}: ${messageOf(error)}`);
       }

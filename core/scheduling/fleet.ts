@@ -5,7 +5,7 @@ import type { Demand, FleetNode, Gang, HostPort } from "./types.ts";
 
 /** The name under which GPUs are counted beside other resources. No Kubernetes resource can have it. */
 export const GPUS = "#gpus";
-export const NODE_RANK = 0;
+const NODE_RANK = 0;
 export const NVLINK_RANK = 1;
 export const POOL_RANK = LEVELS.length;
 
@@ -123,9 +123,7 @@ export class Fleet {
     const moved =
       before?.gpu?.model !== node?.gpu?.model || !isDeepStrictEqual(before?.domains, node?.domains);
     host.node = node;
-    host.leavingGpus = 0;
-    host.free = new Map(node ? [[GPUS, node.gpus], ...Object.entries(node.resources)] : []);
-    for (const [claim, pods] of host.claims) charge(host, claim, pods);
+    recount(host);
     if (moved) this.#move(host);
     this.#touch(host, true);
     this.#forgetIfUnused(host);
@@ -149,7 +147,9 @@ export class Fleet {
   remove(claim: Claim): void {
     for (const [host, pods] of claim.hosts) {
       host.claims.delete(claim);
-      charge(host, claim, -pods);
+      // Anyone can bind a pod that asks for 1E of CPU, and taking that back would not undo the rounding.
+      if (isExact(host, claim)) charge(host, claim, -pods);
+      else recount(host);
       this.#touch(host);
       this.#forgetIfUnused(host);
     }
@@ -213,6 +213,17 @@ export class Fleet {
 function charge(host: Host, claim: Claim, pods: number): void {
   if (claim.endsAt === LEAVING) host.leavingGpus += pods * (claim.needs.get(GPUS) ?? 0);
   for (const [name, amount] of claim.needs) host.free.set(name, (host.free.get(name) ?? 0) - amount * pods);
+}
+
+function isExact({ free }: Host, { needs }: Claim): boolean {
+  return needs.keys().every((name) => Number.isSafeInteger(free.get(name)));
+}
+
+function recount(host: Host): void {
+  const { node, claims } = host;
+  host.leavingGpus = 0;
+  host.free = new Map(node ? [[GPUS, node.gpus], ...Object.entries(node.resources)] : []);
+  for (const [claim, pods] of claims) charge(host, claim, pods);
 }
 
 function childOf(parent: Domain, name: string, rank: number): Domain {

@@ -3,7 +3,7 @@ import * as assert from "uvu/assert";
 import { INVENTORY_ANNOTATION } from "../../crds/schemas/node-inventory.ts";
 import { PROFILES } from "../gpu/profiles.ts";
 import { simulatedInventory } from "../gpu/simulated.ts";
-import { Cluster, gb200 } from "./fixtures.ts";
+import { Cluster, demand, gang, gb200 } from "./fixtures.ts";
 import { DEFAULT_FLEET_SETTINGS as settings, toFleetNode, toGang, toOccupant } from "./translate.ts";
 
 const nodeOf = (labels, annotations?) => ({
@@ -171,6 +171,24 @@ test("volumes and the RuntimeClass steer the gang, and the GPU taint does not re
     { volumes, runtimeClass: { scheduling: { nodeSelector: { vm: "y" } } } },
   );
   assert.equal(cluster.submit(job)[0].nodes, ["gb200-3"]);
+});
+
+test("a pod that asks for an absurd amount leaves its node's accounts as it found them", () => {
+  for (const amount of ["1E", "1e308"]) {
+    const cluster = new Cluster(1);
+    const containers = [container("a", { cpu: amount, "nvidia.com/gpu": amount })];
+    const pod = {
+      metadata: { deletionTimestamp: "soon" },
+      spec: { nodeName: "gb200-0", containers },
+      status: {},
+    };
+    cluster.scheduler.setOccupant("absurd", toOccupant(pod, settings));
+    cluster.scheduler.removeOccupant("absurd");
+    cluster.submit(gang("exact", 1, { demand: demand(4, { cpu: 144_000 }) }));
+    assert.is(cluster.phaseOf("exact"), "placed", amount);
+    cluster.submit(gang("urgent", 1, { priority: 1 }));
+    assert.equal(cluster.preempted, ["exact"]);
+  }
 });
 
 test("a malformed spec is refused by the name of its field", () => {
