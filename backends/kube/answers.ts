@@ -13,12 +13,13 @@ const REFUSAL_MS = 1000;
 
 /** A bounded cache of slow questions, where a falsy answer is a refusal. Those who ask together share one answer. */
 export class Answers<T> {
-  readonly #known = new LRUCache<string, Known<T>>({ max: MAX_KNOWN });
+  readonly #known: LRUCache<string, Known<T>>;
   readonly #asking = new Map<string, Promise<T>>();
   readonly #ttlMs: number;
   readonly #now: () => number;
 
   constructor(ttlMs: number, now: () => number = () => performance.now()) {
+    this.#known = new LRUCache({ max: MAX_KNOWN, ttl: Math.max(1, ttlMs), ttlAutopurge: true });
     this.#ttlMs = ttlMs;
     this.#now = now;
   }

@@ -22,7 +22,11 @@ export class EventRecorder {
   readonly #kube: KubeClient;
   readonly #log: Warner;
   readonly #lane = bulkhead(1, MAX_WAITING);
-  readonly #series = new LRUCache<string, ObjectRef & { count: number }>({ max: 4096, ttl: 600_000 });
+  readonly #series = new LRUCache<string, ObjectRef & { count: number }>({
+    max: 4096,
+    ttl: 600_000,
+    ttlAutopurge: true,
+  });
 
   constructor(kube: KubeClient, log: Warner) {
     this.#kube = kube;

@@ -3,7 +3,7 @@ import { secrets } from "../../crds/kubernetes/builtin.ts";
 import type { KubeClient } from "./client.ts";
 import { unless } from "./errors.ts";
 
-export const SIGNING_KEY_SECRET = "tutti-signing-key";
+const SIGNING_KEY_SECRET = "tutti-signing-key";
 const SEED_BYTES = 32;
 
 /** The seed of every signing key. The first replica to ask makes it, in a Secret that nothing owns. */
