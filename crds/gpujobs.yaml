@@ -364,6 +364,7 @@ spec:
                   message: "only suspend, priority and queue can change: apply the job under a new name"
               description: The gang to run.
             status:
+              x-kubernetes-map-type: atomic
               description: What Tutti has observed.
               default:
                 observedGeneration: -1

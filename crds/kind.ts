@@ -66,6 +66,8 @@ export function defineKind<Spec, Status>(definition: Definition<Spec, Status>): 
     .extend(definition.status.shape)
     // Flux and Helm take an object with no status for healthy.
     .prefault({ observedGeneration: -1 })
+    // Only Tutti writes it. Owned field by field, it would double the object, and every write would cost more.
+    .meta({ "x-kubernetes-map-type": "atomic" })
     .describe("What Tutti has observed.");
   const schema: z.ZodType = z.object({ metadata: objectMeta, spec: definition.spec, status });
   return {

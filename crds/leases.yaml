@@ -126,6 +126,7 @@ spec:
                   fieldPath: .capacity
                   message: a Barrier is for at most 1000
             status:
+              x-kubernetes-map-type: atomic
               description: What Tutti has observed.
               default:
                 observedGeneration: -1

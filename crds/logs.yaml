@@ -119,6 +119,7 @@ spec:
                   fieldPath: .source
                   message: cannot change; make a Log with a new name
             status:
+              x-kubernetes-map-type: atomic
               description: What Tutti has observed.
               default:
                 observedGeneration: -1

@@ -254,6 +254,7 @@ spec:
                   fieldPath: .wal
                   message: only Tutti appends to a Log named tutti-…; choose another
             status:
+              x-kubernetes-map-type: atomic
               description: What Tutti has observed.
               default:
                 observedGeneration: -1

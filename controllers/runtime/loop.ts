@@ -140,6 +140,8 @@ export class Controller<Spec, Status> {
     return this.#leadership.kube.call(z.unknown(), {
       method: "PATCH",
       path: pathOf(this.#reconciler.kind, { ...metadata, subresource: "status" }),
+      // The status comes from the schema, and a search for unknown fields would decode it twice.
+      query: { fieldValidation: "Ignore" },
       contentType: "application/json-patch+json",
       body: [
         { op: "replace", path: "/metadata/resourceVersion", value: metadata.resourceVersion },

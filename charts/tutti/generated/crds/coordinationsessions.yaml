@@ -241,6 +241,7 @@ spec:
                   message: "a session's terms cannot change under its votes: open a new one"
               description: The terms of the session, which never change.
             status:
+              x-kubernetes-map-type: atomic
               description: What Tutti has observed.
               default:
                 observedGeneration: -1

@@ -494,6 +494,7 @@ spec:
                   message: "a record never changes: write a new one that names this one in provenance.supersedes"
               description: The record. Only signatures can be added to it.
             status:
+              x-kubernetes-map-type: atomic
               description: What Tutti has observed.
               default:
                 observedGeneration: -1

@@ -162,6 +162,7 @@ spec:
                     maxLength: 63
                     pattern: ^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$
             status:
+              x-kubernetes-map-type: atomic
               description: What Tutti has observed.
               default:
                 observedGeneration: -1
