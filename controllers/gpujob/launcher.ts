@@ -24,7 +24,7 @@ import {
 import { nodes } from "../../crds/kubernetes/node.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
 import { controllerOf } from "../../crds/kubernetes/resource.ts";
-import { type GpuJob, gpuJobs } from "../../crds/schemas/gpujob.ts";
+import { type GpuJob, gpuJobs, type Placement } from "../../crds/schemas/gpujob.ts";
 import type { LedgerOptions } from "./ledger.ts";
 
 export const PODS_AT_ONCE = 32;
@@ -56,7 +56,7 @@ export class Launcher {
   readonly #options: LedgerOptions;
   readonly #served = new LRUCache<string, boolean>({
     max: 1,
-    ttl: 5000,
+    ttl: 1000,
     fetchMethod: async (apiVersion) =>
       (await unless(this.#kube.call(z.unknown(), { method: "GET", path: `/apis/${apiVersion}` }), 404)) !==
       undefined,
@@ -66,6 +66,11 @@ export class Launcher {
     this.#kube = kube;
     this.#informers = informers;
     this.#options = options;
+  }
+
+  /** Asks what `launch` will need to know, while the placement is being written. */
+  prepare(placement: Placement): void {
+    if (needsImex(placement)) this.#served.fetch(computeDomains.apiVersion).catch(() => {});
   }
 
   /** Creates the pods of these ranks. Returns why the gang has to be withdrawn, if it does. */
@@ -83,11 +88,12 @@ export class Launcher {
         environment,
         imexClaimTemplate: await this.#joinDomain(job),
       };
-      const createPod = (rank: number) => (): Promise<void> => {
+      await concurrently(ranks, PODS_AT_ONCE, (rank) => {
         const node = placed[rank] ?? "";
         return this.#createPod(job, { ...shared, rank, node, wekaClaims: claims.get(node) ?? new Map() });
-      };
-      await concurrently([() => this.#publish(job), ...ranks.map(createPod)], PODS_AT_ONCE, (step) => step());
+      });
+      // Last, or Kubernetes would work out the Service's endpoints again for each pod.
+      await this.#publish(job);
       return undefined;
     } catch (error) {
       if (error instanceof Refusal) return error.why;
@@ -149,16 +155,19 @@ export class Launcher {
 
   /** Where NVIDIA's DRA driver manages IMEX, NVLink between nodes needs a ComputeDomain. Returns its claim template. */
   async #joinDomain(job: GpuJob): Promise<string | undefined> {
-    const { nodes: placed = [], domains = [] } = job.status.placement ?? {};
-    const spansDomain = domains.length > 0 && placed.length > domains.length;
-    // A node has one channel to give, so a second worker there could never bind.
-    if (!spansDomain || new Set(placed).size < placed.length) return undefined;
+    if (!job.status.placement || !needsImex(job.status.placement)) return undefined;
     if (!(await this.#served.fetch(computeDomains.apiVersion))) return undefined;
     const name = `${job.metadata.name}-${job.metadata.uid.slice(0, 4)}`;
     const spec = { numNodes: 0, channel: { resourceClaimTemplate: { name } } };
     await ifAbsent(this.#kube.create(computeDomains, { metadata: childMetadata(job, name), spec }));
     return name;
   }
+}
+
+function needsImex({ nodes: placed, domains }: Placement): boolean {
+  const spansDomain = domains.length > 0 && placed.length > domains.length;
+  // A node has one channel to give, so a second worker there could never bind.
+  return spansDomain && new Set(placed).size === placed.length;
 }
 
 /** Undefined when the object exists already. Other conflicts, as over a ResourceQuota's count, are retried. */

@@ -1,4 +1,3 @@
-import { LRUCache } from "lru-cache";
 import { type Attempt, assess, type Cause, hardwareFault } from "../../core/gpujob/assess.ts";
 import { factsOf, healthOf } from "../../core/gpujob/health.ts";
 import { clearAt } from "../../core/gpujob/predecessors.ts";
@@ -19,6 +18,7 @@ import type { NoNews, Outcome, Reconciler, Triggers } from "../runtime/reconcile
 import { Gates } from "./gate.ts";
 import { Launcher } from "./launcher.ts";
 import type { Ledger } from "./ledger.ts";
+import { Notebook } from "./notebook.ts";
 import { deletePods, haltPods } from "./teardown.ts";
 
 /** The next status, if there is anything to say, and when time alone calls for another look. */
@@ -27,20 +27,14 @@ interface Step {
   lookAgainAt?: number | undefined;
 }
 
-/** What this leader knows of a job that its status does not say. Losing it costs only a little time. */
-interface Notes {
-  attempt: number;
-  launched?: boolean;
-  crashSeenAt?: number;
-  explainedAt?: number;
-}
-
 /** A GPU fault kills its worker a moment before the node agent reports it. */
 const CRASH_SETTLE_MS = 2000;
 /** The numbers in a Pending message change with every other job's start and end. */
 const EXPLAIN_EVERY_MS = 2000;
 /** For waits whose end sends no event, such as for a pod on a lost node. */
 const POLL_MS = 5000;
+/** In a rush, pods go first: saying that a gang runs costs the API server about as much as two of them. */
+const RUSH_DELAY = { stepMs: 500, mostMs: 10_000 };
 const POLLED = new Set(["Replacing", "NeverFits"]);
 const WARNINGS =
   /Failed|Lost|Fault|Evicted|Deleted|Unschedulable|Refused|Taken|Unavailable|Timeout|Preempted/;
@@ -51,7 +45,7 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
   readonly #leadership: Leadership;
   readonly #launcher: Launcher;
   readonly #gates: Gates;
-  readonly #notes = new LRUCache<string, Notes>({ max: 16_384 });
+  readonly #notebook = new Notebook();
 
   constructor(ledger: Ledger, leadership: Leadership, triggers: Triggers) {
     this.#ledger = ledger;
@@ -61,9 +55,12 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
   }
 
   async reconcile(job: GpuJob): Promise<Outcome<GpuJobStatus> | NoNews> {
+    const key = keyOf(job.metadata);
+    this.#notebook.setAwaitingPods(key, false);
+    if (jobFinished(job)) this.#notebook.forget(key);
     // Kubernetes' garbage collector deletes its pods, which count as anyone else's until they are gone.
     if (job.metadata.deletionTimestamp) return {};
-    const workers = sortWorkers(job, this.#ledger.occupancy.podsOf(keyOf(job.metadata)));
+    const workers = sortWorkers(job, this.#ledger.occupancy.podsOf(key));
     const { status, lookAgainAt = Number.POSITIVE_INFINITY } = await this.#step(job, workers);
     const againInMs = Number.isFinite(lookAgainAt) ? lookAgainAt - Date.now() : undefined;
     if (!status) return { againInMs };
@@ -77,6 +74,10 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
         message,
       }));
     return { ...healthOf(status), status, conditions: factsOf(status), events, againInMs };
+  }
+
+  async gone(key: string): Promise<void> {
+    this.#notebook.forget(key);
   }
 
   async #step(job: GpuJob, workers: Workers): Promise<Step> {
@@ -125,13 +126,16 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
 
   #awaitGpus(job: GpuJob, status: GpuJob["status"]): Step {
     const { offer, wait } = this.#ledger.standing(job);
-    if (offer)
+    if (offer) {
+      this.#notebook.setAwaitingPods(keyOf(job.metadata), true);
+      this.#launcher.prepare(offer.placement);
       return {
         status: transition.admitted({ ...status, queue: offer.gang.queue }, offer.placement, offer.at),
       };
+    }
     if (!wait) return {};
     if (clip(wait.message) !== status.message) {
-      const { now, notes } = this.#look(job);
+      const [now, notes] = [Date.now(), this.#notebook.on(job)];
       const sameStory =
         wait.reason === status.reason && status.observedGeneration === job.metadata.generation;
       const lookAgainAt = (notes.explainedAt ?? 0) + EXPLAIN_EVERY_MS;
@@ -153,17 +157,26 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
     if (found.is === "disrupted") return { status: this.#disrupt(job, found.cause) };
     if (found.is === "crashed") return this.#afterCrash(job, ranks, found.cause);
     const { lookAgainAt, message } = found;
-    if (found.is === "running") return { status: transition.running(status, now), lookAgainAt };
 
+    // Even when every pod runs: the last leader, or the last try, may have stopped short of the Service.
     if (!attempt.launched) {
       const missing = ranks.flatMap((pod, rank) => (pod ? [] : [rank]));
       const refusal = await this.#ledger.whileLaunching(job, async () =>
         this.#launcher.launch(job, missing, await this.#gates.environment(job)),
       );
       if (refusal) return { status: this.#disrupt(job, refusal) };
-      this.#look(job).notes.launched = true;
+      this.#notebook.on(job).launched = true;
     }
-    return { status: { ...status, message: clip(message) }, lookAgainAt };
+    if (found.is === "starting") return { status: { ...status, message: clip(message) }, lookAgainAt };
+    return this.#reportRunning(job, now, lookAgainAt);
+  }
+
+  #reportRunning(job: GpuJob, now: number, lookAgainAt: number): Step {
+    const notes = this.#notebook.on(job);
+    notes.runningSince ??= now;
+    const mayWait = job.status.phase === "Starting" && now < notes.runningSince + RUSH_DELAY.mostMs;
+    if (mayWait && this.#notebook.inRush) return { lookAgainAt: now + RUSH_DELAY.stepMs };
+    return { status: transition.running(job.status, notes.runningSince), lookAgainAt };
   }
 
   #orderToStop(job: GpuJob): (Cause & { preemptedBy?: string }) | undefined {
@@ -181,7 +194,7 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
 
   async #afterCrash(job: GpuJob, ranks: (Pod | undefined)[], cause: Cause): Promise<Step> {
     const { status, spec } = job;
-    const { now, notes } = this.#look(job);
+    const [now, notes] = [Date.now(), this.#notebook.on(job)];
     notes.crashSeenAt ??= now;
     if (now < notes.crashSeenAt + CRASH_SETTLE_MS)
       return { lookAgainAt: notes.crashSeenAt + CRASH_SETTLE_MS };
@@ -228,15 +241,7 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
   }
 
   #attempt(job: GpuJob, ranks: (Pod | undefined)[]): Attempt {
-    const { notes } = this.#look(job);
-    const launched = job.status.phase !== "Starting" || notes.launched === true;
+    const launched = job.status.phase !== "Starting" || this.#notebook.on(job).launched === true;
     return { ...this.#ledger.outlook(), job, ranks, launched };
-  }
-
-  #look({ metadata, status }: GpuJob): { now: number; notes: Notes } {
-    const known = this.#notes.get(metadata.uid);
-    const notes = known?.attempt === status.attempt ? known : { attempt: status.attempt };
-    this.#notes.set(metadata.uid, notes);
-    return { now: Date.now(), notes };
   }
 }
