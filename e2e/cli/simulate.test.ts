@@ -28,4 +28,12 @@ test("a bad line fails the command, and is named", async () => {
   );
 });
 
+test("input past a limit is refused by name", async () => {
+  const cases = [
+    [["--trace", "/dev/zero"], "/dev/zero: it is larger than the limit of 32 MiB"],
+    [["--trace", "-", "--limit-factor", "0.5"], "a number from 1 to 1000"],
+  ];
+  for (const [args, expected] of cases) assert.match((await simulate(args, "")).stderr, expected);
+});
+
 test.run();

@@ -63,12 +63,13 @@ test("what is legal but surely a mistake gets a warning", async () => {
   const tooWide = gangs.manifest("wide", {
     workers: 3,
     topology: { required: "nvlink-domain", preferred: "zone" },
-    pod: { restartPolicy: "OnFailure" },
+    pod: { restartPolicy: "OnFailure", hostname: "head" },
   });
   const warnings = await warningsOf(tooWide);
   assert.match(warnings, /Warning: the job cannot start as things are: .*nvlink-domain/);
   assert.match(warnings, "spec.topology.preferred has no effect");
   assert.match(warnings, "restartPolicy is ignored");
+  assert.match(warnings, "hostname is ignored");
   assert.match(
     await warningsOf(gangs.manifest("stray", { queue: "theirs" })),
     `no queue theirs covers the namespace ${ns.name}`,

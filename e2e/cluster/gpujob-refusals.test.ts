@@ -6,15 +6,16 @@ import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { sharedCluster } from "../support/cluster.ts";
 import { failureOf } from "../support/eventually.ts";
 import { Gangs, IMAGE } from "../support/gangs.ts";
+import { testAlongside } from "../support/side-by-side.ts";
 
 const cluster = await sharedCluster();
-test.after.each(Gangs.clear);
+test.after(Gangs.clear);
 const quotas = resource(
   { apiVersion: "v1", kind: "ResourceQuota", plural: "resourcequotas", namespaced: true },
   {},
 );
 
-test("kubectl apply refuses bad input with the field and the fix", async () => {
+testAlongside("kubectl apply refuses bad input with the field and the fix", async () => {
   const gangs = await Gangs.on(cluster, "gb200:1");
   const term = { topologyKey: "kubernetes.io/hostname", labelSelector: {} };
   const cases = [
@@ -58,7 +59,7 @@ test("kubectl apply refuses bad input with the field and the fix", async () => {
   assert.equal(await gangs.ns.list(gpuJobs), []);
 });
 
-test("only suspend, priority and a waiting job's queue can change", async () => {
+testAlongside("only suspend, priority and a waiting job's queue can change", async () => {
   const gangs = await Gangs.on(cluster, "gb200:1");
   await gangs.run("train");
   const change = (spec) => gangs.ns.patch(gpuJobs, "train", { spec });
@@ -69,26 +70,29 @@ test("only suspend, priority and a waiting job's queue can change", async () => 
   await gangs.reaches("train", { phase: "Running", attempt: 1, observedGeneration: 2 });
 });
 
-test("a ResourceQuota that admits half the gang withdraws all of it, with backoff, until it is lifted", async () => {
-  const gangs = await Gangs.on(cluster, "gb200:4");
-  await gangs.ns.create(quotas, { metadata: { name: "two" }, spec: { hard: { pods: "2" } } });
-  await gangs.ns.kubectl.run(["wait", "quota/two", "--for=jsonpath={.status.hard.pods}=2"]);
-  await gangs.submit("train", { workers: 4, maxRestarts: 0 });
-  const { history } = await gangs.reaches("train", {
-    attempt: /^[2-9]/,
-    reason: "Refused",
-    message: /exceeded quota: two/,
-  });
-  const [, refused, again] = history.map(({ time }) => Date.parse(time));
-  assert.ok(again - refused >= 1000, "the second attempt waited for its backoff");
-  await gangs.ns.eventually(async () => assert.equal(await gangs.pods("train"), []));
+testAlongside(
+  "a ResourceQuota that admits half the gang withdraws all of it, with backoff, until it is lifted",
+  async () => {
+    const gangs = await Gangs.on(cluster, "gb200:4");
+    await gangs.ns.create(quotas, { metadata: { name: "two" }, spec: { hard: { pods: "2" } } });
+    await gangs.ns.kubectl.run(["wait", "quota/two", "--for=jsonpath={.status.hard.pods}=2"]);
+    await gangs.submit("train", { workers: 4, maxRestarts: 0 });
+    const { history } = await gangs.reaches("train", {
+      attempt: /^[2-9]/,
+      reason: "Refused",
+      message: /exceeded quota: two/,
+    });
+    const [, refused, again] = history.map(({ time }) => Date.parse(time));
+    assert.ok(again - refused >= 1000, "the second attempt waited for its backoff");
+    await gangs.ns.eventually(async () => assert.equal(await gangs.pods("train"), []));
 
-  await gangs.ns.delete(quotas, "two");
-  await gangs.reaches("train", { phase: "Running", restarts: 0 });
-  assert.is((await gangs.pods("train")).length, 4);
-});
+    await gangs.ns.delete(quotas, "two");
+    await gangs.reaches("train", { phase: "Running", restarts: 0 });
+    assert.is((await gangs.pods("train")).length, 4);
+  },
+);
 
-test("a job says when Pod Security refuses its pods, or its Service's name is taken", async () => {
+testAlongside("a job says when Pod Security refuses its pods, or its Service's name is taken", async () => {
   const strict = await cluster.namespace({ "pod-security.kubernetes.io/enforce": "restricted" });
   const gangs = await Gangs.on(cluster, "gb200:2");
   const guarded = new Gangs(strict, gangs.pool);
@@ -104,25 +108,28 @@ test("a job says when Pod Security refuses its pods, or its Service's name is ta
   assert.equal((await gangs.ns.get(services, "web")).spec.selector, { app: "web" });
 });
 
-test("a pod that kube-scheduler turns away withdraws the gang, which then tries other nodes", async () => {
-  const gangs = await Gangs.on(cluster, "gb200:3");
-  const term = {
-    topologyKey: "kubernetes.io/hostname",
-    labelSelector: { matchLabels: { "tutti.dev/job": "train" } },
-  };
-  await gangs.ns.create(pods, {
-    metadata: { name: "hermit" },
-    spec: {
-      nodeName: gangs.node(0),
-      containers: [{ name: "main", image: IMAGE }],
-      affinity: { podAntiAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [term] } },
-    },
-  });
-  await gangs.ns.waitFor(pods, "hermit", ({ status }) => status.phase === "Running");
-  await gangs.submit("train", { workers: 2, maxRestarts: 0 });
-  const { placement, history } = await gangs.reaches("train", { phase: "Running", attempt: 2 });
-  assert.equal(placement.nodes.toSorted(), gangs.pool.names.slice(1));
-  assert.match(history[1].message, /rank 0 could not bind to .*gb200-0: .*anti-affinity/);
-});
+testAlongside(
+  "a pod that kube-scheduler turns away withdraws the gang, which then tries other nodes",
+  async () => {
+    const gangs = await Gangs.on(cluster, "gb200:3");
+    const term = {
+      topologyKey: "kubernetes.io/hostname",
+      labelSelector: { matchLabels: { "tutti.dev/job": "train" } },
+    };
+    await gangs.ns.create(pods, {
+      metadata: { name: "hermit" },
+      spec: {
+        nodeName: gangs.node(0),
+        containers: [{ name: "main", image: IMAGE }],
+        affinity: { podAntiAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [term] } },
+      },
+    });
+    await gangs.ns.waitFor(pods, "hermit", ({ status }) => status.phase === "Running");
+    await gangs.submit("train", { workers: 2, maxRestarts: 0 });
+    const { placement, history } = await gangs.reaches("train", { phase: "Running", attempt: 2 });
+    assert.equal(placement.nodes.toSorted(), gangs.pool.names.slice(1));
+    assert.match(history[1].message, /rank 0 could not bind to .*gb200-0: .*anti-affinity/);
+  },
+);
 
 test.run();

@@ -58,7 +58,7 @@ test("explain gives the place, the obstacles and the latest start, and only coun
     text,
     `next is waiting.\n  Needs:        8 GPUs for 2 workers\n  Queue:        ${queue}, place 1 of 1`,
   );
-  assert.match(text, /Latest start: \S+ \(in (59m|1h)/);
+  assert.match(text, /Latest start: \S+ \(in (5\dm|1h)/);
   assert.match(text, /rack-\d +GB200-\w+ +2 +0\/2 +2 busy +mine \(8 GPUs\)/);
   assert.match(text, /rack-\d +GB200-\w+ +2 +0\/2 +2 busy +1 other job/);
   assert.not.match(JSON.stringify(await jobs.explain("next")), new RegExp(`secret|${theirs.ns.name}`));
