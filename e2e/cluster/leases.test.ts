@@ -55,15 +55,27 @@ test("a Lease can be taken as soon as it exists, and answers only its grantee or
 
 test("bad input is refused by name", async () => {
   assert.is(await post(asAlice, "missing", "acquire", { holder: "a" }), "UCXL-404-NOT_FOUND");
-  for (const body of [{}, { holder: "a\n" }, { holder: "a", wait: "soon" }, { holder: "a", wait: "25h" }]) {
+  for (const body of [
+    {},
+    { holder: "a\n" },
+    { holder: "a".repeat(254) },
+    { holder: "a", wait: "soon" },
+    { holder: "a", wait: "25h" },
+  ]) {
     assert.match(await post(asAlice, "basic", "acquire", body), "UCXL-400", JSON.stringify(body));
   }
   assert.match(await post(asAlice, "basic", "release", { token: "1/.." }), "UCXL-400");
-  assert.match(await failureOf(lease("x", { ttl: "1s" })), "at least 2s");
-  assert.match(
-    await failureOf(lease("x", { mode: "Barrier", claims: [{ holder: "a" }] })),
-    "neither claims nor",
-  );
+  const claims = Array.from({ length: 101 }, (_, index) => ({ holder: `c${index}` }));
+  for (const [spec, cause] of [
+    [{ ttl: "1s" }, "at least 2s"],
+    [{ ttl: "25h" }, "at most 24h"],
+    [{ capacity: 10_001 }, /capacity.*10000/],
+    [{ mode: "Barrier", capacity: 1001 }, "at most 1000"],
+    [{ mode: "Barrier", claims: [{ holder: "a" }] }, "neither claims nor"],
+    [{ claims }, /claims.*at most 100/],
+  ]) {
+    assert.match(await failureOf(lease("x", spec)), cause);
+  }
   assert.match(await failureOf(ns.patch(leases, "basic", { spec: { mode: "Barrier" } })), "cannot change");
 });
 
@@ -127,6 +139,8 @@ test("no one gets the operator to hold what they could not", async () => {
     await create("GpuJob", { leases: ["line"], template }),
     /spec.leases\[0\].*may not create leases\/holders/,
   );
+  const tooMany = Array.from({ length: 17 }, (_, index) => `l${index}`);
+  assert.match(await create("GpuJob", { leases: tooMany, template }), /leases.*at most 16/);
 });
 
 test.run();

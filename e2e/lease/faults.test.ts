@@ -27,12 +27,9 @@ const gangs = await Gangs.on(sandbox, "gb200:2");
 const { ns } = gangs;
 const lease = (name, spec = {}) => ns.create(leases, { metadata: { name }, spec });
 const { TUTTI_TOKEN, TUTTI_CA } = sandbox.env;
-const tutti = await connect({
-  gateway: sandbox.gatewayUrls[0],
-  token: TUTTI_TOKEN,
-  ca: TUTTI_CA,
-  namespace: ns.name,
-});
+const clientOf = ({ gatewayUrl }) =>
+  connect({ gateway: gatewayUrl, token: TUTTI_TOKEN, ca: TUTTI_CA, namespace: ns.name });
+const tutti = await clientOf(operators[0]);
 
 // A job that holds a Lease through every fault below, and one that waits for it.
 await Promise.all([lease("writes"), lease("mutex", { ttl: "2s" })]);
@@ -69,12 +66,30 @@ function servedAgain(count) {
 }
 
 function leader() {
-  const ifLeading = async ({ probeUrl, server }) => {
-    assert.match(await httpGet(`${probeUrl}/metrics`), /^tutti_leader 1$/m);
-    return server;
+  const ifLeading = async (operator) => {
+    assert.match(await httpGet(`${operator.probeUrl}/metrics`), /^tutti_leader 1$/m);
+    return operator;
   };
   return until("a leader", () => Promise.any(operators.map(ifLeading)));
 }
+
+/** A peer that holds a Lease at one replica, in the middle of a call from the other. */
+async function busyPeerAt({ gatewayUrl }) {
+  const gatewayUrls = [gatewayUrl, ...sandbox.gatewayUrls.filter((url) => url !== gatewayUrl)];
+  const team = await Team.on({ ...sandbox, gatewayUrls });
+  await team.ns.create(leases, { metadata: { name: "seat" }, spec: { ttl: "6s" } });
+  const given = Promise.withResolvers();
+  const methods = { hang: () => new Promise(given.resolve), ping: () => "pong" };
+  const peer = await team.serve("worker", { leases: ["seat"] }, { methods });
+  const inFlight = team.call("worker", "hang");
+  await Promise.race([given.promise, inFlight]);
+  return { team, peer, inFlight, token: BigInt(peer.assignment.leaseTokens.seat) };
+}
+
+// Her grant runs out while the licence is tested.
+await servedAgain(3);
+process.kill(contenders[0].pid, "SIGUSR2");
+const frozen = await until("ann to freeze", () => events().find(({ frozenAt }) => frozenAt));
 
 test("a licence sets the capacity, and a revocation closes the Lease at once", async () => {
   assert.match(
@@ -103,26 +118,10 @@ test("a licence sets the capacity, and a revocation closes the Lease at once", a
   assert.ok(authority.tokens.size > 0 && [...authority.tokens].every((token) => !written.includes(token)));
 });
 
-test("when a peer's replica dies, its calls fail clearly, and it comes back with its Lease", async () => {
-  const team = await Team.on(sandbox);
-  await team.ns.create(leases, { metadata: { name: "seat" }, spec: { ttl: "4s" } });
-  const given = [];
-  const methods = { hang: () => new Promise((answer) => given.push(answer)), ping: () => "pong" };
-  await using peer = await team.serve("worker", { leases: ["seat"] }, { methods });
-  const token = BigInt(peer.assignment.leaseTokens.seat);
-  const inFlight = team.call("worker", "hang");
-  await eventually(() => given.length === 1);
-  await operators[0].server.kill();
-  assert.is(await inFlight, RPC.diedInCall);
-  await operators[0].server.start();
-  await eventually(async () => (await team.call("worker", "ping")) === "pong");
-  assert.ok(BigInt(peer.assignment.leaseTokens.seat) > token);
-});
+let doomed = {};
+let worker = {};
 
 test("no two hold at once while a holder is paused, etcd restarts and a gateway dies", async () => {
-  await servedAgain(3);
-  process.kill(contenders[0].pid, "SIGUSR2");
-  const frozen = await until("ann to freeze", () => events().find(({ frozenAt }) => frozenAt));
   await eventually(() => history().some(({ token }) => BigInt(token) > BigInt(frozen.token)));
   contenders[0].resume();
   await eventually(() =>
@@ -131,26 +130,43 @@ test("no two hold at once while a holder is paused, etcd restarts and a gateway 
 
   await etcd.servers[0].restart();
   await servedAgain(3);
-  await (await leader()).kill();
+  doomed = await leader();
+  worker = await busyPeerAt(doomed);
+  await doomed.server.kill();
   await servedAgain(3);
   await killAll(contenders);
   assert.equal(violations(history(), 1), []);
 });
 
+test("a call to a peer of the replica that died fails clearly", async () => {
+  assert.is(await worker.inFlight, RPC.diedInCall);
+});
+
 test("a job keeps its Lease across failovers, and after its deletion until its pods are gone", async () => {
   await killAll(operators.map(({ server }) => server));
   await ns.delete(gpuJobs, "keeper");
-  await operators[0].server.start();
+  await doomed.server.start();
   // Once this is mirrored, the new leader has looked at the Lease.
   await ns.patch(leases, "writes", { spec: { ttl: "20s" } });
   const { status } = await ns.waitFor(leases, "writes", ({ status }) => status.observedGeneration === 2);
   assert.equal([status.holders, status.waiting], [[kept], 1]);
-  assert.match(await failureOf(tutti.leases.acquire("writes", { wait: "300ms" })), "held by gpujob/keeper");
+  const survivor = await clientOf(doomed);
+  await eventually(async () =>
+    assert.match(
+      await failureOf(survivor.leases.acquire("writes", { wait: "300ms" })),
+      "held by gpujob/keeper",
+    ),
+  );
   await gangs.reaches("heir", { reason: "WaitingForLease" });
 
   await sandbox.kube.delete(pods, { namespace: ns.name, name: "keeper-1-0" }, { gracePeriodSeconds: 0 });
   await gangs.reaches("heir", { phase: "Running" });
-  assert.match(await httpGet(`${operators[0].probeUrl}/metrics`), /^tutti_lease_grants_total 1$/m);
+});
+
+test("the peer comes back with its Lease, and the replica counts its grant and the job's", async () => {
+  await eventually(async () => (await worker.team.member.peers.call("worker", "ping")) === "pong");
+  assert.ok(BigInt(worker.peer.assignment.leaseTokens.seat) > worker.token);
+  assert.match(await httpGet(`${doomed.probeUrl}/metrics`), /^tutti_lease_grants_total 2$/m);
 });
 
 test.run();

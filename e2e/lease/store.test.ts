@@ -1,6 +1,8 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { keys } from "../../backends/etcd/leases/layout.ts";
+import { LeaseStore } from "../../backends/etcd/leases/store.ts";
+import { encodeRecord } from "../../backends/etcd/records.ts";
 import { connectEtcd } from "../../backends/etcd/settings.ts";
 import { put } from "../../backends/etcd/transaction.ts";
 import { startEtcd } from "../../sandbox/etcd.ts";
@@ -23,6 +25,19 @@ async function take(store, lease, holder, { waitMs = 0, signal = new AbortContro
   const { grants } = await store.acquire([lease], { holder, owner: "alice" }, { waitMs, signal });
   return grants[0].token;
 }
+
+// It dies now, so that the other tests run while its grant and its session expire.
+const orphan = catalog.set("orphan", { ttlSeconds: 2 });
+const doomed = catalog.replica(urls);
+await eventually(() => !doomed.mirror.failure);
+const askedAt = performance.now();
+const stale = await take(doomed, orphan, "holder");
+take(doomed, orphan, "waiter", WAIT).catch(() => {});
+await eventually(async () => (await etcd.list(keys.waiters(orphan))).entries.length === 1);
+doomed.die();
+const orphanedFor = eventually(async () => (await holdersOf(orphan)) === 0).then(
+  () => performance.now() - askedAt,
+);
 
 test("waiters on two replicas are served in order, with growing tokens", async () => {
   const lease = catalog.set("order");
@@ -93,21 +108,6 @@ test("a waiter that hung up never wins, however close the race", async () => {
   await eventually(async () => (await holdersOf(lease)) === 0, { timeoutMs: 20_000 });
 });
 
-test("a dead replica's grant expires and its waiter leaves the line, with no one's help", async () => {
-  const lease = catalog.set("orphan", { ttlSeconds: 2 });
-  const doomed = catalog.replica(urls);
-  await eventually(() => !doomed.mirror.failure);
-  const askedAt = performance.now();
-  const stale = await take(doomed, lease, "holder");
-  take(doomed, lease, "waiter", WAIT).catch(() => {});
-  await inLine(lease, 1);
-  doomed.die();
-  await eventually(async () => (await holdersOf(lease)) === 0);
-  assert.ok(performance.now() - askedAt >= 2000, "a grant lasts for its whole TTL");
-  assert.ok(BigInt(await take(east, lease, "heir", WAIT)) > BigInt(stale));
-  assert.match(await failureOf(east.renew(lease, stale, alice)), "has expired or was released");
-});
-
 test("only the grantee or an admin renews or releases, and only once", async () => {
   const lease = catalog.set("mine");
   const token = await take(east, lease, "a");
@@ -172,6 +172,30 @@ test("a newer format stops its own Lease and no other", async () => {
   await etcd.transact({ apply: [put(keys.head(lease), '{"format":2}')] });
   assert.match(await failureOf(take(east, lease, "x")), "has format 2");
   assert.ok(await take(east, catalog.set("present"), "x"));
+});
+
+test("a full line, and a replica with all the waiters that it may have, refuse one more", async () => {
+  const lease = catalog.set("crowded");
+  for (let batch = 0; batch < 10; batch++) {
+    const ids = Array.from({ length: 100 }, (_, index) => `${batch}-${index}`);
+    const waiter = (id) =>
+      put(keys.waiter(lease, id), encodeRecord({ id, kind: "GpuJob", holder: id, owner: "x" }));
+    await etcd.transact({ apply: ids.map(waiter) });
+  }
+  await inLine(lease, 1000);
+  assert.match(await failureOf(take(east, lease, "late", WAIT)), "has 1000 waiters, the limit");
+
+  // It never runs, so these wait for its mirror, and etcd hears of none.
+  const crowded = new LeaseStore(etcd, () => undefined);
+  const crowd = Array.from({ length: 10_000 }, () => take(crowded, lease, "x").catch(() => {}));
+  assert.match(await failureOf(take(crowded, lease, "late")), "has 10000 waiters, the limit");
+  await Promise.all(crowd);
+});
+
+test("a dead replica's grant expires and its waiter leaves the line, with no one's help", async () => {
+  assert.ok((await orphanedFor) >= 2000, "a grant lasts for its whole TTL");
+  assert.ok(BigInt(await take(east, orphan, "heir", WAIT)) > BigInt(stale));
+  assert.match(await failureOf(east.renew(orphan, stale, alice)), "has expired or was released");
 });
 
 test("holders and waiters keep their places across a restart of etcd", async () => {

@@ -1,5 +1,7 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
+import { concurrently } from "../../backends/concurrently.ts";
+import { Presences } from "../../backends/etcd/peers/presence.ts";
 import { connectEtcd } from "../../backends/etcd/settings.ts";
 import { TaskStore } from "../../backends/etcd/task-store.ts";
 import { Tasks } from "../../backends/etcd/tasks.ts";
@@ -23,6 +25,22 @@ const replicas = [0, 1].map(() => new Tasks(new TaskStore(etcd, forever)));
 const worker = (number) => ({ name: `w${number}`, uid: `u${number}`, capabilities: [], instance: "p" });
 const announce = (board, task) =>
   replicas[0].announce(board, announcement.parse({ title: "Work", ...task }), "pm");
+
+// Two peers without a connection. One misses its heartbeats while the other tests run.
+const presences = new Presences(etcd);
+void presences.run(forever);
+const beat = (name, ttlSeconds) =>
+  presences.heartbeat(
+    `team/${name}`,
+    { uid: name, online: true, since: new Date().toISOString(), instance: crypto.randomUUID() },
+    ttlSeconds,
+  );
+const beatenAt = performance.now();
+await Promise.all([beat("steady", 60), beat("lapsed", 2)]);
+const steady = await presences.fetch("team/steady");
+const lapsedAfter = eventually(async () => !(await presences.fetch("team/lapsed"))).then(
+  () => performance.now() - beatenAt,
+);
 
 test("of sixteen who claim a task through two replicas, one wins", async () => {
   const board = { namespace: "race", uid: "n1" };
@@ -69,6 +87,13 @@ test("a later namespace takes over tasks, but keeps its own of the same id", asy
   });
 });
 
+test("a namespace takes 1,000 unfinished tasks, and refuses the next", async () => {
+  const board = { namespace: "full", uid: "n5" };
+  await concurrently(Array.from({ length: 1000 }), 100, async () => void (await announce(board)));
+  await eventually(() => replicas[0].list(board).length === 1000);
+  assert.match(await failureOf(announce(board)), "limit of 1,000 unfinished tasks");
+});
+
 test("the beat's index never goes back: not for a new leader who heard nothing, nor for an old one who wakes", async () => {
   const nats = new Nats({ servers: server.urls });
   const listener = new BeatRelay(nats);
@@ -99,6 +124,15 @@ test("the beat's index never goes back: not for a new leader who heard nothing, 
     [...new Set(indexes)].sort((a, b) => a - b),
   );
   assert.ok(indexes.at(-1) >= 1200, `${indexes}`);
+});
+
+test("a heartbeat writes nothing, a peer that misses its own is gone, and the next one brings it back", async () => {
+  await beat("steady", 60);
+  assert.equal(await presences.fetch("team/steady"), steady);
+  assert.ok((await lapsedAfter) >= 2000);
+  await eventually(() => presences.get("team/steady").online && !presences.get("team/lapsed"));
+  await beat("lapsed", 60);
+  await eventually(() => presences.get("team/lapsed").online);
 });
 
 test.run();

@@ -1,4 +1,5 @@
 import { EtcdError } from "../../backends/etcd/errors.ts";
+import type { Acquired } from "../../backends/etcd/leases/acquisition.ts";
 import type { LeaseName } from "../../backends/etcd/leases/layout.ts";
 import type { Caller, LeaseStore } from "../../backends/etcd/leases/store.ts";
 import { UnreadableRecordError } from "../../backends/etcd/records.ts";
@@ -11,7 +12,6 @@ import {
   releaseReply,
   renewReply,
 } from "../../core/leases/api.ts";
-
 import { LeaseRefusal, type RefusalReason } from "../../core/leases/refusal.ts";
 import { GatewayError } from "../errors.ts";
 import { type Call, defineRoute, type Route } from "../route.ts";
@@ -39,10 +39,19 @@ export const routes: Route<LeaseDeps>[] = [
     async handle(call, deps: LeaseDeps) {
       const askedAt = performance.now();
       const waitMs = parseDuration(call.body.wait ?? "0");
-      const lease = await leaseOf(call, deps);
       const who = { holder: call.body.holder, owner: call.caller.username };
       const signal = waitMs > 0 ? call.linger() : call.signal;
-      const { grants, startedAt } = await deps.store.acquire([lease], who, { waitMs, signal });
+      const acquire = async (): Promise<Acquired> =>
+        deps.store.acquire([await leaseOf(call, deps)], who, {
+          waitMs: Math.max(0, askedAt + waitMs - performance.now()),
+          signal,
+        });
+      const wasKnown = deps.store.termsOf(call) !== undefined;
+      const { grants, startedAt } = await acquire().catch((error: unknown) => {
+        // The cache may only now have heard of the deletion of a Lease that was made again before this call.
+        if (wasKnown && error instanceof LeaseRefusal && error.reason === "NotFound") return acquire();
+        throw error;
+      });
       const waitedSeconds = Math.floor(startedAt - askedAt) / 1000;
       return { token: grants[0]?.token, ttlSeconds: grants[0]?.ttlSeconds, waitedSeconds };
     },

@@ -59,11 +59,17 @@ export class Leases {
 
   /** Returns once as many parties as the barrier's capacity have arrived. */
   async barrier(name: string, options?: AcquireOptions): Promise<void> {
-    await (await this.acquire(name, options)).release();
+    // A grant that ran out on its way has passed all the same, and asking again would wait for another round.
+    await (await this.#wait(name, () => true, options)).release();
   }
 
-  async acquire(
+  acquire(name: string, options?: AcquireOptions): Promise<LeaseGrant> {
+    return this.#wait(name, ({ signal }) => !signal.aborted, options);
+  }
+
+  async #wait(
     name: string,
+    serves: (grant: LeaseGrant) => boolean,
     { holder = defaultHolder(), wait, signal }: AcquireOptions = {},
   ): Promise<LeaseGrant> {
     const giveUpAt = performance.now() + (wait === undefined ? Infinity : parseDuration(wait));
@@ -72,7 +78,7 @@ export class Leases {
       const askedAt = performance.now();
       try {
         const grant = await this.#ask(name, holder, Math.max(0, giveUpAt - askedAt), signal);
-        if (!grant.signal.aborted) return grant;
+        if (serves(grant)) return grant;
         // This process was paused while its grant was on the way.
         await grant.release();
       } catch (error) {
