@@ -1,5 +1,6 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
+import { concurrently } from "../../backends/concurrently.ts";
 import { connect } from "../../client/sdk/index.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
 import { peers } from "../../crds/schemas/peer.ts";
@@ -14,8 +15,8 @@ const as = (token) =>
   connect({ gateway: cluster.gatewayUrls[0], token, ca: cluster.env.TUTTI_CA, namespace: ns.name });
 const ask = ({ transport }, method, path, body) =>
   transport.text({ method, path, body }).then(JSON.parse, ({ status }) => status);
-const register = (token, node_id) =>
-  admin.transport
+const register = (token, node_id, { transport } = admin) =>
+  transport
     .text({
       method: "POST",
       path: "/api/cluster/register",
@@ -65,6 +66,30 @@ test("a token is good only where, while and as often as it says", async () => {
   await eventually(async () => !(await admin.peers.joinTokens()).some(({ id }) => id === brief.id));
   assert.is(await register(brief.token, "c"), 401);
   assert.not.match(JSON.stringify(await admin.peers.joinTokens()), /sha256|tutti-join/);
+});
+
+test("a rush at every replica makes no more Peers than the token allows", async () => {
+  const { token } = await admin.peers.createJoinToken({ max_peers: 2 });
+  const replies = await Promise.all(
+    Array.from({ length: 8 }, (_, index) =>
+      register(token, `rush-${index}`, index % 2 ? admin : team.member),
+    ),
+  );
+  assert.equal(
+    replies.filter((reply) => !reply.credential),
+    Array(6).fill(403),
+  );
+});
+
+test("a namespace has at most 256 tokens, for a year at most", async () => {
+  const { peers } = (await Team.on(cluster)).admin;
+  assert.match(await failureOf(peers.createJoinToken({ ttl: "8761h" })), /ttl.*8760h/);
+  await concurrently(
+    Array.from({ length: 256 }),
+    32,
+    async () => void (await peers.createJoinToken({ ttl: "10m" })),
+  );
+  assert.match(await failureOf(peers.createJoinToken()), "at most 256 join tokens");
 });
 
 test("no one gets a role, a Log, a Lease or an intercept by writing a Peer or a token", async () => {

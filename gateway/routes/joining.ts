@@ -1,10 +1,7 @@
 // How a machine outside the cluster becomes a Peer, in the routes that CHORUS's clients know.
-import { randomBytes } from "node:crypto";
 import { z } from "zod";
-import type { JoinTokens, StoredToken } from "../../backends/etcd/peers/join-tokens.ts";
+import type { StoredToken } from "../../backends/etcd/peers/join-tokens.ts";
 import type { Manifest } from "../../backends/kube/client.ts";
-import { parseDuration } from "../../core/duration.ts";
-import { messageOf } from "../../core/errors.ts";
 import { actsAs, PEER_HEADER } from "../../core/peers/identity.ts";
 import * as joining from "../../core/peers/joining.ts";
 import { objectName } from "../../crds/fields.ts";
@@ -14,76 +11,22 @@ import { GatewayError } from "../errors.ts";
 import { parseInput } from "../json.ts";
 import { isWithin } from "../peers/address-ranges.ts";
 import { type Call, defineRoute, type Route } from "../route.ts";
+import type { TokenDeps } from "./join-tokens.ts";
 import { existingPeer, ownPeer, type PeerDeps } from "./peers.ts";
 
-export interface JoinDeps extends PeerDeps {
-  tokens: JoinTokens;
+export interface JoinDeps extends PeerDeps, TokenDeps {
   clusterId(): Promise<string>;
-  namespaceUid(namespace: string): Promise<string | undefined>;
-  countJoinedWith(tokenId: string): number;
+  /** The names of the Peers that a token has made. */
+  joinedWith(namespace: string, tokenId: string): string[];
   /** Undefined when the name is taken. */
   create(manifest: Manifest): Promise<Peer | undefined>;
 }
 
-const MAX_TOKEN_MS = 8760 * 60 * 60 * 1000;
-const MAX_TOKENS = 256;
 const STAGGER_MS = 2000;
 const limits = { bytes: 16 * 1024, depth: 8 };
 const { HEARTBEAT_SECONDS: heartbeat_interval } = joining;
 
 export const routes: Route<JoinDeps>[] = [
-  defineRoute({
-    id: "createJoinToken",
-    method: "POST",
-    path: "/api/cluster/tokens",
-    summary: "Make a join token",
-    access: { verb: "create", resource: "jointokens" },
-    body: joining.tokenRequest.prefault({}),
-    reply: joining.issuedToken,
-    status: 201,
-    limits,
-    async handle(call, deps: JoinDeps) {
-      const { namespace, body } = call;
-      const ttlMs = ttlOf(body.ttl);
-      if (body.role) await call.require({ verb: "use", resource: "roles", name: body.role });
-      // Whoever may write a Peer may already act as any ServiceAccount, through its template.
-      if (body.service_account) await call.require({ verb: "create", resource: "peers" });
-      const namespaceUid = await deps.namespaceUid(namespace);
-      if (!namespaceUid) throw new GatewayError(404, `there is no namespace ${namespace}`);
-      if ((await deps.tokens.list(namespace)).length >= MAX_TOKENS) {
-        throw new GatewayError(409, `a namespace has at most ${MAX_TOKENS} join tokens; revoke one`);
-      }
-      const id = randomBytes(6).toString("hex");
-      const token = joining.newSecret(joining.JOIN_TOKEN_PREFIX, namespace, id);
-      const expires_at = new Date(Date.now() + ttlMs).toISOString();
-      const view = joining.tokenView.parse({ ...body, id, expires_at, created_by: call.caller.username });
-      await deps.tokens.add(namespace, { ...view, namespaceUid, sha256: joining.hashOf(token) }, ttlMs);
-      return { ...view, token };
-    },
-  }),
-  defineRoute({
-    id: "listJoinTokens",
-    method: "GET",
-    path: "/api/cluster/tokens",
-    summary: "The join tokens that have not expired, without their secrets",
-    access: { verb: "get", resource: "jointokens" },
-    reply: joining.tokenList,
-    async handle({ namespace }, deps: JoinDeps) {
-      const [tokens, uid] = await Promise.all([deps.tokens.list(namespace), deps.namespaceUid(namespace)]);
-      return joining.tokenList.parse({ tokens: tokens.filter(({ namespaceUid }) => namespaceUid === uid) });
-    },
-  }),
-  defineRoute({
-    id: "revokeJoinToken",
-    method: "DELETE",
-    path: "/api/cluster/tokens/:name",
-    summary: "Revoke a join token by its id. The Peers that it let in stay",
-    access: { verb: "delete", resource: "jointokens" },
-    async handle({ namespace, name }, { tokens }: JoinDeps) {
-      if (!(await tokens.revoke(namespace, name)))
-        throw new GatewayError(404, `there is no join token ${name}`);
-    },
-  }),
   defineRoute({
     id: "registerPeer",
     method: "POST",
@@ -101,7 +44,7 @@ export const routes: Route<JoinDeps>[] = [
           details: { field: "node_id" },
         });
       const credential = joining.newSecret(joining.CREDENTIAL_PREFIX, namespace, name);
-      const peer = await deps.create({
+      const peer = await admit({ namespace, name }, token, deps, {
         metadata: {
           namespace,
           name,
@@ -111,8 +54,6 @@ export const routes: Route<JoinDeps>[] = [
         // Never the default account, which is the name that the machine chose for itself.
         spec: { role: token.role, serviceAccountName: token.service_account ?? `joined-${name}` },
       });
-      if (!peer)
-        throw new GatewayError(409, `there is a Peer ${name} already; delete it, or join under another name`);
       const system = { hostname: body.hostname, ip_address: body.ip_address, ...body.system_info };
       // The credential cannot be shown again, so a failure here must not lose it. The next heartbeat makes up for it.
       await beat(peer, system, deps).catch(() => {});
@@ -195,10 +136,25 @@ async function redeem(
     throw new GatewayError(401, "the join token is not valid: it is mistyped, has expired or was revoked");
   if (!isWithin(from, token.allowed_ips))
     throw new GatewayError(403, `the join token may not be used from ${from}`);
-  if (deps.countJoinedWith(token.id) >= token.max_peers) {
-    throw new GatewayError(403, `the join token has made its ${token.max_peers} Peers`);
-  }
   return { namespace: address.namespace, token };
+}
+
+/** Makes the Peer within the token's `max_peers`, also when several join at once, at any replicas. */
+async function admit(
+  { namespace, name }: { namespace: string; name: string },
+  token: StoredToken,
+  deps: JoinDeps,
+  manifest: Manifest,
+): Promise<Peer> {
+  const arrival = await deps.tokens.arrive(namespace, token.id, name);
+  const names = new Set([...deps.joinedWith(namespace, token.id), ...arrival.earlier, name]);
+  const full = names.size > token.max_peers;
+  const peer = full ? undefined : await deps.create(manifest);
+  if (peer) return peer;
+  await arrival.withdraw();
+  throw full
+    ? new GatewayError(403, `the join token has made its ${token.max_peers} Peers`)
+    : new GatewayError(409, `there is a Peer ${name} already; delete it, or join under another name`);
 }
 
 function nameOf(call: Call, given: string | undefined, { directory }: JoinDeps): string {
@@ -227,14 +183,4 @@ function beat(
     system,
   };
   return directory.presences.heartbeat(keyOf(metadata), fields, joining.HEARTBEAT_TTL_SECONDS);
-}
-
-function ttlOf(text: string): number {
-  try {
-    const ttlMs = parseDuration(text);
-    if (ttlMs < 1000 || ttlMs > MAX_TOKEN_MS) throw new Error("it must be from 1s to 8760h");
-    return ttlMs;
-  } catch (error) {
-    throw new GatewayError(400, `invalid ttl: ${messageOf(error)}`, { details: { field: "ttl" } });
-  }
 }

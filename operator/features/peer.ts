@@ -14,9 +14,11 @@ import { runController } from "../../controllers/runtime/loop.ts";
 import { JOIN_TOKEN_LABEL } from "../../core/peers/joining.ts";
 import { type Outcome, RPC } from "../../core/peers/rpc.ts";
 import { namespaces } from "../../crds/kubernetes/builtin.ts";
+import { keyOf } from "../../crds/kubernetes/resource.ts";
 import { PEER_LABEL, type Peer, peers } from "../../crds/schemas/peer.ts";
 import { peerCredentials } from "../../gateway/peers/credentials.ts";
 import { Switchboard } from "../../gateway/peers/switchboard.ts";
+import { routes as tokenRoutes } from "../../gateway/routes/join-tokens.ts";
 import { type JoinDeps, routes as joinRoutes } from "../../gateway/routes/joining.ts";
 import { translateLeaseError } from "../../gateway/routes/leases.ts";
 import { routes } from "../../gateway/routes/peers.ts";
@@ -49,7 +51,10 @@ export function startPeers(context: Context, { serving, logs, nats, etcd, leases
   objects.subscribe((key, peer) => switchboard.peerChanged(key, peer), signal);
   void presences.run(signal);
 
-  const joinedWith = objects.index(({ metadata }) => [metadata.labels?.[JOIN_TOKEN_LABEL] ?? ""]);
+  const joinedWith = objects.index(({ metadata: { namespace, labels } }) => {
+    const name = labels?.[JOIN_TOKEN_LABEL];
+    return name ? [keyOf({ namespace, name })] : [];
+  });
   const absorbed = (peer: Peer | undefined): Peer | undefined => {
     if (peer) objects.absorb(peer);
     return peer;
@@ -63,9 +68,10 @@ export function startPeers(context: Context, { serving, logs, nats, etcd, leases
     tokens: new JoinTokens(etcd),
     clusterId: async () => (await deps.namespaceUid("kube-system")) ?? "",
     namespaceUid: async (name) => (await informers.of(namespaces).getOrFetch({ name }))?.metadata.uid,
-    countJoinedWith: (tokenId) => joinedWith(tokenId).length,
+    joinedWith: (namespace, name) =>
+      joinedWith(keyOf({ namespace, name })).map(({ metadata }) => metadata.name),
   };
-  serving.gateway.mount([...routes, ...joinRoutes], deps, translateLeaseError);
+  serving.gateway.mount([...routes, ...tokenRoutes, ...joinRoutes], deps, translateLeaseError);
   serving.gateway.authenticateWith(peerCredentials(directory));
   serving.webhooks.add(peerWebhook, checkPeer(serving.podSchema));
 

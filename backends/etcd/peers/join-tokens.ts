@@ -1,11 +1,20 @@
 import { z } from "zod";
 import { tokenView } from "../../../core/peers/joining.ts";
 import type { Etcd } from "../client.ts";
-import { keyOf, prefixOf } from "../keys.ts";
+import { keyOf, partsOf, prefixOf } from "../keys.ts";
 import { decodeRecord, encodeRecord } from "../records.ts";
-import { put, remove } from "../transaction.ts";
+import { put, read, remove } from "../transaction.ts";
 
 const AREA = "join-tokens";
+const ARRIVALS = "join-arrivals";
+/** By then its Peer is in every replica's cache, or will never be made. */
+const ARRIVAL_SECONDS = 40;
+
+export interface Arrival {
+  /** The names under which others have lately come with the same token. */
+  earlier: string[];
+  withdraw(): Promise<void>;
+}
 
 const TokenRecord = tokenView.extend({
   sha256: z.string(),
@@ -37,6 +46,17 @@ export class JoinTokens {
   async list(namespace: string): Promise<StoredToken[]> {
     const { entries } = await this.#etcd.list(prefixOf(AREA, namespace));
     return entries.map((entry) => decodeRecord(TokenRecord, entry)).filter(isCurrent);
+  }
+
+  /** Notes that a machine is joining. Of two that do so at once, one sees the other. */
+  async arrive(namespace: string, id: string, name: string): Promise<Arrival> {
+    const leaseId = await this.#etcd.grantLease(ARRIVAL_SECONDS);
+    const own = put(keyOf(ARRIVALS, namespace, id, name, leaseId), encodeRecord({}), leaseId);
+    const { results } = await this.#etcd.transact({ apply: [read(prefixOf(ARRIVALS, namespace, id)), own] });
+    return {
+      earlier: results.flat().map(({ key }) => partsOf(key)[3] ?? ""),
+      withdraw: () => this.#etcd.revokeLease(leaseId).catch(() => {}),
+    };
   }
 
   /** Whether there was such a token. */
