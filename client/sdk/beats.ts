@@ -12,7 +12,7 @@ import { path } from "./transport.ts";
 const LATENESS_MS = 1000;
 
 export interface BeatOptions {
-  /** The Peer that makes status claims. */
+  /** The Peer that makes status claims. Default: `TUTTI_PEER`. */
   peer?: string | undefined;
   /** Its Ed25519 key, as PEM or a base64 seed, if it has a `publicKey`. */
   privateKey?: string | KeyObject | undefined;
@@ -84,7 +84,7 @@ export class Beats {
   /** Tells the namespace how this Peer's work stands. It is sent once, and not stored. */
   async claimStatus(status: Omit<StatusClaim, "agent_id" | "hlc" | "signature">): Promise<void> {
     const { transport, namespace } = this.#connection;
-    const { peer } = this.#options;
+    const { peer = process.env.TUTTI_PEER } = this.#options;
     if (!peer) throw new Error("a status claim needs the Peer's name: tutti.beats({ peer })");
     this.#hlc = nextHlc(Date.now(), this.#hlc);
     const claim = { ...status, agent_id: peer, hlc: this.#hlc };

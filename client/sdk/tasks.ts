@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { messageOf } from "../../core/errors.ts";
+import { PEER_HEADER } from "../../core/peers/identity.ts";
 import { type Announcement, type Task, taskList, taskSchema } from "../../core/tasks/api.ts";
 import { clip } from "../../crds/fields.ts";
 import type { Connection } from "./connection.ts";
@@ -22,10 +23,10 @@ export class Tasks {
   readonly #path: string;
   readonly #headers: Record<string, string>;
 
-  constructor({ transport, namespace }: Connection, peer?: string) {
+  constructor({ transport, namespace }: Connection, peer: string | undefined = process.env.TUTTI_PEER) {
     this.#transport = transport;
     this.#path = path`/v1/namespaces/${namespace}/tasks`;
-    this.#headers = peer ? { "x-tutti-peer": peer } : {};
+    this.#headers = peer ? { [PEER_HEADER]: peer } : {};
   }
 
   announce(task: Announcement): Promise<Task> {

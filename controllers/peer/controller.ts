@@ -20,7 +20,7 @@ export interface PeerParts {
   usersOf: Index<Peer>;
 }
 
-/** A reconnection is over by then, and costs no write. */
+/** A reconnection is over by then, and never shows as Offline. */
 const SETTLE_MS = 2000;
 const RECHECK_MS = 10_000;
 
@@ -43,7 +43,9 @@ export class PeerController implements Reconciler<PeerSpec, PeerStatus> {
     const { directory, positions, workloads, usersOf } = this.#parts;
     const { informers, signal } = this.#leadership;
     directory.presences.changes.add((key, current, previous) => {
-      triggers.addAfter(key, SETTLE_MS);
+      // An arrival is news at once. Anything else may be a reconnection.
+      const arrived = current?.online && informers.of(peers).get(key)?.status.phase !== "Online";
+      triggers.addAfter(key, arrived ? 0 : SETTLE_MS);
       const [before, after] = [previous, current].map((presence) =>
         presence?.online ? presence : undefined,
       );

@@ -123,7 +123,8 @@ async function around(
   const outcome = await proceed(params);
   const second = await callBack(hook, { ...call, params, outcome });
   if (!isSilence(second)) return second;
-  return ignoring ? outcome : unanswered(hook, second, "may have been");
+  // A callback passes on what `proceed` threw, and has no time left once the call has timed out.
+  return ignoring || isSilence(outcome) ? outcome : unanswered(hook, second, "may have been");
 }
 
 const SILENCES: number[] = [RPC.offline, RPC.busy, RPC.timedOut, RPC.diedInCall, RPC.methodNotFound];

@@ -12,13 +12,14 @@ const peer = (name, spec = {}) => ({
   spec: { intercepts: [], ...spec },
 });
 const caller = { username: "alice" };
+const reader = (name) => ({ peer: name, instance: "2", usernameOf: (other) => ({ boss: "alice" })[other] });
 
 test("numbers that JavaScript would change pass through, and survive the Log", () => {
   const text = '[9007199254740993,1.0,-0,1e400,{"a":0.1,"b":"9007199254740993"}]';
   const params = parseExactly(text);
   assert.is(JSON.stringify(params), text);
   const data = dataOfCall({ method: "m", params, caller }, { peer: "old", instance: "1" });
-  const replayed = callToReplay({ type: "call", author: "alice", data }, { peer: "new", instance: "2" });
+  const replayed = callToReplay({ type: "call", author: "alice", data }, reader("new"));
   assert.is(JSON.stringify(replayed.params), text);
   assert.not(dataOfCall({ method: "m", params: [0.5], caller }, { peer: "old", instance: "1" }).paramsJson);
 });
@@ -35,12 +36,32 @@ test("a request is judged as the specification says", () => {
 
 test("a replay skips what this process was given, what has been through this peer, and what is no call", () => {
   const replays = (data, type = "call") =>
-    callToReplay({ type, author: "bob", data: { method: "m", ...data } }, { peer: "a", instance: "2" });
+    callToReplay({ type, author: "bob", data: { method: "m", ...data } }, reader("a"));
   assert.equal(replays({ peer: "a", instance: "1" }).caller.username, "bob");
   assert.not(replays({ peer: "a", instance: "2" }));
   assert.not(replays({ peer: "b", via: ["a"] }));
   assert.not(replays({}, "nested_call"));
   assert.not(replays({ method: "rpc.assignment" }));
+});
+
+test("an entry cannot pass its author off as another's Peer", () => {
+  const peerOf = (author, callerPeer) =>
+    callToReplay({ type: "call", author, data: { method: "m", callerPeer } }, reader("a")).caller.peer;
+  assert.equal(
+    [peerOf("alice", "boss"), peerOf("bob", "boss"), peerOf("bob", "deleted")],
+    ["boss", undefined, "deleted"],
+  );
+});
+
+test("an Around intercept leaves a call's own failure as it was", async () => {
+  for (const code of [RPC.methodNotFound, RPC.busy, RPC.timedOut]) {
+    const performers = {
+      callBack: async (_, { outcome }) => outcome ?? { result: { proceed: true } },
+      dispatch: async () => failure(code, "no"),
+    };
+    const hook = { when: "Around", failurePolicy: "Fail", interceptor: peer("monitor") };
+    assert.is((await intercept([hook], { id: "1", method: "m", caller }, performers)).error.code, code);
+  }
 });
 
 test("a glob agrees with the regular expression that it stands for", async () => {

@@ -1,5 +1,6 @@
 // JSON-RPC 2.0, as callers, the gateway and peers speak it.
 import { z } from "zod";
+import { formatDuration } from "../duration.ts";
 
 export const MAX_MESSAGE_BYTES = 1024 * 1024;
 export const MAX_BATCH = 100;
@@ -63,6 +64,34 @@ export interface RpcRequest {
 
 export function failure(code: number, message: string): { error: RpcErrorBody } {
   return { error: { code, message } };
+}
+
+export function timedOut(name: string, timeoutMs: number): Outcome {
+  return failure(
+    RPC.timedOut,
+    `${name} gave no answer in ${formatDuration(timeoutMs)}; the call may still run`,
+  );
+}
+
+export function diedInCall(name: string): Outcome {
+  return failure(RPC.diedInCall, `${name} went offline in mid-call; the call may have run`);
+}
+
+const VERDICTS: number[] = [
+  RPC.offline,
+  RPC.busy,
+  RPC.timedOut,
+  RPC.diedInCall,
+  RPC.interceptorFailed,
+  RPC.logFailed,
+  RPC.recursion,
+];
+
+/** A method that lets the failure of a call of its own escape must not tell its caller that it never ran. */
+export function ofMethod(outcome: Outcome): Outcome {
+  const { error } = outcome;
+  if (!error || !VERDICTS.includes(error.code)) return outcome;
+  return { error: { code: RPC.failed, message: error.message, data: error } };
 }
 
 export function response(id: unknown, { result = null, error }: Outcome): string {

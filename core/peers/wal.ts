@@ -27,6 +27,13 @@ export interface LoggedCall {
   via?: string[] | undefined;
 }
 
+export interface Reader {
+  peer: string;
+  instance: string;
+  /** Who acts as a Peer of the namespace, if it still exists. */
+  usernameOf(peer: string): string | undefined;
+}
+
 export function dataOfCall(
   { method, params, caller, via }: LoggedCall,
   to: { peer: string; instance: string },
@@ -45,14 +52,17 @@ export function plainJson(value: unknown): unknown {
 }
 
 /** The call to dispatch for an entry, unless it is none, or this peer has had it. The caller is the entry's author. */
-export function callToReplay(entry: Entry, self: { peer: string; instance: string }): LoggedCall | undefined {
+export function callToReplay(entry: Entry, self: Reader): LoggedCall | undefined {
   const data = entry.type === WAL_TYPES.call ? callData.safeParse(entry.data).data : undefined;
   if (!data || data.method.startsWith("rpc.") || data.via?.includes(self.peer)) return undefined;
   if (data.peer === self.peer && data.instance === self.instance) return undefined;
   const params = exactParams(data);
   if (params !== undefined && !isStructure(params)) return undefined;
   const via = [...(data.via ?? []), ...(data.peer ? [data.peer] : [])];
-  return { method: data.method, params, caller: { username: entry.author, peer: data.callerPeer }, via };
+  // Only `author` is vouched for: whoever may append could write any Peer's name.
+  const { author: username } = entry;
+  const peer = data.callerPeer && (self.usernameOf(data.callerPeer) ?? username) === username;
+  return { method: data.method, params, caller: { username, peer: peer ? data.callerPeer : undefined }, via };
 }
 
 function exactParams({ params, paramsJson }: CallData): unknown {

@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { RPC } from "../../client/sdk/index.ts";
+import { openWebSocket } from "../../client/sdk/websocket.ts";
 import { peers } from "../../crds/schemas/peer.ts";
 import { Server } from "../../sandbox/process/server.ts";
 import { PACKAGE_ROOT } from "../../sandbox/tutti/manifests.ts";
@@ -16,6 +17,11 @@ const { ns, admin } = team;
 const dir = scratchDir();
 const example = (file) => join(PACKAGE_ROOT, "examples", "calculator", file);
 await ns.kubectl.run(["apply", "-f", example("peers.yaml")]);
+
+// It reads nothing and answers no ping. The other tests run while the gateway finds that out.
+await team.create("silent");
+await openWebSocket(team.member.transport, { path: `/v1/namespaces/${ns.name}/peers/silent/connect` });
+const unanswered = team.call("silent", "anything", [], { timeout: "1m" });
 
 /** `tutti peer run`, at the first replica. */
 function peerProcess(name, args, TUTTI_TOKEN) {
@@ -47,6 +53,20 @@ const [calculator, monitor, laptop] = await Promise.all([
     .cli(["peer", "token", "-n", ns.name])
     .then(({ stdout }) => peerProcess("laptop", ["--join", stdout.trim()])),
 ]);
+
+const printer = new Server({
+  name: "printer",
+  command: process.execPath,
+  args: [join(PACKAGE_ROOT, "client", "cli", "main.ts"), "peer", "print", "calculator", "-f", "-n", ns.name],
+  env: {
+    KUBECONFIG: cluster.kubeconfig,
+    TUTTI_GATEWAY: undefined,
+    TUTTI_TOKEN: undefined,
+    TUTTI_CA: undefined,
+  },
+  logFile: join(dir, "printer.log"),
+});
+await printer.start();
 
 test("the calculator is killed, and rebuilds its total by replay; the monitor sees each call once", async () => {
   await team.call("calculator", "Calculator.add", [2]);
@@ -81,12 +101,26 @@ test("the calculator is killed, and rebuilds its total by replay; the monitor se
   assert.is(monitor.tail(100).match(/Calculator.add\(2\) = 2$/gm).length, 1);
 });
 
+test("print -f shows a call as it happens", async () => {
+  await eventually(() => assert.match(printer.tail(200), "-> Calculator.total"));
+  await team.call("calculator", "Calculator.multiply", [0]);
+  await eventually(() =>
+    assert.match(printer.tail(), /#(\d+) -> Calculator.multiply \[0\] .*\n\S+ #\1 <- 0/),
+  );
+  await printer.kill();
+});
+
 test("a joined machine reports itself, and gets back in with its saved credential", async () => {
   const { status } = await ns.waitFor(peers, "laptop", ({ status }) => status.system);
   assert.ok(status.system.cpu.cores > 0 && status.system.memory_bytes > 0 && status.system.disks.length > 0);
   await laptop.stop();
   await laptop.start();
   assert.equal((await team.call("laptop", "system")).cpu, status.system.cpu);
+});
+
+test("a silent peer goes Offline, and its call fails long before its timeout", async () => {
+  assert.is(await unanswered, RPC.diedInCall);
+  await eventually(async () => (await admin.peers.find({ name: "silent", online: false })).length === 1);
 });
 
 test.run();

@@ -24,6 +24,7 @@ const echo = await team.serve(
       whoCalls: (_, { caller }) => caller,
       note: ([text]) => notes.push(text),
       refuse: () => Promise.reject(new RpcError(7, "no", { why: "test" })),
+      relay: () => member.peers.call("absent", "echo"),
       hang: () => new Promise(() => {}),
     },
   },
@@ -40,12 +41,16 @@ test("a peer is found and called through another replica, by name or UUID, and l
   const [{ uuid }, ...others] = await admin.peers.find({ role: "tester", capability: "echo", online: true });
   assert.is(others.length, 0);
   assert.equal(await team.call(uuid, "echo", { a: [1] }), { a: [1] });
-  assert.equal(await member.peers.call("echo", "whoCalls", [], { as: "absent" }), {
-    username: team.account.username,
-    peer: "absent",
-  });
+  await eventually(async () =>
+    assert.equal(await member.peers.call("echo", "whoCalls", [], { as: "absent" }), {
+      username: team.account.username,
+      peer: "absent",
+    }),
+  );
   assert.not((await team.call("echo", "whoCalls", [], { as: "absent" })).peer);
   assert.is(await team.call("absent", "echo"), RPC.offline);
+  assert.is(await team.call("echo", "relay"), RPC.failed);
+  assert.match(await failureOf(admin.peers.call("echo", "echo", [], { timeout: "61m" })), /timeout.*1h/);
   assert.is(await team.call("echo", "hang", [], { timeout: "50ms" }), RPC.timedOut);
   assert.is(await team.call("echo", "toString"), RPC.methodNotFound);
   assert.match(await failureOf(admin.peers.call("nobody", "echo")), "there is no Peer nobody");
@@ -89,6 +94,14 @@ test("a message of almost 1 MiB passes NATS both ways, and a larger one is refus
   const large = ["😀x".repeat(209_690)];
   assert.ok((await team.call("echo", "echo", large))[0] === large[0]);
   assert.match(await failureOf(admin.peers.call("echo", "echo", ["x".repeat(2 ** 20)])), /limit|large/);
+});
+
+test("a restarted peer takes calls from another replica at once", async () => {
+  await team.create("phoenix");
+  for (let life = 0; life < 10; life++) {
+    await using _peer = await member.peers.serve({ name: "phoenix", methods: { life: () => life } });
+    assert.is(await team.call("phoenix", "life"), life);
+  }
 });
 
 test("only its own identity is the peer, in one process at a time", async () => {
@@ -139,11 +152,14 @@ test("intercepts come and go while the target runs, and cannot recurse", async (
     { intercepts: [hook("Before", "check"), hook("After", "watch"), hook("Around", "double")] },
     { callbacks },
   );
+  await eventually(
+    async () => (await member.peers.call("stock", "add").catch(codeOf)) === RPC.interceptorFailed,
+  );
   assert.is(await team.call("orders", "add", [5]), "got 11");
   assert.equal(seen, [["got 11", 1, RPC.recursion]]);
   assert.is(await team.call("orders", "add", [-1]), RPC.denied);
   assert.is(await team.call("monitor", "check", {}), RPC.methodNotFound);
-  assert.is(await team.call("stock", "add"), RPC.interceptorFailed);
+  assert.is(await team.call("orders", "absent", [1]), RPC.methodNotFound);
   await ns.patch(peers, "monitor", { spec: { intercepts: [] } });
   await eventually(async () => (await team.call("orders", "add", [5])) === 6);
 });

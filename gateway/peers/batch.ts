@@ -31,16 +31,17 @@ export async function answerRpc(
       failure(RPC.invalidRequest, `Invalid Request: a batch holds 1 to ${MAX_BATCH} requests`),
     );
   }
+  const bytes = Math.ceil(body.length / members.length);
   let room = MAX_REPLY_BYTES;
   const answer = async (member: unknown): Promise<string | undefined> => {
     const request = readRequest(member);
     if ("refusal" in request) return response(request.id, request.refusal);
     const outcome = request.method.startsWith("rpc.")
       ? failure(RPC.methodNotFound, "Method not found: names that start with rpc. are reserved")
-      : await call(request, Math.ceil(body.length / members.length));
+      : await call(request, bytes);
     if (request.id === undefined) return undefined;
     const text = response(request.id, outcome);
-    room -= text.length;
+    room -= Buffer.byteLength(text);
     return room >= 0
       ? text
       : response(
@@ -48,6 +49,7 @@ export async function answerRpc(
           failure(RPC.tooLarge, "the call ran, but a batch's results are limited to 8 MiB"),
         );
   };
+  if (!Array.isArray(message)) return answer(message);
   const answers = (await Promise.all(members.map(answer))).filter((text) => text !== undefined);
-  return Array.isArray(message) && answers.length > 0 ? `[${answers.join(",")}]` : answers[0];
+  return answers.length > 0 ? `[${answers.join(",")}]` : undefined;
 }

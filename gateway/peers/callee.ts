@@ -1,9 +1,18 @@
 import type { Logs } from "../../backends/jetstream/log/logs.ts";
 import type { Directory } from "../../backends/peers/directory.ts";
+import { messageOf } from "../../core/errors.ts";
 import { type Hook, hooksFor, type InterceptedCall, intercept } from "../../core/peers/intercepts.ts";
-import { type CallContext, failure, type Outcome, RPC, type RpcCaller } from "../../core/peers/rpc.ts";
+import {
+  type CallContext,
+  failure,
+  type Outcome,
+  RPC,
+  type RpcCaller,
+  timedOut,
+} from "../../core/peers/rpc.ts";
 import type { LoggedCall } from "../../core/peers/wal.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
+import { Capacity } from "../limits.ts";
 import { Journal } from "./journal.ts";
 import { Link } from "./link.ts";
 import { Slots } from "./slots.ts";
@@ -26,8 +35,8 @@ export interface Invocation {
 export interface CalleeParts {
   directory: Directory;
   logs: Logs;
-  /** Shared by a replica's connections. */
-  backlog: { bytes: number };
+  /** The bytes of a replica's open calls, by namespace. */
+  backlog: Capacity;
   call(peer: Peer, invocation: Invocation): Promise<Outcome>;
 }
 
@@ -35,6 +44,12 @@ const MAX_OPEN_CALLS = 512;
 const MAX_PEER_BYTES = 16 * 2 ** 20;
 const MAX_REPLICA_BYTES = 128 * 2 ** 20;
 const CALLBACK_TIMEOUT_MS = 5000;
+/** A call that has timed out still occupies its peer. One that never ends must not do so for ever. */
+const OVERDUE_MS = 60_000;
+
+export function newBacklog(): Capacity {
+  return new Capacity(MAX_REPLICA_BYTES, "bytes of open calls");
+}
 
 /** All that happens to a call where its peer is connected: intercepts, back-pressure, the log, and dispatch. */
 export class Callee {
@@ -77,22 +92,17 @@ export class Callee {
   async call(invocation: Invocation): Promise<Outcome> {
     const { method, params, caller, timeoutMs, kind, bytes = 0 } = invocation;
     const { name } = this.#peer.metadata;
-    const { backlog } = this.#parts;
     if (kind === "Probe") return this.link.request(method, params, { caller, timeoutMs });
     if (this.#draining && kind !== "Nested") return failure(RPC.offline, `${name} is shutting down`);
-    if (
-      this.#open.size >= MAX_OPEN_CALLS ||
-      this.#bytes + bytes > MAX_PEER_BYTES ||
-      backlog.bytes + bytes > MAX_REPLICA_BYTES
-    ) {
-      return failure(RPC.busy, `too many calls are waiting for ${name}; the call was not run`);
+    let release: () => void;
+    try {
+      release = this.#reserve(bytes);
+    } catch (error) {
+      return failure(RPC.busy, `${messageOf(error)}; the call was not run`);
     }
-    this.#bytes += bytes;
-    backlog.bytes += bytes;
     const running: Promise<Outcome> = this.#run(invocation).finally(() => {
       this.#open.delete(running);
-      this.#bytes -= bytes;
-      backlog.bytes -= bytes;
+      release();
     });
     this.#open.add(running);
     return invocation.notification ? { result: null } : running;
@@ -100,6 +110,9 @@ export class Callee {
 
   /** A call from `sourceLog`. It has no deadline, since the next must not overtake it. */
   async replay(call: LoggedCall, replayed: NonNullable<CallContext["replayed"]>): Promise<Outcome> {
+    // While it catches up, live calls are held back. After that they share its slots.
+    const shares = !this.#notReady;
+    if (shares && !(await this.#slots.take())) return this.#turnedAway();
     const { wal, sourceLog, record } = this.#peer.spec;
     const dispatch = (): Promise<Outcome> =>
       this.link.request(call.method, call.params, { caller: call.caller, replayed });
@@ -108,20 +121,38 @@ export class Callee {
         ? this.#journal.record(this.#peer, call, dispatch)
         : dispatch();
     this.#open.add(running);
-    return running.finally(() => this.#open.delete(running));
+    return running.finally(() => {
+      this.#open.delete(running);
+      if (shares) this.#slots.release();
+    });
   }
 
   /** Refuses the calls that the peer has not been given, and resolves when it has answered the rest. */
-  async drain(): Promise<void> {
+  async drain(): Promise<Outcome> {
+    if (this.#draining) return failure(RPC.invalidRequest, "Invalid Request: it is draining already");
     this.#draining = true;
     this.#slots.close();
     await Promise.all(this.#open);
+    return { result: null };
   }
 
   close(): void {
     this.#draining = true;
     this.#slots.close();
     this.link.close();
+  }
+
+  #reserve(bytes: number): () => void {
+    const { name, namespace } = this.#peer.metadata;
+    if (this.#open.size >= MAX_OPEN_CALLS)
+      throw new Error(`${name} has ${MAX_OPEN_CALLS} calls open, the limit`);
+    if (this.#bytes + bytes > MAX_PEER_BYTES) throw new Error(`${name} has 16 MiB of calls open, the limit`);
+    const release = this.#parts.backlog.take(`the namespace ${namespace}`, bytes);
+    this.#bytes += bytes;
+    return () => {
+      this.#bytes -= bytes;
+      release();
+    };
   }
 
   #run(invocation: Invocation): Promise<Outcome> {
@@ -139,7 +170,7 @@ export class Callee {
       );
     }
     const callBack = ({ interceptor, callback }: Hook, call: InterceptedCall): Promise<Outcome> => {
-      const timeoutMs = Math.max(1, Math.min(CALLBACK_TIMEOUT_MS, Math.floor(deadline - performance.now())));
+      const timeoutMs = Math.min(CALLBACK_TIMEOUT_MS, msUntil(deadline));
       return this.#parts.call(interceptor, {
         kind: "Callback",
         method: callback,
@@ -156,20 +187,28 @@ export class Callee {
     );
   }
 
-  async #dispatch({ method, params, caller, kind }: Invocation, deadline: number): Promise<Outcome> {
-    const remainingMs = (): number => Math.max(1, Math.ceil(deadline - performance.now()));
+  async #dispatch(invocation: Invocation, deadline: number): Promise<Outcome> {
     // A nested call runs within its outer call's slot.
-    const nested = kind === "Nested";
-    if (!nested && !(await this.#slots.take(remainingMs()))) return this.#turnedAway();
-    try {
-      const dispatch = (): Promise<Outcome> =>
-        this.link.request(method, params, { caller, timeoutMs: remainingMs() });
-      const { wal, record } = this.#peer.spec;
-      if (!wal || !(record.incoming || kind)) return await dispatch();
-      return await this.#journal.record(this.#peer, { method, params, caller, nested }, dispatch);
-    } finally {
-      if (!nested) this.#slots.release();
-    }
+    const nested = invocation.kind === "Nested";
+    if (!nested && !(await this.#slots.take(msUntil(deadline)))) return this.#turnedAway();
+    return new Promise((resolve) => {
+      const giveUp = (): void => resolve(timedOut(this.#peer.metadata.name, invocation.timeoutMs));
+      const timer = setTimeout(giveUp, msUntil(deadline));
+      void this.#perform(invocation, deadline).then((outcome) => {
+        clearTimeout(timer);
+        if (!nested) this.#slots.release();
+        resolve(outcome);
+      });
+    });
+  }
+
+  /** Never rejects. It goes on past the deadline, so that the Log gets what really came of the call. */
+  #perform({ method, params, caller, kind }: Invocation, deadline: number): Promise<Outcome> {
+    const dispatch = (): Promise<Outcome> =>
+      this.link.request(method, params, { caller, timeoutMs: msUntil(deadline) }, OVERDUE_MS);
+    const { wal, record } = this.#peer.spec;
+    if (!wal || !(record.incoming || kind)) return dispatch();
+    return this.#journal.record(this.#peer, { method, params, caller, nested: kind === "Nested" }, dispatch);
   }
 
   #turnedAway(): Outcome {
@@ -178,4 +217,8 @@ export class Callee {
     const why = this.#notReady ?? `its ${spec.maxTasks} tasks were taken`;
     return failure(RPC.busy, `${metadata.name} had no room in time, since ${why}; the call was not run`);
   }
+}
+
+function msUntil(deadline: number): number {
+  return Math.max(1, Math.ceil(deadline - performance.now()));
 }

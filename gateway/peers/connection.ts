@@ -60,6 +60,7 @@ export class PeerConnection {
 
   /** Becomes the Peer's one connection, in place of `previous`. One that must wait for Leases is not yet online. */
   async claim(previous: Presence | undefined, online = !this.callee.peer.spec.leases?.length): Promise<void> {
+    this.ended.throwIfAborted();
     const { uid } = this.callee.peer.metadata;
     const { instance } = this.#hello;
     const same = previous?.uid === uid ? previous : undefined;
@@ -76,8 +77,11 @@ export class PeerConnection {
 
   async serve(channel: Channel): Promise<void> {
     const { callee, ended: signal } = this;
-    const { leases, logs, positions } = this.#parts;
-    callee.link.attach(channel, (message, bytes) => void this.#answer(message, bytes));
+    const { directory, leases, logs, positions } = this.#parts;
+    callee.link.attach(channel, {
+      onRequest: (message, bytes) => void this.#answer(message, bytes),
+      onStalled: (error) => this.end(error),
+    });
     void channel.closed.then(() => this.end(new GatewayError(499, "the peer hung up")));
     try {
       const tokens = await holdLeases(leases, callee.peer, { signal, onLost: (error) => this.end(error) });
@@ -86,7 +90,14 @@ export class PeerConnection {
       this.#assign();
       const { sourceLog } = callee.peer.spec;
       const { instance, from, fromLog = sourceLog } = this.#hello;
-      const options = { logs, positions, instance, signal, from: fromLog === sourceLog ? from : undefined };
+      const options = {
+        directory,
+        logs,
+        positions,
+        instance,
+        signal,
+        from: fromLog === sourceLog ? from : undefined,
+      };
       if (sourceLog) void new Replay(callee, sourceLog, options).run();
       else callee.holdCalls(undefined);
       await aborted(signal);
@@ -144,7 +155,7 @@ export class PeerConnection {
     const { callee } = this;
     let outcome: Outcome;
     if ("refusal" in request) outcome = request.refusal;
-    else if (request.method === CONTROL.drain) outcome = { result: await callee.drain() };
+    else if (request.method === CONTROL.drain) outcome = await callee.drain();
     else if (request.method.startsWith("rpc.")) outcome = failure(RPC.methodNotFound, "Method not found");
     else {
       outcome = await callee.call({

@@ -3,7 +3,7 @@ import { messageOf } from "../../core/errors.ts";
 import type { NewEntry } from "../../core/ledger/entry.ts";
 import { isLogError } from "../../core/ledger/errors.ts";
 import { usernameOf } from "../../core/peers/identity.ts";
-import { failure, type Outcome, RPC } from "../../core/peers/rpc.ts";
+import { diedInCall, failure, type Outcome, RPC } from "../../core/peers/rpc.ts";
 import { dataOfCall, type LoggedCall, plainJson, WAL_TYPES } from "../../core/peers/wal.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
 
@@ -33,7 +33,9 @@ export class Journal {
     this.#last = started.catch(() => {});
     try {
       const { index, answered } = await started;
-      const outcome = await answered;
+      const answer = await answered;
+      // It was too late for this process, but a replay will run it.
+      const outcome = answer.error?.code === RPC.offline ? diedInCall(peer.metadata.name) : answer;
       await this.#recordOutcome(peer, index, outcome);
       return outcome;
     } catch (error) {

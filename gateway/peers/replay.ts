@@ -1,14 +1,16 @@
 import type { Positions } from "../../backends/etcd/peers/positions.ts";
-import type { Logs } from "../../backends/jetstream/log/logs.ts";
-import { flawOf } from "../../backends/jetstream/log/logs.ts";
+import { flawOf, type Logs } from "../../backends/jetstream/log/logs.ts";
 import { pause } from "../../backends/pause.ts";
+import type { Directory } from "../../backends/peers/directory.ts";
 import { messageOf } from "../../core/errors.ts";
 import type { Entry } from "../../core/ledger/entry.ts";
+import { usernameOf } from "../../core/peers/identity.ts";
 import { RPC } from "../../core/peers/rpc.ts";
 import { callToReplay } from "../../core/peers/wal.ts";
 import type { Callee } from "./callee.ts";
 
 export interface ReplayOptions {
+  directory: Directory;
   logs: Logs;
   positions: Positions;
   instance: string;
@@ -18,6 +20,7 @@ export interface ReplayOptions {
 }
 
 const RETRY_MS = 1000;
+const UNANSWERED: number[] = [RPC.offline, RPC.diedInCall, RPC.logFailed];
 
 /** Dispatches the calls of `sourceLog` one by one. Live calls wait until it has caught up, so that they come after. */
 export class Replay {
@@ -82,15 +85,19 @@ export class Replay {
 
   /** Whether the entry was a call for this peer. It throws unless the peer has answered, if only with an error. */
   async #dispatch(entry: Entry): Promise<boolean> {
+    const { instance, directory } = this.#options;
     const call = callToReplay(entry, {
       peer: this.#callee.peer.metadata.name,
-      instance: this.#options.instance,
+      instance,
+      usernameOf: (name) => {
+        const peer = directory.find(this.#log.namespace, name);
+        return peer && usernameOf(peer);
+      },
     });
     if (!call) return false;
     if (this.#stopped) throw new Error("the peer is leaving");
     const { error } = await this.#callee.replay(call, { log: this.#log.name, index: entry.index });
-    if (error && (this.#options.signal.aborted || error.code === RPC.logFailed))
-      throw new Error(error.message);
+    if (error && UNANSWERED.includes(error.code)) throw new Error(error.message);
     return true;
   }
 }

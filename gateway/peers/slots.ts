@@ -10,7 +10,7 @@ export class Slots {
   }
 
   /** False when the time ran out, or the slots were closed. After true, call `release`. */
-  take(timeoutMs: number): boolean | Promise<boolean> {
+  take(timeoutMs?: number): boolean | Promise<boolean> {
     if (this.#closed) return false;
     if (this.#line.size === 0 && this.#taken < this.#limit()) {
       this.#taken++;
@@ -22,7 +22,7 @@ export class Slots {
         this.#line.delete(settle);
         resolve(admitted);
       };
-      const timer = setTimeout(settle, timeoutMs, false);
+      const timer = timeoutMs === undefined ? undefined : setTimeout(settle, timeoutMs, false);
       this.#line.add(settle);
     });
   }

@@ -2,13 +2,20 @@ import type { Presence } from "../../backends/etcd/peers/presence.ts";
 import type { Nats } from "../../backends/jetstream/connection.ts";
 import { Relay } from "../../backends/jetstream/relay.ts";
 import { messageOf } from "../../core/errors.ts";
-import { CONTROL, failure, type Outcome, parseExactly, RPC } from "../../core/peers/rpc.ts";
+import {
+  CONTROL,
+  diedInCall,
+  failure,
+  type Outcome,
+  parseExactly,
+  RPC,
+  timedOut,
+} from "../../core/peers/rpc.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
 import { GatewayError } from "../errors.ts";
-import type { Invocation } from "./callee.ts";
+import { type Invocation, newBacklog } from "./callee.ts";
 import { type ConnectionParts, type Hello, PeerConnection } from "./connection.ts";
-import { diedInCall, timedOut } from "./link.ts";
 
 /** What replicas say to each other. Only the operator can reach NATS, so it is not checked. */
 type Relayed =
@@ -35,7 +42,7 @@ export class Switchboard {
   constructor(nats: Nats, parts: Omit<ConnectionParts, "replica" | "call" | "backlog">, signal: AbortSignal) {
     this.#relay = new Relay(nats, (text, from) => void this.#receive(text, from).catch(() => {}));
     const call = (peer: Peer, invocation: Invocation): Promise<Outcome> => this.call(peer, invocation);
-    this.#parts = { ...parts, call, replica: this.#relay.address, backlog: { bytes: 0 } };
+    this.#parts = { ...parts, call, replica: this.#relay.address, backlog: newBacklog() };
     parts.directory.presences.changes.add((key, current, previous) => {
       for (const connection of this.#connectionsOf(key)) void connection.presenceChanged(current);
       const ended = previous?.connection?.id;
@@ -55,19 +62,27 @@ export class Switchboard {
   /** Never rejects. The caller's right to call has been checked. */
   async call(peer: Peer, invocation: Invocation): Promise<Outcome> {
     const { directory } = this.#parts;
+    const deadline = performance.now() + invocation.timeoutMs;
+    const known = directory.presenceOf(peer);
+    const route = known?.online ? known.connection : undefined;
+    const outcome = route && (await this.#send(peer, route, invocation));
+    if (outcome && outcome.error?.code !== RPC.offline) return outcome;
+
+    // The call has not run. The peer may have connected a moment ago, before this replica has heard.
     const { name, uid } = peer.metadata;
-    let presence = directory.presenceOf(peer);
+    let presence: Presence | undefined;
     try {
-      // It may have connected to another replica a moment ago.
-      if (!presence?.online) presence = await directory.presences.fetch(keyOf(peer.metadata));
+      presence = await directory.presences.fetch(keyOf(peer.metadata));
     } catch (error) {
-      return failure(RPC.offline, `${name} cannot be found: ${messageOf(error)}`);
+      return outcome ?? failure(RPC.offline, `${name} cannot be found: ${messageOf(error)}`);
     }
+    if (outcome && (presence?.connection ?? route).id === route.id) return outcome;
     if (presence?.uid !== uid) return failure(RPC.offline, `${name} is offline`);
     if (!presence.online) return failure(RPC.offline, `${name} is offline until it holds its Leases`);
     if (!presence.connection)
       return failure(RPC.offline, `${name} sends heartbeats, but has no connection for calls`);
-    return this.#send(peer, presence.connection, invocation);
+    const timeoutMs = Math.max(1, Math.ceil(deadline - performance.now()));
+    return this.#send(peer, presence.connection, { ...invocation, timeoutMs });
   }
 
   /** Claims the Peer for a process, unless another that still answers has it. The claim ends with `signal`. */

@@ -3,6 +3,7 @@ import type { Board } from "../../backends/etcd/task-store.ts";
 import type { Tasks } from "../../backends/etcd/tasks.ts";
 import type { Directory } from "../../backends/peers/directory.ts";
 import { workerOf } from "../../backends/peers/worker.ts";
+import { PEER_HEADER } from "../../core/peers/identity.ts";
 import {
   announcement,
   claimRequest,
@@ -159,7 +160,7 @@ async function boardOf({ namespace }: Call, { namespaceUid }: TaskDeps): Promise
 export function callingPeer(
   call: Call,
   directory: Directory,
-  name = call.headers["x-tutti-peer"]?.toString(),
+  name = call.headers[PEER_HEADER]?.toString(),
 ): Peer {
   const peer = directory.peerOf(call.caller, call.namespace, name);
   if (peer) return peer;

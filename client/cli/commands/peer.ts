@@ -37,7 +37,7 @@ export function register(program: Command): void {
     .command("call")
     .description("call a peer's method, and print the result as JSON")
     .argument("<peer>", "its name or UUID")
-    .argument("<method>")
+    .argument("<method>", "such as Calculator.add")
     .argument("[params]", "a JSON array or object")
     .option("--timeout <duration>", "how long to wait", "30s")
     .action(function (this: Command, name: string, method: string, params?: string) {
@@ -46,7 +46,7 @@ export function register(program: Command): void {
   peer
     .command("print")
     .description("print the calls and results in a Peer's write-ahead log")
-    .argument("<name>")
+    .argument("<name>", "the Peer")
     .option("-f, --follow", "go on to print new ones as they come")
     .action(printCalls);
   peer

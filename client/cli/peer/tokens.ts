@@ -56,7 +56,7 @@ export function registerTokens(peer: Command): void {
   token
     .command("revoke")
     .description("revoke a join token; the Peers that it let in stay")
-    .argument("<id>")
+    .argument("<id>", "as `token ls` shows it")
     .action((id: string, _options: object, command: Command) =>
       withTutti(command, ({ peers }) => peers.revokeJoinToken(id)),
     );

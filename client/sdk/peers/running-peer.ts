@@ -53,6 +53,7 @@ export class RunningPeer extends EventEmitter<{
   #position: { from?: number; fromLog?: string };
   #line: Line | undefined;
   #running: Promise<void> | undefined;
+  #closed: Promise<void> | undefined;
 
   constructor(connection: Connection, options: PeerOptions) {
     super();
@@ -106,16 +107,21 @@ export class RunningPeer extends EventEmitter<{
   }
 
   /** Takes no more calls, finishes those in hand, and hangs up. */
-  async close(): Promise<void> {
+  close(): Promise<void> {
+    this.#closed ??= this.#close();
+    return this.#closed;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async #close(): Promise<void> {
     this.#closing.abort();
     const line = this.#line;
     if (line) await Promise.race([line.request(CONTROL.drain), sleep(DRAIN_MS, undefined, { ref: false })]);
     line?.close();
     await this.ended.catch(() => {});
-  }
-
-  [Symbol.asyncDispose](): Promise<void> {
-    return this.close();
   }
 
   async #run(): Promise<void> {
