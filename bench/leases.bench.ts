@@ -1,18 +1,24 @@
 // Leases through HTTPS, beside the same etcd driven directly. The two take turns, so both meet the same noise.
+import assert from "node:assert";
 import { promisify } from "node:util";
 import { credentials, loadPackageDefinition, type ServiceClientConstructor } from "@grpc/grpc-js";
 import { fromJSON } from "@grpc/proto-loader";
 import { Etcd3 } from "etcd3";
+import { keys } from "../backends/etcd/leases/layout.ts";
 import { table } from "../client/cli/output.ts";
 import { connect } from "../client/sdk/index.ts";
+import { MAX_WAITERS } from "../core/leases/limits.ts";
 import { leases } from "../crds/schemas/lease.ts";
 import { ownSandbox } from "../e2e/support/cluster.ts";
+import { until } from "../e2e/support/eventually.ts";
+import { residentMib, sizesTable } from "./replica.ts";
 import { type Cycle, compare, medianMs } from "./timing.ts";
 
 const CONTENDERS = 16;
 
 const sandbox = await ownSandbox({ replicas: 1 });
 const { TUTTI_GATEWAY: gateway, TUTTI_TOKEN: token, TUTTI_CA: ca, ETCD_URL: etcdUrl = "" } = sandbox.env;
+const replica = sandbox.tutti.operators[0] ?? assert.fail("the sandbox has no operator");
 const ns = await sandbox.namespace();
 await ns.create(leases, { metadata: { name: "bench" } });
 const tutti = await connect({ gateway, token, ca, namespace: ns.name });
@@ -59,6 +65,24 @@ async function perSecond(contenders: Cycle[], forMs = 2000): Promise<number> {
   return (1000 * count) / (performance.now() - start);
 }
 
+/** A line of waiters forms behind one holder, and is then served. */
+async function line(length: number): Promise<Record<string, number>> {
+  const first = await tutti.leases.acquire("bench");
+  const stored = etcd.getAll().prefix(keys.waiters({ namespace: ns.name, name: "bench" }));
+  const askedAt = performance.now();
+  const served = Promise.all(Array.from({ length }, throughTutti));
+  await until("the line to form", async () => (await stored.count()) === length);
+  const joinMs = (performance.now() - askedAt) / length;
+  const mib = await residentMib(replica);
+  const releasedAt = performance.now();
+  await Promise.all([first.release(), served]);
+  return {
+    "joining the line, ms a waiter": joinMs,
+    "a hand-over, ms": (performance.now() - releasedAt) / length,
+    "resident memory, MiB": mib,
+  };
+}
+
 const ours = Array<Cycle>(CONTENDERS).fill(throughTutti);
 const theirs = await Promise.all(Array.from({ length: CONTENDERS }, lockServiceContender));
 for (const cycle of [throughTutti, transactAndDelete]) await medianMs(cycle, 1500);
@@ -85,6 +109,10 @@ console.log(
       [`${CONTENDERS} contenders, hand-overs a second`, ...contended, "at least 1×"],
     ],
   ),
+);
+const tenth = MAX_WAITERS / 10;
+console.log(
+  sizesTable(["WAITERS FOR ONE LEASE", tenth, MAX_WAITERS], await line(tenth), await line(MAX_WAITERS)),
 );
 await sandbox.stop();
 process.exit();

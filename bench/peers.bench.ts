@@ -1,4 +1,5 @@
-// A thousand connected peers, and one call beside a bare NATS request. `--peers N` changes the size.
+// A hundred connected peers, then a thousand, and one call beside a bare NATS request. `--peers N` changes the size.
+import assert from "node:assert";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
 import { connect as connectNats } from "@nats-io/transport-node";
@@ -9,7 +10,7 @@ import { peers } from "../crds/schemas/peer.ts";
 import { ownSandbox } from "../e2e/support/cluster.ts";
 import { until } from "../e2e/support/eventually.ts";
 import { Team } from "../e2e/support/peers.ts";
-import { httpGet } from "../sandbox/process/probe.ts";
+import { residentMib, sizesTable } from "./replica.ts";
 import { compare, medianMs } from "./timing.ts";
 
 const count = Number(
@@ -20,15 +21,7 @@ const PATIENCE = { timeoutMs: 120_000 };
 
 const sandbox = await ownSandbox({ replicas: 2 });
 const team = await Team.on(sandbox);
-const [holder] = sandbox.tutti.operators;
-if (!holder) throw new Error("the sandbox has no operator");
-
-async function residentMib(): Promise<number> {
-  return (
-    Number(/^process_resident_memory_bytes (\S+)/m.exec(await httpGet(`${holder?.probeUrl}/metrics`))?.[1]) /
-    2 ** 20
-  );
-}
+const holder = sandbox.tutti.operators[0] ?? assert.fail("the sandbox has no operator");
 
 /** Leader election and access reviews apart, neither of which stores anything about a peer. */
 async function kubernetesWrites(): Promise<number> {
@@ -67,45 +60,60 @@ async function callLatencies(): Promise<string[][]> {
 
 const online = async (): Promise<number> => (await team.admin.peers.find({ online: true })).length;
 
+const running: RunningPeer[] = [];
+
+function statusToSettle(): Promise<unknown> {
+  const onlineInStatus = async (): Promise<number> => {
+    // A list of every Peer is heavy, so it is not asked for often.
+    await sleep(1000);
+    return (await team.ns.list(peers)).filter(({ status }) => status.phase === "Online").length;
+  };
+  return until("status to settle", async () => (await onlineInStatus()) === running.length, PATIENCE);
+}
+
+async function growTo(size: number, emptyMib: number): Promise<Record<string, number>> {
+  const names = Array.from({ length: size }, (_, index) => `peer-${index}`).slice(running.length);
+  const startedAt = performance.now();
+  await concurrently(names, 16, async (name) => void running.push(await team.serve(name, {})));
+  const joinMs = (performance.now() - startedAt) / names.length;
+  await statusToSettle();
+  const writesBefore = await kubernetesWrites();
+  await sleep(REST_SECONDS * 1000);
+  const writes = (await kubernetesWrites()) - writesBefore;
+  const mib = await residentMib(holder);
+  return {
+    "made and connected, ms a peer": joinMs,
+    "resident memory, MiB": mib,
+    "of which added, MiB": mib - emptyMib,
+    [`Kubernetes writes in ${REST_SECONDS} s at rest`]: writes,
+    "found by one lookup": await online(),
+    "that lookup, ms": await medianMs(online, 20),
+  };
+}
+
+async function restart(): Promise<Record<string, number>> {
+  const killedAt = performance.now();
+  await holder.server.restart();
+  const allBack = async (): Promise<boolean> =>
+    running.every(({ assignment }) => assignment) && (await online()) === running.length;
+  await until("all to be back", allBack, PATIENCE);
+  return { "all back after SIGKILL and restart, s": (performance.now() - killedAt) / 1000 };
+}
+
+async function shrinkTo(size: number): Promise<void> {
+  await Promise.all(running.splice(size).map((peer) => peer.close()));
+  await statusToSettle();
+}
+
+const tenth = Math.ceil(count / 10);
 // The garbage of start-up would hide what the peers add.
 await sleep(REST_SECONDS * 1000);
-const before = await residentMib();
-const running: RunningPeer[] = [];
-const names = Array.from({ length: count }, (_, index) => `peer-${index}`);
-await concurrently(names, 16, async (name) => void running.push(await team.serve(name, {})));
-const onlineInStatus = async (): Promise<number> => {
-  // A list of every Peer is heavy, so it is not asked for often.
-  await sleep(1000);
-  return (await team.ns.list(peers)).filter(({ status }) => status.phase === "Online").length;
-};
-await until("status to settle", async () => (await onlineInStatus()) === count, PATIENCE);
-const writesBefore = await kubernetesWrites();
-await sleep(REST_SECONDS * 1000);
-const writes = (await kubernetesWrites()) - writesBefore;
-const after = await residentMib();
-const lookupMs = await medianMs(online, 20);
-const found = await online();
-
-const killedAt = performance.now();
-await holder.server.restart();
-await until(
-  "all to be back",
-  async () => running.every(({ assignment }) => assignment) && (await online()) === count,
-  PATIENCE,
-);
-console.log(
-  table(
-    [`${count} PEERS ON ONE REPLICA`, "RESULT"],
-    [
-      ["resident memory, MiB", `${before.toFixed(0)} before, ${after.toFixed(0)} with them`],
-      [`Kubernetes writes in ${REST_SECONDS} s at rest`, writes],
-      ["found by one lookup", `${found}, in ${lookupMs.toFixed(1)} ms`],
-      ["all back after SIGKILL and restart, s", ((performance.now() - killedAt) / 1000).toFixed(1)],
-    ],
-  ),
-);
-await Promise.all(running.map((peer) => peer.close()));
-await until("status to settle", async () => (await onlineInStatus()) === 0, PATIENCE);
+const emptyMib = await residentMib(holder);
+const small = await growTo(tenth, emptyMib);
+const large = { ...(await growTo(count, emptyMib)), ...(await restart()) };
+await shrinkTo(tenth);
+console.log(sizesTable(["PEERS ON ONE REPLICA", tenth, count], { ...small, ...(await restart()) }, large));
+await shrinkTo(0);
 console.log(table(["MEDIAN CALL, MS", "TUTTI", "BARE NATS", "RATIO"], await callLatencies()));
 await sandbox.stop();
 process.exit();
