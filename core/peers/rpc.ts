@@ -5,7 +5,6 @@ import { formatDuration } from "../duration.ts";
 export const MAX_MESSAGE_BYTES = 1024 * 1024;
 export const MAX_BATCH = 100;
 export const DEFAULT_TIMEOUT_MS = 30_000;
-export const MAX_TIMEOUT_MS = 60 * 60_000;
 
 /** The specification's codes, and Tutti's in the range that it leaves to servers. */
 export const RPC = {

@@ -1,9 +1,8 @@
 import { randomBytes } from "node:crypto";
 import type { JoinTokens } from "../../backends/etcd/peers/join-tokens.ts";
-import { parseDuration } from "../../core/duration.ts";
-import { messageOf } from "../../core/errors.ts";
 import * as joining from "../../core/peers/joining.ts";
 import { GatewayError } from "../errors.ts";
+import { durationOf } from "../json.ts";
 import { defineRoute, type Route } from "../route.ts";
 
 export interface TokenDeps {
@@ -11,7 +10,6 @@ export interface TokenDeps {
   namespaceUid(namespace: string): Promise<string | undefined>;
 }
 
-const MAX_TOKEN_MS = 8760 * 60 * 60 * 1000;
 const MAX_TOKENS = 256;
 
 export const routes: Route<TokenDeps>[] = [
@@ -27,7 +25,7 @@ export const routes: Route<TokenDeps>[] = [
     limits: { bytes: 16 * 1024, depth: 8 },
     async handle(call, deps: TokenDeps) {
       const { namespace, body } = call;
-      const ttlMs = ttlOf(body.ttl);
+      const ttlMs = durationOf("ttl", body.ttl, "1s", "8760h") ?? 0;
       if (body.role) await call.require({ verb: "use", resource: "roles", name: body.role });
       // Whoever may write a Peer may already act as any ServiceAccount, through its template.
       if (body.service_account) await call.require({ verb: "create", resource: "peers" });
@@ -68,13 +66,3 @@ export const routes: Route<TokenDeps>[] = [
     },
   }),
 ];
-
-function ttlOf(text: string): number {
-  try {
-    const ttlMs = parseDuration(text);
-    if (ttlMs < 1000 || ttlMs > MAX_TOKEN_MS) throw new Error("it must be from 1s to 8760h");
-    return ttlMs;
-  } catch (error) {
-    throw new GatewayError(400, `invalid ttl: ${messageOf(error)}`, { details: { field: "ttl" } });
-  }
-}

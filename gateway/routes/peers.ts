@@ -1,18 +1,17 @@
 import { z } from "zod";
 import type { Directory } from "../../backends/peers/directory.ts";
 import { homeNamespace } from "../../core/access.ts";
-import { formatDuration, parseDuration } from "../../core/duration.ts";
 import { peerList } from "../../core/peers/api.ts";
 import { actsAs, PEER_HEADER } from "../../core/peers/identity.ts";
 import {
   DEFAULT_TIMEOUT_MS,
   INTERCEPTING_HEADER,
   MAX_MESSAGE_BYTES,
-  MAX_TIMEOUT_MS,
   type Outcome,
 } from "../../core/peers/rpc.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
 import { GatewayError } from "../errors.ts";
+import { durationOf } from "../json.ts";
 import { answerRpc } from "../peers/batch.ts";
 import type { Switchboard } from "../peers/switchboard.ts";
 import { Content, JSON_TYPE, Upgrade } from "../replies.ts";
@@ -106,7 +105,9 @@ export const routes: Route<PeerDeps>[] = [
     reply: z.unknown(),
     async handle(call, deps: PeerDeps) {
       const { directory, switchboard } = deps;
-      const timeoutMs = timeoutOf(call.query.timeout);
+      const timeoutMs = Math.ceil(
+        durationOf("timeout", call.query.timeout, "1ms", "1h") ?? DEFAULT_TIMEOUT_MS,
+      );
       const peer = await existingPeer(call.namespace, call.name, deps);
       const own = directory.peerOf(call.caller, call.namespace, call.headers[PEER_HEADER]?.toString());
       const caller = { username: call.caller.username, peer: own?.metadata.name };
@@ -150,18 +151,4 @@ export async function existingPeer(
   const peer = cached?.metadata.name === name ? cached : await fetch({ namespace, name });
   if (!peer) throw new GatewayError(404, `there is no Peer ${name} in the namespace ${namespace}`);
   return peer;
-}
-
-function timeoutOf(text: string | undefined): number {
-  try {
-    const timeoutMs = text === undefined ? DEFAULT_TIMEOUT_MS : Math.ceil(parseDuration(text));
-    if (timeoutMs > 0 && timeoutMs <= MAX_TIMEOUT_MS) return timeoutMs;
-  } catch {
-    // The same words serve for a bad duration.
-  }
-  throw new GatewayError(
-    400,
-    `timeout must be a duration such as 5s, of at most ${formatDuration(MAX_TIMEOUT_MS)}`,
-    { details: { field: "timeout" } },
-  );
 }

@@ -13,7 +13,7 @@ export type Progress = { grants: Grant[] } | { waitingFor: string };
 
 const MOVES_PER_CALL = 8;
 /** Far longer than any two replicas' clocks differ, after which the clock alone keeps tokens growing. */
-const RETIRED_HEAD_SECONDS = 24 * 60 * 60;
+const RETIRED_HEAD_SECONDS = 60 * 60;
 
 /** Places and grants that depend on no connection and no process: those of claims and jobs. */
 export class StandingGrants {
