@@ -1,10 +1,11 @@
-import { appendReply, type EntryPage, pageReply, proofReply } from "../../core/ledger/api.ts";
+import { type EntryPage, pageReply, proofReply } from "../../core/ledger/api.ts";
 import { type Entry, type EntryRef, type Fence, type NewEntry, originOf } from "../../core/ledger/entry.ts";
 import { isLogError, tampered } from "../../core/ledger/errors.ts";
 import { sha256 } from "../../core/ledger/sha256.ts";
 import { type LogView, type Verified, verifyLog } from "../../core/ledger/verify.ts";
 import type { Connection } from "./connection.ts";
 import { isRetryable, TuttiError } from "./errors.ts";
+import { prepareAppend, sendAppend } from "./log-appends.ts";
 import { LogGroup } from "./log-group.ts";
 import { reconnecting } from "./reconnect.ts";
 import { retrying, waitToRetry } from "./retry.ts";
@@ -56,27 +57,22 @@ export class LogClient {
 
   /**
    * Resolves once the entries are on disk. They are stored together or not at all. An append whose fate
-   * is unknown is repeated only if each of its entries has an `id`.
+   * is unknown is repeated only if each of its entries has an `id`. Concurrent appends share requests.
    */
   append(entry: NewEntry, options?: AppendOptions): Promise<EntryRef>;
   append(entries: readonly NewEntry[], options?: AppendOptions): Promise<EntryRef[]>;
   async append(given: NewEntry | readonly NewEntry[], options: AppendOptions = {}): Promise<unknown> {
-    const { fence, retryMs = RETRY_MS, signal } = options;
+    const { retryMs = RETRY_MS, signal } = options;
     const entries = [given].flat();
-    const body = { entries, fence: fence && { lease: fence.lease, token: fence.token } };
+    const append = prepareAppend(`${this.#path}/entries`, entries, options);
+    const hasIds = entries.every((entry) => entry?.id !== undefined);
     const deadline = performance.now() + retryMs;
     for (let failures = 1; ; failures++) {
       try {
-        const reply = await this.#transport.json(appendReply, {
-          method: "POST",
-          path: `${this.#path}/entries`,
-          body,
-          signal,
-        });
-        return Array.isArray(given) ? reply.entries : reply.entries[0];
+        const refs = await sendAppend(this.#transport, append);
+        return Array.isArray(given) ? refs : refs[0];
       } catch (error) {
-        const safe =
-          isRetryable(error) && (UNSTARTED.test(error.code) || entries.every(({ id }) => id !== undefined));
+        const safe = isRetryable(error) && (hasIds || UNSTARTED.test(error.code));
         if (!safe || performance.now() >= deadline) throw error;
         await waitToRetry(error, failures, signal);
       }
