@@ -1,4 +1,4 @@
-import type { AuditCursors } from "../../backends/etcd/audit-cursors.ts";
+import type { AuditCursor, AuditCursors } from "../../backends/etcd/audit-cursors.ts";
 import type { Audit } from "../../backends/jetstream/log/audit.ts";
 import { hasStatus } from "../../backends/kube/errors.ts";
 import { messageOf } from "../../core/errors.ts";
@@ -7,7 +7,7 @@ import { namespaces } from "../../crds/kubernetes/builtin.ts";
 import { type GpuJob, gpuJobs } from "../../crds/schemas/gpujob.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import { WorkQueue } from "../runtime/work-queue.ts";
-import { auditEntry, extendTrail, type JobTrail } from "./job-trail.ts";
+import { auditEntry, extendTrail, type JobTrail, vanishedTrail } from "./job-trail.ts";
 
 /** Beyond this many jobs waiting in a namespace, what a deleted one left unrecorded is dropped. */
 const MAX_WAITING_JOBS = 10_000;
@@ -23,7 +23,7 @@ export class JobAudit {
   readonly #queue: WorkQueue;
   /** By namespace, then by UID. */
   readonly #waiting = new Map<string, Map<string, JobTrail>>();
-  #recorded = new Map<string, number>();
+  readonly #recorded = new Map<string, number>();
   #loading: Promise<void> | undefined;
 
   constructor(audit: Audit, cursors: AuditCursors, leadership: Leadership) {
@@ -59,6 +59,8 @@ export class JobAudit {
     }, signal);
     // What a namespace left unrecorded is not for a later one of its name.
     informers.of(namespaces).subscribe((name, current) => current || this.#waiting.delete(name), signal);
+    // Under no namespace, so that the cursors are read even when no job is left.
+    this.#queue.add("");
     await this.#queue.stopped;
   }
 
@@ -67,8 +69,8 @@ export class JobAudit {
     const recorded = this.#recorded.get(uid) ?? 0;
     const last = job.status.history.at(-1)?.sequence ?? 0;
     if (last === 0 || (last <= recorded && !deletedAt)) return;
-    const trails = this.#waiting.get(namespace) ?? new Map<string, JobTrail>();
-    this.#waiting.set(namespace, trails.set(uid, extendTrail(trails.get(uid), job, { recorded, deletedAt })));
+    const trails = this.#trailsOf(namespace);
+    trails.set(uid, extendTrail(trails.get(uid), job, { recorded, deletedAt }));
     if (deletedAt && trails.size > MAX_WAITING_JOBS) {
       trails.delete(uid);
       this.#leadership.log.warn(
@@ -96,7 +98,7 @@ export class JobAudit {
       for (const { uid, transition } of batch) this.#recorded.set(uid, transition.sequence);
     }
     await this.#cursors.save(
-      new Map([...taken].map(([uid, { deleted }]) => [uid, deleted ? undefined : this.#recorded.get(uid)])),
+      new Map([...taken].map(([uid, trail]) => [uid, this.#cursorOf(namespace, uid, trail)])),
     );
     for (const [uid, trail] of taken) {
       if (trail.deleted) this.#recorded.delete(uid);
@@ -105,25 +107,55 @@ export class JobAudit {
     if (trails.size === 0 && this.#waiting.get(namespace) === trails) this.#waiting.delete(namespace);
   }
 
-  /** Once a term: takes up where the last leader stopped, and forgets the jobs that have gone since. */
+  #cursorOf(
+    namespace: string,
+    uid: string,
+    { name, attempt, ended, deleted }: JobTrail,
+  ): AuditCursor | undefined {
+    const sequence = this.#recorded.get(uid);
+    if (deleted || sequence === undefined) return undefined;
+    const namespaceUid = this.#uidOf(namespace);
+    return ended || !namespaceUid
+      ? { sequence }
+      : { sequence, unended: { namespace, namespaceUid, name, attempt } };
+  }
+
+  #uidOf(namespace: string): string | undefined {
+    return this.#leadership.informers.of(namespaces).get(namespace)?.metadata.uid;
+  }
+
+  #trailsOf(namespace: string): Map<string, JobTrail> {
+    const trails = this.#waiting.get(namespace) ?? new Map<string, JobTrail>();
+    this.#waiting.set(namespace, trails);
+    return trails;
+  }
+
+  /** Once a term. */
   #load(): Promise<void> {
-    this.#loading ??= (async () => {
-      const recorded = await this.#cursors.load();
-      const present = new Set(
-        this.#leadership.informers
-          .of(gpuJobs)
-          .values()
-          .map(({ metadata }) => metadata.uid),
-      );
-      for (const trails of this.#waiting.values()) for (const uid of trails.keys()) present.add(uid);
-      const gone = [...recorded.keys()].filter((uid) => !present.has(uid));
-      await this.#cursors.save(new Map(gone.map((uid) => [uid, undefined])));
-      for (const uid of gone) recorded.delete(uid);
-      this.#recorded = recorded;
-    })().catch((error: unknown) => {
+    this.#loading ??= this.#resume().catch((error: unknown) => {
       this.#loading = undefined;
       throw error;
     });
     return this.#loading;
+  }
+
+  /** Takes up where the last leader stopped. Of the jobs that have gone since, it ends those that had no end. */
+  async #resume(): Promise<void> {
+    const cursors = await this.#cursors.load();
+    const jobs = this.#leadership.informers.of(gpuJobs).values();
+    const known = new Set(jobs.map(({ metadata }) => metadata.uid));
+    for (const trails of this.#waiting.values()) for (const uid of trails.keys()) known.add(uid);
+    const forgotten = new Map<string, undefined>();
+    for (const [uid, { sequence, unended }] of cursors) {
+      if (known.has(uid)) this.#recorded.set(uid, sequence);
+      else if (unended && this.#uidOf(unended.namespace) === unended.namespaceUid) {
+        this.#trailsOf(unended.namespace).set(
+          uid,
+          vanishedTrail(unended, sequence, new Date().toISOString()),
+        );
+        this.#queue.add(unended.namespace);
+      } else forgotten.set(uid, undefined);
+    }
+    await this.#cursors.save(forgotten);
   }
 }

@@ -22,6 +22,11 @@ test("deletion is an ending only for a job that had started and had none", () =>
   assert.equal(types(job("Pending")), []);
 });
 
+test("a trail has ended once its job has finished or gone", () => {
+  const ended = (phase, deletedAt) => extendTrail(undefined, job(phase, 1), { recorded: 0, deletedAt }).ended;
+  assert.equal([ended("Running"), ended("Failed"), ended("Running", "now")], [false, true, true]);
+});
+
 test("an entry's id is the same on every leader", () => {
   const { type, id } = auditEntry("u1", "train", step(4, "NodeLost"));
   assert.equal([type, id], ["gpujob_node_lost", "u1/4"]);

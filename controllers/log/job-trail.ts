@@ -7,7 +7,10 @@ const MAX_UNRECORDED = 256;
 /** What is still to be recorded of one GpuJob. It outlives the job, and its bounded `status.history`. */
 export interface JobTrail {
   name: string;
+  attempt: number;
   transitions: Transition[];
+  /** Its last transition, recorded or not, is its end. */
+  ended: boolean;
   deleted: boolean;
 }
 
@@ -19,7 +22,8 @@ export function extendTrail(
 ): JobTrail {
   const history = [...status.history];
   const last = history.at(-1);
-  if (deletedAt && last && status.phase !== "Succeeded" && status.phase !== "Failed") {
+  const finished = status.phase === "Succeeded" || status.phase === "Failed";
+  if (deletedAt && last && !finished) {
     const message = `deleted while ${status.phase}`;
     history.push({
       sequence: last.sequence + 1,
@@ -33,9 +37,22 @@ export function extendTrail(
   const transitions = [...(trail?.transitions ?? []), ...history.filter(({ sequence }) => sequence > known)];
   return {
     name: metadata.name,
+    attempt: status.attempt,
     transitions: transitions.slice(-MAX_UNRECORDED),
+    ended: finished || deletedAt !== undefined,
     deleted: deletedAt !== undefined,
   };
+}
+
+/** The ending of a job that went, with its history, before a leader had recorded one. */
+export function vanishedTrail(
+  { name, attempt }: Pick<JobTrail, "name" | "attempt">,
+  recorded: number,
+  time: string,
+): JobTrail {
+  const message = "found deleted by a new leader; what happened to it since its previous entry is not known";
+  const ending: Transition = { sequence: recorded + 1, time, type: "Deleted", attempt, message };
+  return { name, attempt, transitions: [ending], ended: true, deleted: true };
 }
 
 /** `NodeLost` is recorded as `gpujob_node_lost`. */

@@ -1,5 +1,6 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
+import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { logs } from "../../crds/schemas/log.ts";
 import { ownSandbox } from "../support/cluster.ts";
 import { eventually } from "../support/eventually.ts";
@@ -21,6 +22,7 @@ test("NATS and the leading gateway are killed under load, and everything is ther
   await createLog(ns, "doomed", { deletionPolicy: "Delete" });
   const [{ status }] = await Promise.all(["wal", "copy", "doomed"].map((name) => logIs(ns, name, "Open")));
   await gangs.run("before");
+  await ns.eventually(async () => (await clients[0].log("tutti-audit").read()).total === 2);
 
   // Each writer has a replica of its own, and turns to the other when that fails.
   const write = (side) => (entries) => {
@@ -45,7 +47,7 @@ test("NATS and the leading gateway are killed under load, and everything is ther
   await nats.servers[0].start();
   await progress(load, 8);
   await operators[leader].server.kill();
-  await ns.delete(logs, "doomed");
+  await Promise.all([ns.delete(logs, "doomed"), ns.delete(gpuJobs, "before")]);
   await progress(load, 8);
   await load.stop();
 
@@ -77,10 +79,9 @@ test("NATS and the leading gateway are killed under load, and everything is ther
     const audited = (await survivor.log("tutti-audit").read()).entries.map(
       ({ type, data }) => `${data.job} ${type}`,
     );
-    assert.equal(
-      audited,
-      ["before", "during"].flatMap((job) => [`${job} gpujob_admitted`, `${job} gpujob_started`]),
-    );
+    const story = (job) => audited.filter((line) => line.startsWith(job)).map((line) => line.split("_")[1]);
+    assert.equal(story("before"), ["admitted", "started", "deleted"]);
+    assert.equal(story("during"), ["admitted", "started"]);
   });
   const { store } = replica(nats.urls);
   await eventually(async () => !(await store.streams.ownerOf({ namespace: ns.name, name: "doomed" })));
