@@ -4,6 +4,7 @@ import { backoffMs, jitter } from "../../core/backoff.ts";
 import { messageOf } from "../../core/errors.ts";
 import { LogError } from "../../core/ledger/errors.ts";
 import { pause } from "../pause.ts";
+import { Pacing } from "./pacing.ts";
 import { connectionOptions, type NatsSettings } from "./settings.ts";
 
 export const REQUEST_TIMEOUT_MS = 2500;
@@ -31,6 +32,7 @@ interface Subscriber {
  * client's own reconnection is off: that would hold writes in a buffer, and keep stale credentials.
  */
 export class Nats {
+  readonly pacing = new Pacing();
   readonly #settings: NatsSettings;
   readonly #onChange: (problem: string | undefined) => void;
   readonly #subscribers: Subscriber[] = [];
@@ -47,6 +49,10 @@ export class Nats {
 
   get connected(): boolean {
     return this.#session !== undefined;
+  }
+
+  get clustered(): boolean {
+    return Boolean(this.#session?.connection.info?.cluster);
   }
 
   /** The connection of the moment. */

@@ -1,7 +1,13 @@
 // Exchanges that the JetStream client offers only without a deadline, or with an extra round trip.
 import { randomUUID } from "node:crypto";
 import { JetStreamApiError } from "@nats-io/jetstream";
-import { createInbox, type Msg, type MsgHdrs, type NatsConnection } from "@nats-io/transport-node";
+import {
+  createInbox,
+  type Msg,
+  type MsgHdrs,
+  MsgHdrsImpl,
+  type NatsConnection,
+} from "@nats-io/transport-node";
 import { z } from "zod";
 import { NatsUnavailableError, REQUEST_TIMEOUT_MS } from "./connection.ts";
 
@@ -9,6 +15,13 @@ export interface Outgoing {
   subject: string;
   headers: MsgHdrs;
   body: string | Uint8Array;
+}
+
+/** The client encodes text into memory of its own each time, which costs several times more than Buffer's pool. */
+export class PooledHeaders extends MsgHdrsImpl {
+  override encode(): Uint8Array {
+    return Buffer.from(this.toString());
+  }
 }
 
 const acknowledgement = z.object({
@@ -20,27 +33,36 @@ const acknowledgement = z.object({
 /** Stores all of the messages or none. Several go as one atomic batch, which NATS syncs once. */
 export async function publishAtomically(
   connection: NatsConnection,
-  messages: readonly Outgoing[],
+  messages: Iterable<Outgoing>,
 ): Promise<{ seq: number; duplicate: boolean }> {
-  const last = messages.at(-1);
-  if (!last) throw new TypeError("there is nothing to publish");
-  if (messages.length > 1) {
-    const batchId = randomUUID();
-    for (const [position, message] of messages.entries()) {
-      message.headers.set("Nats-Batch-Id", batchId);
-      message.headers.set("Nats-Batch-Sequence", String(position + 1));
-      // One that is lost or refused makes the commit fail, so none needs a reply of its own.
-      if (message !== last) connection.publish(message.subject, message.body, { headers: message.headers });
-    }
-    last.headers.set("Nats-Batch-Commit", "1");
+  const batchId = randomUUID();
+  let sent = 0;
+  const enlist = ({ headers }: Outgoing): MsgHdrs => {
+    headers.set("Nats-Batch-Id", batchId);
+    headers.set("Nats-Batch-Sequence", String(++sent));
+    return headers;
+  };
+  let last: Outgoing | undefined;
+  for (const message of messages) {
+    // One that is lost or refused makes the commit fail, so none needs a reply of its own.
+    if (last) connection.publish(last.subject, bytesOf(last), { headers: enlist(last) });
+    // Lets the client write the first. Opening a batch is a third of NATS' time, in which the rest can be made.
+    if (sent === 1) await Promise.resolve();
+    last = message;
   }
-  const reply = await connection.request(last.subject, last.body, {
+  if (!last) throw new TypeError("there is nothing to publish");
+  if (sent > 0) enlist(last).set("Nats-Batch-Commit", "1");
+  const reply = await connection.request(last.subject, bytesOf(last), {
     headers: last.headers,
     timeout: REQUEST_TIMEOUT_MS,
   });
   const { error, ...stored } = acknowledgement.parse(reply.json());
   if (error) throw new JetStreamApiError(error);
   return stored;
+}
+
+function bytesOf({ body }: Outgoing): Uint8Array {
+  return typeof body === "string" ? Buffer.from(body) : body;
 }
 
 export interface Gathering {

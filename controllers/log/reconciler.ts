@@ -1,6 +1,7 @@
 import { JetStreamApiError } from "@nats-io/jetstream";
 import { EtcdError } from "../../backends/etcd/errors.ts";
 import type { LogAnchors } from "../../backends/etcd/log-anchors.ts";
+import { UnreadableRecordError } from "../../backends/etcd/records.ts";
 import { NatsUnavailableError } from "../../backends/jetstream/connection.ts";
 import { streamName } from "../../backends/jetstream/log/layout.ts";
 import { type Logs, nameOf } from "../../backends/jetstream/log/logs.ts";
@@ -8,6 +9,7 @@ import type { LogStore } from "../../backends/jetstream/log/store.ts";
 import type { Index } from "../../backends/kube/cache.ts";
 import { pause } from "../../backends/pause.ts";
 import { messageOf } from "../../core/errors.ts";
+import { NewerFormatError } from "../../core/ledger/errors.ts";
 import { namespaces } from "../../crds/kubernetes/builtin.ts";
 import { keyOf, refOf } from "../../crds/kubernetes/resource.ts";
 import { type Log, type LogSpec, type LogStatus, logs } from "../../crds/schemas/log.ts";
@@ -138,6 +140,8 @@ export class LogReconciler implements Reconciler<LogSpec, LogStatus> {
 function failureOutcome({ status }: Log, error: unknown): Outcome<LogStatus> {
   const message = messageOf(error);
   if (status.tampered) return tamperedOutcome(status.tampered, status.epoch);
+  if (error instanceof NewerFormatError || error instanceof UnreadableRecordError)
+    return { state: "Stalled", reason: "UnknownFormat", message };
   if (error instanceof JetStreamApiError)
     return { state: "Stalled", reason: "StreamRefused", message: `NATS says: ${message}` };
   if (!(error instanceof NatsUnavailableError || error instanceof EtcdError)) throw error;

@@ -27,6 +27,12 @@ test("each limit is exact", () => {
   assert.is(draft(Array(1000).fill({ type: "t" })).length, 1000);
   refuses(Array(1001).fill({ type: "t" }), "too-large", /1,000/);
   refuses([...Array(32).fill(ofBytes(LIMITS.entryBytes)), ofBytes(2)], "too-large", /8 MiB/);
+  assert.is(draft([{ type: "t".repeat(128), id: "i".repeat(256) }]).length, 1);
+  refuses([{ type: "t".repeat(129) }], "invalid", /type must be 1 to 128/);
+  refuses([{ type: "t", id: "i".repeat(257) }], "invalid", /id must be 1 to 256/);
+  const grows = { type: "t", data: Array(12_000).fill({ password: "x" }) };
+  assert.is(draft([grows], false).length, 1);
+  refuses([grows], "too-large", /256 KiB/);
   assert.is(draft([{ type: "t", data: nested(64) }]).length, 1);
   refuses([{ type: "t", data: nested(65) }], "invalid", /deeper than the limit of 64/);
   refuses([{ type: "t", data: nested(100_000) }], "invalid", /deeper/);

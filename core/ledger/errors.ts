@@ -26,9 +26,12 @@ export function tampered(message: string, index?: number): LogError {
 /** The version of what a Log keeps in JetStream and etcd. */
 export const FORMAT = 1;
 
+/** Data that a later release wrote. It is `unavailable`, since a replica that has been upgraded can serve it. */
+export class NewerFormatError extends LogError {}
+
 export function requireKnownFormat(format: unknown, what: string): void {
   if (Number(format) > FORMAT) {
-    throw new LogError(
+    throw new NewerFormatError(
       "unavailable",
       `${what} has storage format ${format}, and this release reads up to ${FORMAT}; upgrade Tutti`,
     );

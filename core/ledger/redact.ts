@@ -20,20 +20,22 @@ const SECRET_NAME =
   "passw(?:or)?d|passphrase|(?:api|access|account|secret|private)[_-]?key|" +
   "(?:access|api|auth|refresh|session|hf|github)[_-]?token|client[_-]?secret";
 
-// The first group is context, and stays.
-const IN_CONTEXT = [
+// The first group is context, and stays. Text that lacks the hint cannot match, which is quicker to find out.
+const IN_CONTEXT: [hint: string, pattern: RegExp][] = [
   // A UCXL address has a role where a URL has a password.
-  /((?<!\b(?:ucxl|bzzz)):\/\/[^\s/:"]*:)(?!\d+[?#])[^\s/"]+(?=@)/gi,
-  /(\bBearer |\bAuthorization: ?(?:Basic|Token) )[\w.~+/-]{16,}=*/gi,
-  new RegExp(`((?:${SECRET_NAME}|[?&](?:token|sig|X-Amz-Signature))=["']?)[^\\s&;"']+`, "gi"),
-  new RegExp(`((?:${SECRET_NAME})": ?")[^"]+`, "gi"),
+  ["://", /((?<!\b(?:ucxl|bzzz)):\/\/[^\s/:"]*:)(?!\d+[?#])[^\s/"]+(?=@)/gi],
+  [" ", /(\bBearer |\bAuthorization: ?(?:Basic|Token) )[\w.~+/-]{16,}=*/gi],
+  ["=", new RegExp(`((?:${SECRET_NAME}|[?&](?:token|sig|X-Amz-Signature))=["']?)[^\\s&;"']+`, "gi")],
+  ['":', new RegExp(`((?:${SECRET_NAME})": ?")[^"]+`, "gi")],
 ];
 const SECRET_FIELD = new RegExp(`(?:${SECRET_NAME}|^authorization)$`, "i");
 
 export function redactText(text: string): string {
   if (text.length < 7) return text;
   let masked = text.replace(TOKEN, MASK);
-  for (const pattern of IN_CONTEXT) masked = masked.replace(pattern, `$1${MASK}`);
+  for (const [hint, pattern] of IN_CONTEXT) {
+    if (masked.includes(hint)) masked = masked.replace(pattern, `$1${MASK}`);
+  }
   return masked;
 }
 

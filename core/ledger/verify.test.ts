@@ -1,6 +1,6 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { planCommit } from "./commit.ts";
+import { Commit } from "./commit.ts";
 import { draftEntries } from "./draft.ts";
 import { EMPTY_HEAD, treeOf } from "./head.ts";
 import { consistencyPath, Frontier, inclusionPath } from "./merkle.ts";
@@ -18,9 +18,9 @@ function build(values, writer = signer) {
   for (let head = EMPTY_HEAD; head.size < values.length; ) {
     const batch = values.slice(head.size, head.size + 3).map((data) => ({ type: "t", data }));
     const drafts = draftEntries(batch, { author: "alice", redact: false });
-    const commit = planCommit(head, [{ drafts }], { signer: writer, now: 0, nonce: "", stored: new Map() });
+    const commit = new Commit(head, [{ drafts }], { signer: writer, now: 0, nonce: "", stored: new Map() });
     head = commit.head;
-    log.entries.push(...commit.entries.map(({ json }) => JSON.parse(json)));
+    log.entries.push(...commit.drafts.map((_, at) => JSON.parse(commit.entryAt(at).json)));
     log.checkpoints.push(writer.signCheckpoint(treeOf(head)));
   }
   return log;

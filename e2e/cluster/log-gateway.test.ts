@@ -73,6 +73,19 @@ test("each refusal has its status and says why", async () => {
   }
 });
 
+test("a follower's stream ends when its RoleBinding is deleted", async () => {
+  await filled("revoked", numbered(1));
+  const reader = await tenantOf(cluster, undefined, ns);
+  const path = `/v1/namespaces/${ns.name}/logs/revoked/entries`;
+  // One connection, since the SDK's own follower would connect again and be refused at the door.
+  const stream = reader.clients[0].transport.events({ method: "GET", path, query: { follow: true } });
+  assert.is((await stream.next()).value[0].id, "0");
+  await ns.kubectl.run(["delete", "rolebinding", reader.account.name]);
+  const { code, message } = await errorOf(stream.next());
+  assert.is(code, "UCXL-403-FORBIDDEN");
+  assert.match(message, `${reader.account.username} may not get logs/entries`);
+});
+
 test("a follower on one replica hears another's appends, resumes, and ends with the Log", async () => {
   const log = await filled("followed", [...numbered(2), { type: "other" }]);
   const seen = [];

@@ -113,6 +113,18 @@ scenario(
   },
 );
 
+scenario(
+  "a stream of a newer format stalls the Log by name, and is not taken for tampering",
+  async (ns, tutti) => {
+    const { epoch } = await filled(ns, tutti);
+    const { stream } = store.open({ namespace: ns.name, name: "wal", epoch });
+    const metadata = { "tutti.dev/format": "2" };
+    await stream.nats.persist(({ manager }) => manager.streams.update(stream.name, { metadata }));
+    assert.is((await logIs(ns, "wal", "UnknownFormat")).status.tampered, undefined);
+    assert.match(await failureOf(tutti.log("wal").append({ type: "t" })), /format 2.*upgrade Tutti/);
+  },
+);
+
 scenario("retention moves firstIndex, and the Log still verifies", async (ns, tutti) => {
   await createLog(ns, "small", { retention: { maxBytes: "8Ki" } });
   const log = tutti.log("small");

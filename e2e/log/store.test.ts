@@ -50,6 +50,19 @@ test("writers on two replicas make one order, and share commits", async () => {
   assert.is((await verify(logs[1])).size, 320);
 });
 
+test("a few lone appends are written one by one, and more share a commit", async () => {
+  const [log] = await pair();
+  for (const count of [4, 5]) await Promise.all(numbered(count).map((entry) => append(log, [entry])));
+  const commitEnds = (await log.read()).entries.filter(({ signature }) => signature);
+  assert.equal(indexes(commitEnds), [0, 1, 2, 3, 8]);
+});
+
+test("a Log takes 64 groups, and names the limit to the next", async () => {
+  const [log] = await pair();
+  await Promise.all(Array.from({ length: 64 }, (_, number) => log.queue(`g${number}`).next()));
+  assert.match(await failureOf(log.queue("more").next()), "at most 64 groups");
+});
+
 test("a repeated id gets the first answer from any replica, also after a restart of NATS", async () => {
   const [a, b] = await pair();
   const entry = (id) => ({ type: "t", id });
@@ -118,6 +131,40 @@ test("the largest append is taken, read back in pages, and more than can wait is
   assert.equal([page.entries.length, page.next, page.total], [16, 16, 96]);
   assert.equal(indexes((await log.newest(50)).entries).slice(-1), [95]);
   assert.is((await append(log, numbered(1000))).at(-1).index, 1095);
+});
+
+test("many large reads at once take turns, and NATS keeps the connection", async () => {
+  const [log] = await pair();
+  await append(log, Array(16).fill({ type: "t", data: "x".repeat(250 * 1024) }));
+  const { connection } = one.nats.session();
+  const read = async () => (await log.reader.messages({ start: 0, end: 16 })).messages.length;
+  assert.equal(await Promise.all(Array.from({ length: 40 }, read)), Array(40).fill(16));
+  assert.is(one.nats.session().connection, connection);
+});
+
+test("a stream of a newer format is refused by name, and left as it is", async () => {
+  const [log, other] = await pair();
+  await append(log, numbered(2));
+  const { streams } = one.nats.session().manager;
+  const { metadata } = (await streams.info(log.stream.name)).config;
+  await streams.update(log.stream.name, { metadata: { ...metadata, "tutti.dev/format": "2" } });
+  const refusal = `the stream ${log.stream.name} has storage format 2, and this release reads up to 1; upgrade Tutti`;
+  // A replica that has the Log open hears of the change.
+  await eventually(async () => assert.is(await failureOf(log.inclusionProof(0, 2)), refusal));
+  for (const call of [
+    () => append(log, numbered(1)),
+    () => append(other, numbered(1)),
+    () => other.read(),
+    () => other.follow({ start: 0, signal: new AbortController().signal }).next(),
+    () => other.checkpoint(),
+    () => other.queue("workers").next(),
+    () => other.stream.purge(1),
+    () => two.store.streams.handOver(log.address, "another"),
+  ]) {
+    assert.is(await failureOf(call()), refusal, `${call}`);
+  }
+  const { state, config } = await streams.info(log.stream.name);
+  assert.equal([state.messages, state.consumer_count, config.metadata["tutti.dev/format"]], [2, 0, "2"]);
 });
 
 test("a follower gets every entry once, across a restart of NATS", async () => {

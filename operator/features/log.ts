@@ -59,7 +59,7 @@ function countCommits(registry: Registry): (commit: Commit) => void {
   const bytes = counter("appended_bytes", "Bytes of data in those entries.");
   return (commit) => {
     commits.inc();
-    entries.inc(commit.entries.length);
-    bytes.inc(commit.entries.reduce((sum, { draft }) => sum + draft.bytes, 0));
+    entries.inc(commit.drafts.length);
+    bytes.inc(commit.drafts.reduce((sum, draft) => sum + draft.bytes, 0));
   };
 }

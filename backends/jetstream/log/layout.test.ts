@@ -1,6 +1,6 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { planCommit } from "../../../core/ledger/commit.ts";
+import { Commit } from "../../../core/ledger/commit.ts";
 import { draftEntries } from "../../../core/ledger/draft.ts";
 import { EMPTY_HEAD, treeOf } from "../../../core/ledger/head.ts";
 import { LogSigner } from "../../../core/ledger/signer.ts";
@@ -14,8 +14,8 @@ test("names, keys and messages are those of storage format 1", () => {
   const entries = [{ type: "task.claimed", id: "first", data: { é: 1.5 } }, { type: "done" }];
   const drafts = draftEntries(entries, { author: "alice@example.com", redact: true });
   const context = { signer, now: 0, nonce: "n", stored: new Map() };
-  const commit = planCommit(EMPTY_HEAD, [{ drafts, fence: { lease: "writer", token: "7" } }], context);
-  const messages = encodeCommit(subjectRoot("log", address), commit);
+  const commit = new Commit(EMPTY_HEAD, [{ drafts, fence: { lease: "writer", token: "7" } }], context);
+  const messages = [...encodeCommit(subjectRoot("log", address), commit)];
   assert.equal(released, {
     stream: streamName(address),
     verifierKey: signer.verifierKey,

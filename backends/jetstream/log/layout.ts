@@ -1,11 +1,11 @@
 // How a Log lies in JetStream: storage format 1, described in docs/logs.md. Entry N is message N + 1.
 import { hash } from "node:crypto";
-import { headers, type MsgHdrs } from "@nats-io/transport-node";
+import type { MsgHdrs } from "@nats-io/transport-node";
 import type { Commit } from "../../../core/ledger/commit.ts";
 import { type Entry, entrySchema } from "../../../core/ledger/entry.ts";
 import { tampered } from "../../../core/ledger/errors.ts";
 import { packHashes, unpackHashes } from "../../../core/ledger/head.ts";
-import type { Outgoing } from "../requests.ts";
+import { type Outgoing, PooledHeaders } from "../requests.ts";
 
 export interface LogName {
   namespace: string;
@@ -24,6 +24,8 @@ export interface StoredMessage {
   body: Uint8Array;
 }
 
+/** In a stream's metadata. */
+export const FORMAT_KEY = "tutti.dev/format";
 export const HEAD_HEADER = "Tutti-Head";
 const NODES_HEADER = "Tutti-Nodes";
 const NAMESPACE = /^[a-z0-9-]{1,63}$/;
@@ -69,19 +71,20 @@ export function messageId(id: string): string {
   return hash("sha256", id, "base64url").slice(0, 24);
 }
 
-export function encodeCommit(root: string, commit: Commit): Outgoing[] {
-  return commit.entries.map(({ draft, json, nodes }, position) => {
-    const fields = headers();
+export function* encodeCommit(root: string, commit: Commit): Generator<Outgoing> {
+  for (let position = 0; position < commit.drafts.length; position++) {
+    const { draft, json, nodes } = commit.entryAt(position);
+    const fields = new PooledHeaders();
     if (position === 0) fields.append("Nats-Expected-Last-Sequence", String(commit.base.size));
     if (draft.id !== undefined) fields.append("Nats-Msg-Id", messageId(draft.id));
     if (nodes.length > 0) fields.append(NODES_HEADER, packHashes(nodes));
-    if (position === commit.entries.length - 1) fields.append(HEAD_HEADER, commit.sealedHead);
-    return {
+    if (position === commit.drafts.length - 1) fields.append(HEAD_HEADER, commit.sealedHead);
+    yield {
       subject: `${root}.${subjectToken(draft.type)}.${subjectToken(draft.author)}`,
       headers: fields,
       body: json,
     };
-  });
+  }
 }
 
 const decoder = new TextDecoder();

@@ -126,6 +126,7 @@ export class StoredLog {
 
   hear(signal: Signal): void {
     if (signal.kind === "commit") this.tree.hear(signal.text);
+    if (signal.kind === "altered") this.stream.noteAltered();
     this.#writer.hear(signal);
     this.reader.invalidate();
   }

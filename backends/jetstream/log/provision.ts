@@ -3,7 +3,7 @@ import { nanos } from "@nats-io/transport-node";
 import { LIMITS } from "../../../core/ledger/entry.ts";
 import { FORMAT, LogError, requireKnownFormat } from "../../../core/ledger/errors.ts";
 import { JETSTREAM, type Nats, refusedWith } from "../connection.ts";
-import { archiveName, type LogAddress, type LogName, streamName, subjectRoot } from "./layout.ts";
+import { archiveName, FORMAT_KEY, type LogAddress, type LogName, streamName, subjectRoot } from "./layout.ts";
 import { fromLeader } from "./stream.ts";
 
 export const MAX_GROUPS = 64;
@@ -29,7 +29,7 @@ export class Provisioner {
     );
     if (!info) return undefined;
     const metadata = info.config.metadata ?? {};
-    requireKnownFormat(metadata["tutti.dev/format"], `the stream ${name}`);
+    requireKnownFormat(metadata[FORMAT_KEY], `the stream ${name}`);
     return {
       epoch: metadata["tutti.dev/epoch"] ?? "",
       namespaceUid: metadata["tutti.dev/namespace-uid"] ?? "",
@@ -62,7 +62,7 @@ export class Provisioner {
       name: archiveName(address),
       subjects: [`${subjectRoot("hashes", address)}.>`],
       max_msgs_per_subject: 1,
-      metadata: { "tutti.dev/format": String(FORMAT) },
+      metadata: { [FORMAT_KEY]: String(FORMAT) },
     };
     await this.#add(config, replicas);
   }
@@ -83,6 +83,8 @@ export class Provisioner {
   }
 
   async handOver(address: LogAddress, namespaceUid: string): Promise<void> {
+    // Refuses a newer format, whose name would otherwise be written over.
+    await this.ownerOf(address);
     const metadata = metadataOf(address, namespaceUid);
     await unlessMissing(
       this.#nats.persist(({ manager }) => manager.streams.update(streamName(address), { metadata })),
@@ -114,7 +116,7 @@ export class Provisioner {
 
 function metadataOf({ namespace, name, epoch }: LogAddress, namespaceUid: string): Record<string, string> {
   return {
-    "tutti.dev/format": String(FORMAT),
+    [FORMAT_KEY]: String(FORMAT),
     "tutti.dev/log": `${namespace}/${name}`,
     "tutti.dev/epoch": epoch,
     "tutti.dev/namespace-uid": namespaceUid,

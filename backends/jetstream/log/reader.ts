@@ -1,5 +1,6 @@
 import type { Entry } from "../../../core/ledger/entry.ts";
 import { tampered } from "../../../core/ledger/errors.ts";
+import { SMALL_READ_BYTES } from "../pacing.ts";
 import { decodeEntry, type StoredMessage, subjectToken } from "./layout.ts";
 import type { Signals } from "./signals.ts";
 import type { LogStream } from "./stream.ts";
@@ -7,7 +8,7 @@ import type { LogStream } from "./stream.ts";
 export const PAGE_ENTRIES = 1000;
 const PAGE_BYTES = 4 * 1024 * 1024;
 /** What one follower holds while its reader is slow. */
-const FOLLOW_BYTES = 512 * 1024;
+const FOLLOW_BYTES = SMALL_READ_BYTES;
 
 export interface Scan {
   start: number;

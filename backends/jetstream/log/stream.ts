@@ -1,8 +1,9 @@
 import type { StreamInfo } from "@nats-io/jetstream";
 import { requireKnownFormat, tampered } from "../../../core/ledger/errors.ts";
 import { JETSTREAM, type Nats, refusedWith, type Session } from "../connection.ts";
+import { SMALL_READ_BYTES } from "../pacing.ts";
 import { gather } from "../requests.ts";
-import { type LogAddress, type StoredMessage, streamName, subjectRoot } from "./layout.ts";
+import { FORMAT_KEY, type LogAddress, type StoredMessage, streamName, subjectRoot } from "./layout.ts";
 
 export interface StreamState {
   /** Of all entries ever appended. */
@@ -30,6 +31,7 @@ export class LogStream {
   readonly name: string;
   /** Every entry's subject starts with this. */
   readonly root: string;
+  #formatChecked = false;
 
   constructor(nats: Nats, address: LogAddress) {
     this.nats = nats;
@@ -39,7 +41,6 @@ export class LogStream {
 
   async state(): Promise<StreamState> {
     const { state, config, created } = await this.#info();
-    requireKnownFormat(config.metadata?.["tutti.dev/format"], `the stream ${this.name}`);
     return {
       size: state.last_seq,
       firstIndex: state.messages === 0 ? state.last_seq : state.first_seq - 1,
@@ -72,7 +73,7 @@ export class LogStream {
   /** From any replica, so the newest messages may be lacking. */
   async batch({ start, limit, maxBytes, subject }: BatchQuery): Promise<StoredMessage[]> {
     const request = { seq: start + 1, batch: limit, max_bytes: maxBytes, next_by_subj: subject };
-    const { messages } = await this.call(({ connection }) =>
+    const { messages } = await this.read(maxBytes, ({ connection }) =>
       gather(connection, { subject: `$JS.API.DIRECT.GET.${this.name}`, request, limit }),
     );
     return messages.map(({ headers, data }) => ({
@@ -88,8 +89,31 @@ export class LogStream {
     await this.call(({ manager }) => manager.streams.purge(this.name, { seq: index + 1 }));
   }
 
-  /** Runs work that is safe to repeat, on a stream that must exist. */
-  async call<T>(work: (session: Session) => Promise<T>, deadline?: number): Promise<T> {
+  /** Runs work that is safe to repeat, on a stream that must exist, in a format that this release knows. */
+  call<T>(work: (session: Session) => Promise<T>, deadline?: number): Promise<T> {
+    return this.#persist(async (session) => {
+      if (!this.#formatChecked) this.#checkFormat(await session.manager.streams.info(this.name));
+      return work(session);
+    }, deadline);
+  }
+
+  /** Like `call`, for work that brings up to `maxBytes` of entries. */
+  read<T>(maxBytes: number, work: (session: Session) => Promise<T>): Promise<T> {
+    return this.call((session) => this.nats.pacing.read(maxBytes, () => work(session)));
+  }
+
+  /** NATS says that the stream's settings have changed. */
+  noteAltered(): void {
+    this.#formatChecked = false;
+  }
+
+  #checkFormat({ config }: StreamInfo): void {
+    this.#formatChecked = false;
+    requireKnownFormat(config.metadata?.[FORMAT_KEY], `the stream ${this.name}`);
+    this.#formatChecked = true;
+  }
+
+  async #persist<T>(work: (session: Session) => Promise<T>, deadline?: number): Promise<T> {
     try {
       return await this.nats.persist(work, deadline);
     } catch (error) {
@@ -99,14 +123,20 @@ export class LogStream {
     }
   }
 
-  #info(options?: { subjects_filter: string }): Promise<StreamInfo> {
-    return this.call(async ({ manager }) => fromLeader(await manager.streams.info(this.name, options)));
+  async #info(options?: { subjects_filter: string }): Promise<StreamInfo> {
+    const info = await this.#persist(async ({ manager }) =>
+      fromLeader(await manager.streams.info(this.name, options)),
+    );
+    this.#checkFormat(info);
+    return info;
   }
 
   async #get(
     query: { seq: number; next_by_subj?: string } | { last_by_subj: string },
   ): Promise<StoredMessage | undefined> {
-    const found = await this.call(({ manager }) => manager.streams.getMessage(this.name, query));
+    const found = await this.read(SMALL_READ_BYTES, ({ manager }) =>
+      manager.streams.getMessage(this.name, query),
+    );
     if (!found) return undefined;
     return { index: found.seq - 1, subject: found.subject, headers: found.header, body: found.data };
   }

@@ -1,9 +1,10 @@
 import { AckPolicy, type ConsumerInfo, DeliverPolicy } from "@nats-io/jetstream";
 import { type Msg, nanos } from "@nats-io/transport-node";
 import type { Deliveries, Delivery, Verdict } from "../../../core/ledger/api.ts";
+import { LIMITS } from "../../../core/ledger/entry.ts";
 import { LogError } from "../../../core/ledger/errors.ts";
 import type { LogSigner } from "../../../core/ledger/signer.ts";
-import { JETSTREAM, REQUEST_TIMEOUT_MS, refusedWith } from "../connection.ts";
+import { JETSTREAM, REQUEST_TIMEOUT_MS, refusedWith, type Session } from "../connection.ts";
 import { gather } from "../requests.ts";
 import { decodeEntry } from "./layout.ts";
 import { MAX_GROUPS } from "./provision.ts";
@@ -88,7 +89,7 @@ export class WorkQueue {
   }
 
   async #pull(batch: number, waitMs: number, signal: AbortSignal | undefined): Promise<Delivery[]> {
-    const { messages, status } = await this.#stream.call(async ({ connection }) => {
+    const pull = async ({ connection }: Session): ReturnType<typeof gather> => {
       const answer = await gather(connection, {
         subject: `$JS.API.CONSUMER.MSG.NEXT.${this.#stream.name}.${this.#group}`,
         request: {
@@ -100,10 +101,13 @@ export class WorkQueue {
         timeoutMs: waitMs + REQUEST_TIMEOUT_MS,
         signal,
       });
-
       if (answer.status === 503) throw new Error(`the group ${this.#group} has no leader`);
       return answer;
-    });
+    };
+    // One that waits is for a single entry, and must not keep other reads waiting with it.
+    const { messages, status } = await (waitMs > 0
+      ? this.#stream.call(pull)
+      : this.#stream.read(Math.min(MAX_BYTES, batch * LIMITS.entryBytes), pull));
     if (messages.length === 0 && status === 409 && waitMs > 0) {
       throw new LogError("busy", `the group ${this.#group} cannot take another waiting worker now`);
     }

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { type Append, type Commit, planCommit } from "../../../core/ledger/commit.ts";
+import { type Append, Commit } from "../../../core/ledger/commit.ts";
 import { type EntryRef, LIMITS } from "../../../core/ledger/entry.ts";
 import { isLogError, LogError } from "../../../core/ledger/errors.ts";
 import { type Head, openHead } from "../../../core/ledger/head.ts";
@@ -15,6 +15,9 @@ import { Turns } from "./turns.ts";
 const MAX_WAITING_BYTES = 4 * LIMITS.batchBytes;
 /** Roughly what an entry weighs beside its data. */
 const ENTRY_OVERHEAD_BYTES = 512;
+
+/** A lone server stages each atomic batch in files of its own, which costs more than this many plain writes. */
+const FEW_APPENDS = 4;
 
 /** Followers of a busy Log are woken at most this often, since each signal costs every replica a wake-up. */
 const ANNOUNCE_MS = 10;
@@ -99,6 +102,7 @@ export class Writer {
   }
 
   #nextGroup(): Waiting[] {
+    if (this.#isQuickerOneByOne()) return this.#waiting.slice(0, 1);
     let entries = 0;
     let bytes = 0;
     const over = this.#waiting.findIndex((waiting, position) => {
@@ -109,15 +113,22 @@ export class Writer {
     return this.#waiting.slice(0, over < 0 ? undefined : over);
   }
 
+  #isQuickerOneByOne(): boolean {
+    if (this.#parts.stream.nats.clustered || this.#turns.contended) return false;
+    return (
+      this.#waiting.length <= FEW_APPENDS && this.#waiting.every(({ append }) => append.drafts.length === 1)
+    );
+  }
+
   /** The group's outcomes, or undefined when nothing was stored and it must be planned again. */
   async #commit(group: Waiting[]): Promise<Commit["outcomes"] | undefined> {
     const { stream, tree } = this.#parts;
     const commit = await this.#plan(group);
     const mayBeRepeats = group.filter(
-      ({ suspect }, at) => !suspect && isLogError(commit.outcomes[at], "fenced"),
+      ({ suspect }, at) => !suspect && isLogError(commit.refusalOf(at), "fenced"),
     );
     if (mayBeRepeats.length > 0) return suspect(mayBeRepeats);
-    if (commit.entries.length === 0) return commit.outcomes;
+    if (commit.drafts.length === 0) return commit.outcomes;
     const fate = await storeCommit(stream, commit, group[0]?.deadline ?? 0);
     if (fate === "duplicate") return suspect(group);
     if (fate === "outrun") {
@@ -141,7 +152,7 @@ export class Writer {
     this.#followRival();
     if (!this.#head || this.#head.size < tree.leastSize) this.#head = await tree.head();
     const appends = group.map(({ append }) => append);
-    return planCommit(this.#head, appends, {
+    return new Commit(this.#head, appends, {
       signer,
       stored,
       now: Date.now(),
