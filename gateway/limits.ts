@@ -14,10 +14,15 @@ export class RateLimit {
     this.#what = what;
   }
 
+  get callers(): number {
+    return this.#buckets.size;
+  }
+
   /** Throws a 429 when the caller has no token left. */
   take(caller: string, now: number = performance.now()): void {
     let bucket = this.#buckets.get(caller);
     if (!bucket) {
+      this.#forgetIdle(now);
       bucket = { tokens: this.#perSecond, at: now };
       this.#buckets.set(caller, bucket);
     }
@@ -27,6 +32,11 @@ export class RateLimit {
       throw new GatewayError(429, `${caller} is over the limit of ${this.#perSecond} ${this.#what} a second`);
     }
     bucket.tokens--;
+  }
+
+  /** After a second a bucket is full, and so no different from a new one. */
+  #forgetIdle(now: number): void {
+    while (now - (this.#buckets.rvalues().next().value?.at ?? now) >= 1000) this.#buckets.pop();
   }
 }
 

@@ -59,6 +59,7 @@ test("every failure has one shape, names its cause, and echoes the request id", 
     ["/echo", { body: Buffer.from([0x22, 0xe9, 0x22]) }, "400-INVALID_PAYLOAD", /UTF-8/],
     ["/echo", { body: "[".repeat(65) }, "400-INVALID_PAYLOAD", /limit of 64/],
     ["/echo", { body: "1".repeat(1001) }, "413-PAYLOAD_TOO_LARGE", /limit of 1000 bytes/],
+    ["/bytes", { body: "1".repeat(2 ** 20 + 1) }, "413-PAYLOAD_TOO_LARGE", /limit of 1048576 bytes/],
     [
       "/echo",
       { body: "a=1", headers: { "content-type": "text/plain" } },
