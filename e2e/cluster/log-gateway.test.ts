@@ -122,12 +122,17 @@ test("workers share a group's entries, and one that fails gives its entry to ano
   const errors = [];
   const options = { ackWait: "1s", signal: stop.signal, onError: (error) => errors.push(error.message) };
   const working = [one, two].map((client) => client.log("queue").group("workers").consume(handle, options));
-  await eventually(() => assert.equal([...new Set(done)].sort(), [0, 1, 2, 3, 4, 5]));
+  await eventually(() =>
+    assert.equal([[...new Set(done)].sort(), errors], [[0, 1, 2, 3, 4, 5], ["crashed"]]),
+  );
   stop.abort();
   await Promise.all(working);
-  assert.equal(errors, ["crashed"]);
-  await log.group("workers").delete();
-  assert.is((await log.group("workers").next()).deliveries[0].entry.index, 0);
+
+  // Another group, since the gateway may not yet have heard the workers hang up.
+  const next = async () => (await log.group("forgotten").next()).deliveries[0].entry.index;
+  assert.equal([await next(), await next()], [0, 1]);
+  await log.group("forgotten").delete();
+  assert.is(await next(), 0);
 });
 
 test("a topic's subscriber gets its messages alone, also those from before it was connected", async () => {

@@ -30,8 +30,11 @@ test("three servers lose their leader, and no acknowledged entry is lost or doub
     [0, 1, 2],
   );
 
-  const info = await replicas[0].nats.session().manager.streams.info(logs[0].stream.name);
-  await cluster.servers.find(({ name }) => name === info.cluster.leader).kill();
+  const leader = await eventually(async () => {
+    const info = await replicas[0].nats.session().manager.streams.info(logs[0].stream.name);
+    return cluster.servers.find(({ name }) => name === info.cluster.leader) ?? false;
+  });
+  await leader.kill();
   await progress(load, 6);
   await load.stop();
 

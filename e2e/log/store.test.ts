@@ -63,16 +63,26 @@ test("a Log takes 64 groups, and names the limit to the next", async () => {
   assert.match(await failureOf(log.queue("more").next()), "at most 64 groups");
 });
 
-test("a repeated id gets the first answer from any replica, also after a restart of NATS", async () => {
+test("across a restart of NATS, a repeated id gets the first answer, and a follower each entry once", async () => {
   const [a, b] = await pair();
   const entry = (id) => ({ type: "t", id });
   const first = await append(a, ["x", "y\r\n z"].map(entry));
+  const stop = new AbortController();
+  const seen = [];
+  const following = (async () => {
+    for await (const page of b.follow({ start: 1, signal: stop.signal })) seen.push(...indexes(page.entries));
+  })();
   assert.equal(await append(b, [entry("x")]), [first[0]]);
+  await append(a, numbered(1));
+  await eventually(() => seen.length === 2);
   await server.servers[0].restart();
-  assert.equal(indexes(await append(b, ["new", "y\r\n z", "x"].map(entry))), [2, 1, 0]);
+  assert.equal(indexes(await append(b, ["new", "y\r\n z", "x"].map(entry))), [3, 1, 0]);
   const racing = await Promise.all([a, b, a, b].map((log) => append(log, [entry("race")])));
-  assert.equal(indexes(racing.flat()), [3, 3, 3, 3]);
-  assert.is((await verify(a)).size, 4);
+  assert.equal(indexes(racing.flat()), [4, 4, 4, 4]);
+  assert.is((await verify(a)).size, 5);
+  await eventually(() => assert.equal(seen, [1, 2, 3, 4]));
+  stop.abort();
+  await following;
 });
 
 test("a commit whose answer never came is stored once, without an id", async () => {
@@ -167,32 +177,19 @@ test("a stream of a newer format is refused by name, and left as it is", async (
   assert.equal([state.messages, state.consumer_count, config.metadata["tutti.dev/format"]], [2, 0, "2"]);
 });
 
-test("a follower gets every entry once, across a restart of NATS", async () => {
-  const [a, b] = await pair();
-  await append(a, numbered(3));
-  const stop = new AbortController();
-  const seen = [];
-  const following = (async () => {
-    for await (const page of b.follow({ start: 1, signal: stop.signal })) seen.push(...indexes(page.entries));
-  })();
-  await append(a, numbered(2));
-  await eventually(() => seen.length === 4);
-  await server.servers[0].restart();
-  await append(a, numbered(1));
-  await eventually(() => assert.equal(seen, [1, 2, 3, 4, 5]));
-  stop.abort();
-  await following;
-});
-
 test("a group gets each entry until it is acknowledged, and no other group's receipt", async () => {
   const [a, b] = await pair();
   await append(a, numbered(3));
-  const taken = await take(a.queue("workers"), { limit: 2, ackWaitMs: 500 });
-  await b.queue("workers").acknowledge([taken[0].receipt]);
-  const [third] = await take(b.queue("workers"));
-  await b.queue("workers").acknowledge([third.receipt]);
+  const shares = [await take(a.queue("sharing"), { limit: 2 }), await take(b.queue("sharing"), { limit: 2 })];
+  assert.equal(
+    shares.map((share) => indexes(share.map(({ entry }) => entry))),
+    [[0, 1], [2]],
+  );
+
+  const taken = await take(a.queue("workers"), { limit: 3, ackWaitMs: 200 });
+  await b.queue("workers").acknowledge([taken[0].receipt, taken[2].receipt]);
   const [again] = await take(b.queue("workers"), { waitMs: 20_000 });
-  assert.equal([taken.length, third.entry.index, again.entry.index, again.attempt], [2, 2, 1, 2]);
+  assert.equal([again.entry.index, again.attempt], [1, 2]);
   assert.match(await failureOf(a.queue("others").acknowledge([again.receipt])), "not a receipt of the group");
   await a.queue("workers").acknowledge([again.receipt]);
   assert.equal(await take(a.queue("workers")), []);
