@@ -6,7 +6,7 @@ import type { EventStream, ServerEvent } from "./replies.ts";
 /** A reader that takes nothing for this long is cut off. */
 export const STALL_MS = 30_000;
 
-export function formatEvent({ id, event, data }: ServerEvent): string {
+function formatEvent({ id, event, data }: ServerEvent): string {
   const field = (name: string, value: string | number | undefined): string =>
     value === undefined ? "" : `${name}: ${String(value).replace(/[\r\n]/g, " ")}\n`;
   return `${field("id", id)}${field("event", event)}data: ${data.replace(/\r\n?|\n/g, "\ndata: ")}\n\n`;

@@ -17,7 +17,7 @@ const NODE_PREFIX = Uint8Array.of(1);
 /** Used again for each node, since allocating it costs more than hashing it. */
 const nodeBytes = concatBytes(NODE_PREFIX, new Uint8Array(64));
 
-export function nodeHash(sha256: Sha256, left: Uint8Array, right: Uint8Array): Uint8Array {
+function nodeHash(sha256: Sha256, left: Uint8Array, right: Uint8Array): Uint8Array {
   if (left.length !== 32 || right.length !== 32) return sha256(concatBytes(NODE_PREFIX, left, right));
   nodeBytes.set(left, 1);
   nodeBytes.set(right, 33);

@@ -3,7 +3,7 @@ import { Frontier, type NodeId } from "./merkle.ts";
 import { sha256 } from "./sha256.ts";
 
 const TILE_LEVEL = 8;
-export const TILE_WIDTH = 2 ** TILE_LEVEL;
+const TILE_WIDTH = 2 ** TILE_LEVEL;
 
 /** Up to 256 leaf hashes. A full one goes on with the nodes that its last leaf completes above itself. */
 export type Tile = Uint8Array[];

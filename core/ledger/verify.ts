@@ -2,7 +2,7 @@
 import { equalBytes, fromBase64, type Sha256 } from "./bytes.ts";
 import { canonicalJson, type Entry, formatHash, leafHash, leafText, signedEntryText } from "./entry.ts";
 import { isLogError, tampered } from "./errors.ts";
-import { Frontier, nodesOf, provesConsistency, provesInclusion, type Tree } from "./merkle.ts";
+import { Frontier, nodesOf, provesConsistency, type Tree } from "./merkle.ts";
 import { openCheckpoint, parseVerifierKey, type Verifier } from "./note.ts";
 
 /** A Log as an untrusted server shows it. */
@@ -49,12 +49,6 @@ function hashOf(sha256: Sha256, entry: Entry): Uint8Array | undefined {
   } catch {
     return undefined;
   }
-}
-
-/** Whether a proof shows the entry, with exactly this content, in the tree. */
-export function provesEntry(sha256: Sha256, proof: readonly Uint8Array[], entry: Entry, tree: Tree): boolean {
-  const hash = hashOf(sha256, entry);
-  return hash !== undefined && provesInclusion(sha256, proof, { index: entry.index, hash }, tree);
 }
 
 /** Reads the whole Log. Throws a `tampered` LogError whose `details.index` is the first bad entry. */
