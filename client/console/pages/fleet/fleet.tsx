@@ -1,15 +1,24 @@
 import type { JSX } from "preact";
-import { useMemo, useRef } from "preact/hooks";
+import { useCallback, useMemo, useRef } from "preact/hooks";
 import type { MapNode } from "../../../../core/console/views.ts";
 import { view } from "../../lib/api.ts";
-import { counted, naturally, number, sum } from "../../lib/format.ts";
+import { counted, number, sum } from "../../lib/format.ts";
 import { useLive } from "../../lib/live.ts";
 import { adjust, href, type Place } from "../../lib/place.ts";
 import { Card, Choice, Heading, Rest } from "../../parts/basics.tsx";
 import { Empty, Loaded } from "../../parts/states.tsx";
 import { FleetMap, usedOn } from "./map.tsx";
 import { NodePanel } from "./node.tsx";
-import { arrange, assignColours, type Group, groupsOn, LENSES, type Lens, wekaTrouble } from "./paint.ts";
+import {
+  arrange,
+  assignColours,
+  type Group,
+  groupsOn,
+  LENSES,
+  type Lens,
+  legendOf,
+  wekaTrouble,
+} from "./paint.ts";
 
 const LEGEND_LINES = 20;
 
@@ -47,34 +56,38 @@ export function FleetPage({ query }: Pick<Place, "query">): JSX.Element {
 
 function Fleet({ nodes, lens, query }: { nodes: MapNode[]; lens: Lens } & Pick<Place, "query">): JSX.Element {
   const blocks = useMemo(() => arrange(nodes), [nodes]);
-  const colours = useRef(new Map<string, string>());
-  const groups = new Map(nodes.map((node) => [node, groupsOn(node, lens)]));
-  const legend = [...Map.groupBy([...groups.values()].flat(), ({ key }) => key).values()]
-    .map((same) => ({ ...(same[0] as Group), gpus: same.length }))
-    .sort((one, other) => other.gpus - one.gpus || naturally(one.key, other.key));
-  colours.current = assignColours(
-    colours.current,
-    legend.map(({ key }) => key),
+  const totals = useMemo(() => <Totals nodes={nodes} />, [nodes]);
+  const groups = useMemo(() => new Map(nodes.map((node) => [node, groupsOn(node, lens)])), [nodes, lens]);
+  const legend = useMemo(() => legendOf(groups.values()), [groups]);
+  // Each lens keeps its own, so that a job is the same colour on the way back.
+  const palettes = useRef<Partial<Record<Lens, Map<string, string>>>>({}).current;
+  const only = legend.find(({ key }) => key === query.only)?.key;
+  const classes = useMemo(() => {
+    const colours = assignColours(
+      palettes[lens] ?? new Map(),
+      legend.map(({ key }) => key),
+    );
+    palettes[lens] = colours;
+    const faded = ({ key, job }: Group): boolean =>
+      only ? key !== only : Boolean(job && query.namespace && job.namespace !== query.namespace);
+    return new Map(
+      legend.map((group) => [group.key, `${colours.get(group.key)}${faded(group) ? " faded" : ""}`]),
+    );
+  }, [legend, only, query.namespace]);
+  const looksOf = useCallback(
+    (node: MapNode) => (groups.get(node) ?? []).map(({ key }) => classes.get(key) ?? ""),
+    [classes],
   );
-  const only = colours.current.has(query.only ?? "") ? query.only : undefined;
-  const faded = ({ key, job }: Group): boolean =>
-    only ? key !== only : Boolean(job && query.namespace && job.namespace !== query.namespace);
-  const classOf = (group: Group): string =>
-    `${colours.current.get(group.key)}${faded(group) ? " faded" : ""}`;
   const selected = nodes.find(({ name }) => name === query.node);
   const owners = legend.filter(({ key }) => key.includes("/"));
   const listed = owners.slice(0, LEGEND_LINES);
 
   return (
     <>
-      <Totals nodes={nodes} />
+      {totals}
       <div class="split">
         <Card title={counted(nodes.length, "node")} tools={<WekaKey />}>
-          <FleetMap
-            blocks={blocks}
-            selected={selected?.name}
-            cellsOf={(node) => (groups.get(node) ?? []).map(classOf).join()}
-          />
+          <FleetMap blocks={blocks} selected={selected?.name} looksOf={looksOf} />
         </Card>
         <div class="stack sticky">
           {selected && <NodePanel node={selected} />}
@@ -88,7 +101,8 @@ function Fleet({ nodes, lens, query }: { nodes: MapNode[]; lens: Lens } & Pick<P
                     title={group.job?.namespace}
                     onClick={() => adjust({ only: group.key === only ? undefined : group.key })}
                   >
-                    <i class={`swatch ${classOf(group)}`} /> <span>{group.label}</span> {number(group.gpus)}
+                    <i class={`swatch ${classes.get(group.key)}`} /> <span>{group.label}</span>{" "}
+                    {number(group.gpus)}
                   </button>
                   {group.job && (
                     <a

@@ -1,44 +1,10 @@
-import { Component, type JSX } from "preact";
+import type { JSX } from "preact";
+import { useMemo } from "preact/hooks";
 import type { MapNode } from "../../../../core/console/views.ts";
 import { shortDomain, sum } from "../../lib/format.ts";
 import { adjust } from "../../lib/place.ts";
 import { type Rack, wekaTrouble } from "./paint.ts";
-
-interface TrayProps {
-  name: string;
-  /** The class of each GPU, with commas between. */
-  cells: string;
-  weka: string;
-  label: string;
-  selected: boolean;
-  /** The map is one stop for Tab, and arrows move within it. */
-  reachable: boolean;
-}
-
-/** A node. Its props are plain values, so that of a thousand only those that changed are drawn again. */
-class Tray extends Component<TrayProps> {
-  override shouldComponentUpdate(next: TrayProps): boolean {
-    return (Object.keys(next) as (keyof TrayProps)[]).some((key) => next[key] !== this.props[key]);
-  }
-
-  render({ name, cells, weka, label, selected, reachable }: TrayProps): JSX.Element {
-    return (
-      <button
-        type="button"
-        class={`tray ${weka}`}
-        title={label}
-        aria-label={label}
-        aria-pressed={selected}
-        tabIndex={reachable ? 0 : -1}
-        onClick={() => adjust({ node: selected ? undefined : name })}
-      >
-        {cells.split(",").map((cell) => (
-          <i class={cell} />
-        ))}
-      </button>
-    );
-  }
-}
+import { GUTTER, type Scale, scaleFor, shapesOf } from "./shapes.ts";
 
 export function usedOn({ shares }: MapNode): number {
   return sum(shares, ({ gpus }) => gpus);
@@ -52,11 +18,6 @@ function describe(node: MapNode): string {
     ...(node.faulty.length > 0 ? [`${node.faulty.length} faulty`] : []),
     ...(wekaTrouble(node) ? ["Weka not ready"] : []),
   ].join(", ");
-}
-
-function wekaClass(node: MapNode): string {
-  if (wekaTrouble(node)) return "weka-bad";
-  return Object.keys(node.weka).length > 0 ? "weka-good" : "";
 }
 
 function moveFocus(event: KeyboardEvent): void {
@@ -74,39 +35,113 @@ function moveFocus(event: KeyboardEvent): void {
 
 interface Props {
   blocks: [string, Rack[]][];
-  cellsOf(node: MapNode): string;
+  /** The class of each of a node's GPUs. While it is the same function, they are not drawn again. */
+  looksOf(node: MapNode): string[];
   selected: string | undefined;
 }
 
-export function FleetMap({ blocks, cellsOf, selected }: Props): JSX.Element {
-  const racks = blocks.flatMap(([, members]) => members);
-  const entrance = selected ?? racks[0]?.nodes[0]?.name;
-  const scale = racks.length > 24 ? "dense" : racks.length > 5 ? "" : "roomy";
+interface RackProps extends Pick<Props, "looksOf" | "selected"> {
+  rack: Rack;
+  scale: Scale;
+  /** The map is one stop for Tab, and arrows move within it. */
+  entrance: string | undefined;
+}
+
+/** A picture, under a clear button for each node. Preact skips an element that it is given again. */
+function RackView({ rack, scale, looksOf, ...chosen }: RackProps): JSX.Element {
+  const { domain, model, nodes } = rack;
+  const [selected, entrance] = [chosen.selected, chosen.entrance].map(
+    (wanted) => nodes.find(({ name }) => name === wanted)?.name,
+  );
+  const picture = useMemo(
+    () => (
+      <svg width={scale.width + GUTTER} height={nodes.length * scale.row} aria-hidden="true">
+        {[...shapesOf(nodes, scale, looksOf)].map(([look, path]) => (
+          <path class={look} d={path} />
+        ))}
+      </svg>
+    ),
+    [nodes, scale.name, looksOf],
+  );
+  const labels = useMemo(
+    () => (
+      <>
+        <b title={domain}>{domain ? shortDomain(domain) : "No rack"}</b>
+        <small>
+          <span class="model">{model}</span> {sum(nodes, usedOn)}/{sum(nodes, ({ gpus }) => gpus)}
+        </small>
+        <div class="trays">
+          {nodes.map((node) => (
+            <button
+              type="button"
+              key={node.name}
+              class="tray"
+              name={node.name}
+              aria-label={describe(node)}
+              aria-pressed={node.name === selected}
+              tabIndex={node.name === entrance ? 0 : -1}
+            />
+          ))}
+        </div>
+      </>
+    ),
+    [nodes, selected, entrance],
+  );
   return (
-    <div class={`map ${scale}`} role="toolbar" aria-label="Nodes" onKeyDown={moveFocus}>
+    <div class={domain ? "rack" : "rack loose"}>
+      {labels}
+      {picture}
+    </div>
+  );
+}
+
+function toggle({ target }: Event): void {
+  if (target instanceof HTMLButtonElement)
+    adjust({ node: target.ariaPressed === "true" ? undefined : target.name });
+}
+
+function giveTooltip({ target }: Event): void {
+  if (target instanceof HTMLButtonElement) target.title = target.ariaLabel ?? "";
+}
+
+/** Trouble has a pattern as well as a colour. */
+const PATTERNS = (
+  <svg class="patterns" aria-hidden="true">
+    {Object.entries({ faulty: -45, cordoned: 45, down: 45 }).map(([look, angle]) => (
+      <pattern
+        id={look}
+        width="5"
+        height="5"
+        patternUnits="userSpaceOnUse"
+        patternTransform={`rotate(${angle})`}
+      >
+        <path class={`${look} ground`} d="M0 0h5v5h-5z" />
+        <path class={`${look} stripe`} d="M0 0h2v5h-2z" />
+      </pattern>
+    ))}
+  </svg>
+);
+
+export function FleetMap({ blocks, looksOf, selected }: Props): JSX.Element {
+  const racks = blocks.flatMap(([, members]) => members);
+  const scale = scaleFor(racks.length);
+  const shared = { scale, looksOf, selected, entrance: selected ?? racks[0]?.nodes[0]?.name };
+  return (
+    <div
+      class={`map ${scale.name}`}
+      style={{ "--picture": `${scale.width + GUTTER}px`, "--tray": `${scale.row}px` }}
+      role="toolbar"
+      aria-label="Nodes"
+      onKeyDown={moveFocus}
+      onClick={toggle}
+      onPointerOver={giveTooltip}
+    >
+      {PATTERNS}
       {blocks.map(([title, members]) => (
         <div class="block" key={title}>
           <h3>{title}</h3>
-          {members.map(({ key, domain, model, nodes }) => (
-            <div class={domain ? "rack" : "rack loose"} key={key}>
-              <b title={domain}>{domain ? shortDomain(domain) : "No rack"}</b>
-              <small>
-                <span class="model">{model}</span> {sum(nodes, usedOn)}/{sum(nodes, ({ gpus }) => gpus)}
-              </small>
-              <div class="trays">
-                {nodes.map((node) => (
-                  <Tray
-                    key={node.name}
-                    name={node.name}
-                    cells={cellsOf(node)}
-                    weka={wekaClass(node)}
-                    label={describe(node)}
-                    selected={node.name === selected}
-                    reachable={node.name === entrance}
-                  />
-                ))}
-              </div>
-            </div>
+          {members.map((rack) => (
+            <RackView key={rack.key} rack={rack} {...shared} />
           ))}
         </div>
       ))}

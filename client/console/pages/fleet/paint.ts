@@ -30,14 +30,26 @@ function groupOf(job: FleetJob | undefined, lens: Lens): Group {
 
 /** One for each GPU. Kubernetes says how many GPUs a pod has, not which, so only a fault is drawn in its true place. */
 export function groupsOn(node: MapNode, lens: Lens): Group[] {
-  const used =
-    lens === "health"
-      ? []
-      : node.shares.flatMap(({ gpus, job }) => Array<Group>(gpus).fill(groupOf(job, lens)));
+  const used: Group[] = [];
+  for (const { gpus, job } of lens === "health" ? [] : node.shares)
+    used.push(...Array<Group>(gpus).fill(groupOf(job, lens)));
   const idle = { Ready: lens === "health" ? HEALTHY : FREE, Cordoned: CORDONED, NotReady: DOWN }[node.state];
-  return Array.from({ length: node.gpus }, (_, index) =>
-    node.faulty.includes(index) ? FAULTY : (used.shift() ?? idle),
-  );
+  return Array<Group>(node.gpus)
+    .fill(idle)
+    .map((_, index) => (node.faulty.includes(index) ? FAULTY : (used.shift() ?? idle)));
+}
+
+/** Each group once, the largest first. */
+export function legendOf(nodes: Iterable<Group[]>): (Group & { gpus: number })[] {
+  const lines = new Map<string, Group & { gpus: number }>();
+  for (const groups of nodes) {
+    for (const group of groups) {
+      const line = lines.get(group.key);
+      if (line) line.gpus++;
+      else lines.set(group.key, { ...group, gpus: 1 });
+    }
+  }
+  return [...lines.values()].sort((one, other) => other.gpus - one.gpus || naturally(one.key, other.key));
 }
 
 /** Gives each new job or queue the least used colour, and leaves it that one for as long as it is on the map. */
