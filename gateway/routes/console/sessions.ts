@@ -1,15 +1,38 @@
 import { concurrently } from "../../../backends/concurrently.ts";
+import { homeNamespace } from "../../../core/access.ts";
 import { LISTED, listing, named, newestFirst, sessionRow } from "../../../core/console/rows.ts";
 import type { InboxRow, SessionDetail } from "../../../core/console/views.ts";
 import { isLogError } from "../../../core/ledger/errors.ts";
 import type { CoordinationSession } from "../../../crds/schemas/coordinationsession.ts";
-import { defineView, inScope, type Objects, scope, theOne } from "../../console/view.ts";
+import { defineView, inScope, namespaceOf, type Objects, scope, theOne } from "../../console/view.ts";
 import type { Call, Route } from "../../route.ts";
 import type { Sessions } from "../../sessions.ts";
 
 export interface SessionState {
   objects: Objects<CoordinationSession>;
   sessions: Sessions;
+}
+
+async function hasSeat(call: Call, session: CoordinationSession): Promise<boolean> {
+  const { caller } = call;
+  const namespace = namespaceOf(session);
+  for (const { user, peer, role } of session.spec.participants) {
+    if (user === caller.username || (peer && homeNamespace(caller))) return true;
+    if (role && (await call.may({ verb: "use", resource: "roles", name: role, namespace }))) return true;
+  }
+  return false;
+}
+
+/** The sessions whose minutes are worth reading. Other people's votes, however many, take none of the places. */
+export async function candidatesOf(call: Call, open: CoordinationSession[]): Promise<CoordinationSession[]> {
+  const { Active = [], Escalated = [] } = Object.groupBy(open.toSorted(newestFirst), ({ status }) =>
+    status.phase === "Escalated" ? "Escalated" : "Active",
+  );
+  const seated = new Set<CoordinationSession>();
+  await concurrently(Active, 16, async (session) => (await hasSeat(call, session)) && seated.add(session));
+  return [Active.filter((session) => seated.has(session)), Escalated].flatMap((some) =>
+    some.slice(0, LISTED),
+  );
 }
 
 async function wantedOf(
@@ -43,7 +66,7 @@ export const routes: Route<SessionState>[] = [
     query: scope,
     async show(call, { objects, sessions }: SessionState): Promise<InboxRow[]> {
       const open = await inScope(call, objects, ({ status }) => status.phase !== "Resolved");
-      const asked = open.sort(newestFirst).slice(0, LISTED);
+      const asked = await candidatesOf(call, open);
       const wanted = new Map<CoordinationSession, InboxRow["wants"] | undefined>();
       await concurrently(asked, 16, async (session) =>
         wanted.set(session, await wantedOf(call, sessions, session)),
