@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import { useEffect, useErrorBoundary } from "preact/hooks";
+import { useEffect, useErrorBoundary, useRef } from "preact/hooks";
 import type { Overview } from "../../core/console/views.ts";
 import { view } from "./lib/api.ts";
 import { credential } from "./lib/credential.ts";
@@ -17,7 +17,7 @@ import { PeersPage } from "./pages/peers/peers.tsx";
 import { SessionPage } from "./pages/sessions/session.tsx";
 import { SessionsPage } from "./pages/sessions/sessions.tsx";
 import { Heading } from "./parts/basics.tsx";
-import { Frame, sectionsOf } from "./parts/frame.tsx";
+import { Frame, homeOf } from "./parts/frame.tsx";
 import { SignIn } from "./parts/sign-in.tsx";
 import { Empty, Loaded } from "./parts/states.tsx";
 
@@ -28,18 +28,28 @@ export function App(): JSX.Element {
 
 function Console(): JSX.Element {
   const asked = useStore(currentPlace);
-  const live = useLive<Overview>(view(["overview"]), { everyMs: 10_000 });
+  // For a tenant, this takes an access review for each kind in each namespace.
+  const live = useLive<Overview>(view(["overview"]), { everyMs: 60_000, cue: asked.path[0] });
   const overview = live.data;
   const { collectorUrl, version = "" } = overview ?? {};
+  const loadedWith = useRef("");
+  loadedWith.current ||= version;
   useEffect(() => {
     if (collectorUrl)
       void import("./lib/telemetry.ts").then(({ startTelemetry }) => startTelemetry(collectorUrl, version));
   }, [collectorUrl, version]);
+  const home = useRef<string>(undefined);
   if (!overview) return <Loaded live={live}>{() => null}</Loaded>;
 
-  const place = asked.path.length > 0 ? asked : { ...asked, path: [sectionsOf(overview)[0]?.page ?? ""] };
+  home.current ??= homeOf(overview);
+  const place = asked.path.length > 0 ? asked : { ...asked, path: [home.current] };
   return (
     <Frame overview={overview} place={place}>
+      {version !== loadedWith.current && (
+        <p class="notice warn" role="status">
+          Tutti is now at {version}, and this page is of {loadedWith.current}. Reload it.
+        </p>
+      )}
       <Page key={place.path.join("/")} overview={overview} place={place} />
     </Frame>
   );

@@ -1,7 +1,7 @@
 import { SUBMITTED_BY } from "../../crds/schemas/decisionrecord.ts";
 import { type GpuJob, jobFinished } from "../../crds/schemas/gpujob.ts";
-import type { QueueUsage, Quota } from "../scheduling/types.ts";
-import { listing, named, newestFirst } from "./rows.ts";
+import type { NodeUsage, QueueUsage, Quota } from "../scheduling/types.ts";
+import { inOrder, listing, named, newestFirst } from "./rows.ts";
 import type { JobDetail, JobListing, JobRow, QueueRow } from "./views.ts";
 
 export interface JobFilter {
@@ -66,12 +66,28 @@ export function jobDetail({ metadata, spec: { template, ...spec }, status }: Gpu
   };
 }
 
+export type Stock = [model: string, gpus: number][];
+
+export function modelsIn(fleet: NodeUsage[]): Stock {
+  const gpus = new Map<string, number>();
+  for (const { node } of fleet) {
+    if (node.gpu) gpus.set(node.gpu.model, (gpus.get(node.gpu.model) ?? 0) + node.installedGpus);
+  }
+  return [...gpus].sort(([one], [other]) => inOrder(one, other));
+}
+
 /** A line for each model of the fleet that the queue uses or is guaranteed. */
-export function queueRow(name: string, quotas: Quota[], usage: QueueUsage, fleetModels: string[]): QueueRow {
-  const models = fleetModels.map((model) => {
+export function queueRow(name: string, quotas: Quota[], usage: QueueUsage, stock: Stock): QueueRow {
+  const models = stock.map(([model, installed]) => {
     const own = quotas.find((quota) => quota.model?.toLowerCase() === model.toLowerCase());
     const { guaranteed = 0, max } = own ?? quotas.find((quota) => !quota.model) ?? {};
-    return { model, guaranteed, max, used: usage.models.find((each) => each.model === model)?.usedGpus ?? 0 };
+    return {
+      model,
+      guaranteed,
+      max,
+      installed,
+      used: usage.models.find((each) => each.model === model)?.usedGpus ?? 0,
+    };
   });
   const { running, pending } = usage;
   return { name, running, pending, models: models.filter(({ used, guaranteed }) => used + guaranteed > 0) };

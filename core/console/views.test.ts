@@ -62,10 +62,16 @@ test("waiting jobs come first in queue order, and a long list is cut but counted
 test("a quota without a model is for each other model of the fleet", () => {
   const quotas = [{ model: "gb200", guaranteed: 8, max: 16 }, { guaranteed: 4 }];
   const usage = { running: 1, pending: 0, models: [{ model: "GB200", usedGpus: 12 }] };
-  assert.equal(queueRow("q", quotas, usage, ["GB200", "H100"]).models, [
-    { model: "GB200", guaranteed: 8, max: 16, used: 12 },
-    { model: "H100", guaranteed: 4, max: undefined, used: 0 },
-  ]);
+  assert.equal(
+    queueRow("q", quotas, usage, [
+      ["GB200", 72],
+      ["H100", 8],
+    ]).models,
+    [
+      { model: "GB200", guaranteed: 8, max: 16, installed: 72, used: 12 },
+      { model: "H100", guaranteed: 4, max: undefined, installed: 8, used: 0 },
+    ],
+  );
 });
 
 test.run();

@@ -23,6 +23,7 @@ export interface Overview {
   version: string;
   /** For each kind that is served, by its plural: where the caller can list some. */
   namespaces: Record<string, string[]>;
+  seesNodes: boolean;
   collectorUrl?: string | undefined;
 }
 
@@ -87,7 +88,7 @@ export interface QueueRow {
   name: string;
   running: number;
   pending: number;
-  models: { model: string; used: number; guaranteed: number; max?: number | undefined }[];
+  models: { model: string; used: number; guaranteed: number; max?: number | undefined; installed: number }[];
 }
 
 export interface SessionRow

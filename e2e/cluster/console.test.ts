@@ -89,7 +89,11 @@ test("a link lets one browser in, and the relay serves no one else and nothing b
 });
 
 test("a tenant sees what RBAC allows, and is told what it lacks", async () => {
+  // Where it has something to see.
+  await page.getByRole("heading", { level: 1, name: "Decisions" }).waitFor();
+  await go("fleet");
   await shows("may not list nodes");
+  await eventually(async () => assert.match((await view("logs")).text, "orders"));
   const { text, headers } = await view("logs");
   assert.equal(new Set(JSON.parse(text).items.map(({ namespace }) => namespace)), new Set([ns.name]));
   assert.equal(JSON.parse((await view("overview")).text).namespaces.logs, [ns.name]);
@@ -139,7 +143,7 @@ test("a wait is drawn domain by domain", async () => {
   await accessible();
   await page.getByRole("link", { name: "wide" }).click();
   const rack = page.locator(".domains li", { hasText: `${gangs.pool.prefix}rack-0` });
-  assert.match(await rack.innerText(), /1 with room\s+2 busy\s+held/);
+  await eventually(async () => assert.match(await rack.innerText(), /1 with room\s+2 busy\s+held/));
   await accessible();
   // Left waiting, it would keep the fleet's reservation from other files' jobs.
   await ns.delete(gpuJobs, "wide");
@@ -154,13 +158,10 @@ test("with a bearer token, the map shows the fleet live, and takes the keyboard"
     if (offered !== token) await shows("The token is not valid", direct);
   }
   const tray = (index) => direct.getByRole("button", { name: `${gangs.node(index)}:` });
-  await tray(0).waitFor();
-  assert.is(
-    await direct
-      .getByRole("button", { name: new RegExp(`^${gangs.pool.prefix}.*4 of 4 GPUs in use, held`) })
-      .count(),
-    2,
-  );
+  const full = direct.getByRole("button", {
+    name: new RegExp(`^${gangs.pool.prefix}.*4 of 4 GPUs in use, held`),
+  });
+  await eventually(async () => assert.is(await full.count(), 2));
   await tray(0).focus();
   await direct.keyboard.press("ArrowDown");
   await direct.keyboard.press("Enter");
@@ -171,7 +172,8 @@ test("with a bearer token, the map shows the fleet live, and takes the keyboard"
   assert.match(direct.url(), `node=${gangs.node(1)}`);
   await press("Health", direct);
   await cluster.kube.patch(nodes, { name: gangs.node(1) }, { spec: { unschedulable: true } });
-  await tray(1).locator(".cordoned").nth(3).waitFor();
+  const cordoned = direct.locator(".rack", { has: tray(1) }).locator("path.cordoned");
+  assert.is((await cordoned.getAttribute("d")).match(/z/g).length, 4);
   await accessible(direct);
   assert.equal(faults, []);
   await direct.close();
@@ -198,7 +200,7 @@ test("a Log is tailed and filtered, and the browser finds an entry that was chan
   await log.append({ type: "shipped", data: "pears" });
   await page.getByLabel("Filter entries").fill("shipped");
   await shows("pears");
-  assert.is(await page.getByText("apples").count(), 0);
+  await page.getByText("apples").waitFor({ state: "detached" });
   await until("the verifier key", () => page.getByLabel("Verifier key").inputValue());
   await press("Verify");
   await shows("signatures of 2 entries lead to the signed checkpoint");
@@ -209,6 +211,9 @@ test("a Log is tailed and filtered, and the browser finds an entry that was chan
   );
   await press("Verify");
   await shows("entry 1 does not match its hash");
+  await page.unrouteAll();
+  await press("Verify without the earlier checkpoint");
+  await shows("lead to the signed checkpoint.");
   await open(`ucxl://tutti:any@${ns.name}:logs/orders/0`);
   await shows("apples", page.getByRole("region", { name: "Entry 0" }));
 });

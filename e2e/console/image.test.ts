@@ -59,6 +59,15 @@ test("the browser refuses markup, and other hosts", async () => {
   );
 });
 
+test("a page that was left open over an upgrade asks to be reloaded", async () => {
+  await page.route(/overview$/, (route) =>
+    route.fulfill({ json: { username: "admin", version: "99.0.0", namespaces: { gpujobs: [] } } }),
+  );
+  await page.getByRole("link", { name: "Fleet" }).click();
+  await page.getByText("Tutti is now at 99.0.0").waitFor();
+  await page.getByText("No node has GPUs").or(page.getByRole("toolbar")).waitFor();
+});
+
 test("when the gateway goes, the page says that it is out of date", async () => {
   await sandbox.tutti.operators[0].server.stop();
   await page.getByText("This is out of date").first().waitFor();

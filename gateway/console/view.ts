@@ -41,6 +41,8 @@ export function defineView<Deps, Query = unknown>({
   });
 }
 
+export const LIST_NODES = { verb: "list", resource: "nodes", group: "", namespace: "" };
+
 export const scope = z.object({
   namespace: z.string().min(1).max(63).optional().describe("Default: all that the caller may list."),
 });

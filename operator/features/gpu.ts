@@ -38,7 +38,7 @@ export function startGpu({ config, informers, registry }: Context, gates: Gate[]
   });
   const metrics = new GpuJobMetrics(ledger, registry);
   const usageOf = (queue: string): QueueUsage => ledger.scheduler.queueUsage(queue);
-  registerQueueMetrics(registry, informers.of(gpuQueues), usageOf);
+  registerQueueMetrics(registry, informers.of(gpuQueues), ledger.scheduler);
   return {
     ledger,
     async lead(leadership): Promise<void> {

@@ -6,6 +6,15 @@ const SPANS = [
   ["min", 60],
 ] as const;
 
+const CLOCK = new Intl.DateTimeFormat("en", {
+  month: "short",
+  day: "numeric",
+  hour: "2-digit",
+  minute: "2-digit",
+  second: "2-digit",
+  hourCycle: "h23",
+});
+
 export const naturally = new Intl.Collator("en", { numeric: true }).compare;
 
 export function number(value: number): string {
@@ -27,6 +36,15 @@ export function relative(time: string, now: number): string {
   if (!span) return seconds > -5 ? "just now" : "in under a minute";
   const amount = `${Math.round(Math.abs(seconds) / span[1])} ${span[0]}`;
   return seconds > 0 ? `${amount} ago` : `in ${amount}`;
+}
+
+export function clock(time: string): string {
+  return Number.isNaN(Date.parse(time)) ? time : CLOCK.format(new Date(time));
+}
+
+/** A message of the operator's, with its timestamps in the reader's own time. */
+export function inLocalTime(message: string): string {
+  return message.replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, clock);
 }
 
 export function bytes(count: number): string {

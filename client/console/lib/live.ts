@@ -15,14 +15,17 @@ interface Options<T> {
   load?: () => Promise<T>;
   /** Shows the last path's data until this one's is in, as when a filter changes. */
   keep?: boolean;
+  /** Asks again at once whenever this changes. */
+  cue?: unknown;
 }
 
+const RETRY_MS = 3000;
 const writes = new Store(0);
 
 /** Asks for a path again and again while the tab is in view. What has not changed costs a 304, and no drawing. */
 export function useLive<T>(
   path: string | undefined,
-  { everyMs = 1000, namespace, load, keep }: Options<T> = {},
+  { everyMs = 1000, namespace, load, keep, cue }: Options<T> = {},
 ): Live<T> {
   const key = `${namespace} ${path}`;
   const [state, setState] = useState<Live<T> & { key?: string }>({});
@@ -40,24 +43,27 @@ export function useLive<T>(
       known = reply.headers.get("etag") ?? undefined;
       return reply.status === 304 ? undefined : { data: await reply.json() };
     };
+    // Each returns the pause before the next call.
+    const show = (news: Live<T> | undefined): number => {
+      if (wanted && news) setState({ key, ...news });
+      return everyMs;
+    };
+    const fail = (error: unknown): number => {
+      known = undefined;
+      if (!isPassing(error)) return show({ error });
+      if (wanted) setState((last) => ({ key, error, data: last.key === key ? last.data : undefined }));
+      return Math.min(everyMs, RETRY_MS);
+    };
     const poll = async (): Promise<void> => {
-      try {
-        const news = await ask();
-        if (wanted && news) setState({ key, ...news });
-      } catch (error) {
-        known = undefined;
-        const kept = (last: typeof state): T | undefined =>
-          last.key === key && isPassing(error) ? last.data : undefined;
-        if (wanted) setState((last) => ({ key, error, data: kept(last) }));
-      }
-      if (wanted && watching) timer = setTimeout(() => void poll(), everyMs);
+      const pauseMs = await ask().then(show, fail);
+      if (wanted && watching) timer = setTimeout(() => void poll(), pauseMs);
     };
     void poll();
     return () => {
       wanted = false;
       clearTimeout(timer);
     };
-  }, [key, watching, written]);
+  }, [key, watching, written, cue]);
 
   return state.key === key || keep ? state : {};
 }

@@ -21,6 +21,6 @@ export function startTelemetry(url: string, version: string): void {
       new SessionInstrumentation(),
     ],
     preventGlobalExposure: true,
-    beforeSend: (item) => JSON.parse(JSON.stringify(item).replace(/(\/console\/#\/[a-z]*)[^"\\\s]*/g, "$1")),
+    beforeSend: (item) => JSON.parse(JSON.stringify(item).replace(/(\/console\/#\/?[a-z]*)[^"\\\s]*/g, "$1")),
   });
 }

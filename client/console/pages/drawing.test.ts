@@ -1,8 +1,10 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { placeOfAddress } from "../lib/address.ts";
+import { clock, inLocalTime } from "../lib/format.ts";
 import { layOut } from "./decisions/layout.ts";
 import { arrange, assignColours, groupsOn } from "./fleet/paint.ts";
+import { scaleFor, shapesOf } from "./fleet/shapes.ts";
 
 test("a job keeps its colour while others come and go, and a freed colour is used again", () => {
   const first = assignColours(new Map(), ["a/x", "a/y", "free"]);
@@ -20,6 +22,19 @@ test("a job's GPUs are drawn around a faulty one", () => {
   const keys = (lens) => groupsOn(node, lens).map(({ key }) => key);
   assert.equal(keys("job"), ["a/x", "faulty", "a/x", "cordoned"]);
   assert.equal(keys("queue"), ["/q", "faulty", "/q", "cordoned"]);
+});
+
+test("a rack is one path for each look, with a cell for each GPU in its node's row", () => {
+  const nodes = [
+    { looks: ["c0", "free"], weka: {} },
+    { looks: ["c0", "c0", "faulty", "c0"], weka: { data: "Hung" } },
+  ];
+  assert.equal(Object.fromEntries(shapesOf(nodes, scaleFor(57), ({ looks }) => looks)), {
+    c0: "M1 1h19v6h-19zM1 9h9v6h-9zM11 9h9v6h-9zM31 9h9v6h-9z",
+    free: "M21 1h19v6h-19z",
+    faulty: "M21 9h9v6h-9z",
+    "weka-bad": "M41 8.5h7v7h-7z",
+  });
 });
 
 test("racks go by block in natural order, and nodes in no rack by model, in columns", () => {
@@ -61,6 +76,12 @@ test("an address leads to its object's page, and any other to stored content", (
     "ucxl://a b",
   ])
     assert.equal(placeOfAddress(address), { path: ["content"], query: { address } });
+});
+
+test("a message's timestamps are put in local time, and what only looks like one is left", () => {
+  const time = "2026-03-01T11:30:00Z";
+  assert.match(clock(time), /^(Feb 28|Mar [12]), \d\d:\d\d:00$/);
+  assert.is(inLocalTime(`free by ${time}; 2026-99-99T1Z`), `free by ${clock(time)}; 2026-99-99T1Z`);
 });
 
 test.run();

@@ -21,8 +21,17 @@ const SECTIONS = [
 ] as const;
 
 /** Those whose kinds this installation serves. */
-export function sectionsOf({ namespaces }: Overview): (typeof SECTIONS)[number][] {
+function sectionsOf({ namespaces }: Overview): (typeof SECTIONS)[number][] {
   return SECTIONS.filter(({ kinds }) => kinds.some((kind) => kind in namespaces));
+}
+
+/** The first section in which the user has something to see. */
+export function homeOf(overview: Overview): string {
+  const sections = sectionsOf(overview).filter(({ page }) => page !== "fleet" || overview.seesNodes);
+  const filled = sections.find(
+    ({ page, kinds }) => page === "fleet" || kinds.some((kind) => overview.namespaces[kind]?.length),
+  );
+  return (filled ?? sections[0])?.page ?? "";
 }
 
 /** `g` and a section's first letter goes there, and `/` goes to the search box. */

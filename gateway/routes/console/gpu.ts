@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { mapNode, type Vitals, vitalsOf } from "../../../core/console/fleet.ts";
-import { jobDetail, listJobs, queueRow } from "../../../core/console/jobs.ts";
+import { jobDetail, listJobs, modelsIn, queueRow } from "../../../core/console/jobs.ts";
 import { inOrder } from "../../../core/console/rows.ts";
 import type { MapNode, NodeDetail, QueueRow } from "../../../core/console/views.ts";
 import { inventoryOf } from "../../../core/gpujob/node-health.ts";
@@ -8,7 +8,15 @@ import type { Scheduler } from "../../../core/scheduling/scheduler.ts";
 import type { Node } from "../../../crds/kubernetes/node.ts";
 import type { GpuJob } from "../../../crds/schemas/gpujob.ts";
 import { DEFAULT_QUEUE, type GpuQueue } from "../../../crds/schemas/gpuqueue.ts";
-import { defineView, inScope, listable, type Objects, scope, theOne } from "../../console/view.ts";
+import {
+  defineView,
+  inScope,
+  LIST_NODES,
+  listable,
+  type Objects,
+  scope,
+  theOne,
+} from "../../console/view.ts";
 import { GatewayError } from "../../errors.ts";
 import type { Route } from "../../route.ts";
 
@@ -18,8 +26,6 @@ export interface GpuState {
   jobs: Objects<GpuJob>;
   queues: Objects<GpuQueue>;
 }
-
-const NODES = { resource: "nodes", group: "", namespace: "" };
 
 /** An inventory is parsed once for each version of its Node. */
 const parsed = new WeakMap<Node, Vitals | undefined>();
@@ -38,7 +44,7 @@ export const routes: Route<GpuState>[] = [
     path: "/fleet",
     summary: "every GPU node, and the jobs on it that the caller may list",
     async show(call, { scheduler, nodes }: GpuState): Promise<MapNode[]> {
-      await call.require({ verb: "list", ...NODES });
+      await call.require(LIST_NODES);
       const visible = await listable(call, "gpujobs", scheduler.namespaces());
       return scheduler
         .nodeUsage()
@@ -53,7 +59,7 @@ export const routes: Route<GpuState>[] = [
     path: "/nodes/:name",
     summary: "a node's GPUs and filesystems",
     async show(call, { nodes }: GpuState): Promise<NodeDetail> {
-      await call.require({ verb: "list", ...NODES });
+      await call.require(LIST_NODES);
       const node = nodes.get(call.name);
       if (!node) throw new GatewayError(404, `there is no node ${call.name}`);
       return { inventory: inventoryOf(node) };
@@ -79,7 +85,7 @@ export const routes: Route<GpuState>[] = [
     summary: "each queue's use against its guarantee",
     async show(call, { scheduler, queues }: GpuState): Promise<QueueRow[]> {
       await call.require({ verb: "list", resource: "gpuqueues", namespace: "" });
-      const models = [...new Set(scheduler.nodeUsage().flatMap(({ node }) => node.gpu?.model ?? []))].sort();
+      const models = modelsIn(scheduler.nodeUsage());
       const names = new Set([DEFAULT_QUEUE, ...queues.values().map(({ metadata }) => metadata.name)]);
       return [...names]
         .sort()

@@ -1,7 +1,7 @@
 import type { Overview } from "../../../core/console/views.ts";
 import type { KubeObject } from "../../../crds/kubernetes/resource.ts";
 import type { Page } from "../../console/page.ts";
-import { defineView, listable, namespaceOf, type Objects } from "../../console/view.ts";
+import { defineView, LIST_NODES, listable, namespaceOf, type Objects } from "../../console/view.ts";
 import { Content, TEXT_TYPE } from "../../replies.ts";
 import { defineRoute, type Route } from "../../route.ts";
 
@@ -46,7 +46,8 @@ export const routes: Route<Shell>[] = [
         const { plural } = objects.resource;
         namespaces[plural] = [...(await listable(call, plural, objects.values().map(namespaceOf)))].sort();
       }
-      return { username: call.caller.username, version, namespaces, collectorUrl };
+      const seesNodes = await call.may(LIST_NODES);
+      return { username: call.caller.username, version, namespaces, seesNodes, collectorUrl };
     },
   }),
 ];

@@ -22,7 +22,7 @@ export function WasThisTried({ namespace }: { namespace: string }): JSX.Element 
           autocomplete="off"
           required
         />
-        <button type="submit" class="primary">
+        <button type="submit" class="primary" aria-disabled={check.busy}>
           Check
         </button>
       </form>

@@ -1,7 +1,7 @@
 import type { JSX } from "preact";
 import type { JobListing, JobRow } from "../../../../core/console/views.ts";
 import { view } from "../../lib/api.ts";
-import { counted, number, shortDomain } from "../../lib/format.ts";
+import { counted, inLocalTime, number, shortDomain } from "../../lib/format.ts";
 import { useLive } from "../../lib/live.ts";
 import { adjust, type Place } from "../../lib/place.ts";
 import { Badge, Card, Choice, Heading, NameCell, Rest, Table, Time } from "../../parts/basics.tsx";
@@ -65,7 +65,7 @@ export function JobsPage({
 }
 
 function whereOrWhy({ phase, model, domains, message }: JobRow): string {
-  if (phase !== "Running" || !model) return message;
+  if (phase !== "Running" || !model) return inLocalTime(message);
   const where =
     domains.length > 3 ? counted(domains.length, "NVLink domain") : domains.map(shortDomain).join(", ");
   return where ? `${model} in ${where}` : model;

@@ -32,8 +32,9 @@ export function Queues(): JSX.Element {
   );
 }
 
-function Share({ model, used, guaranteed, max }: QueueRow["models"][number]): JSX.Element {
-  const scale = Math.max(used, guaranteed, max ?? 0);
+function Share({ model, used, guaranteed, max, installed }: QueueRow["models"][number]): JSX.Element {
+  // With no quota to measure against, any use would fill the bar.
+  const scale = Math.max(used, guaranteed, max ?? (guaranteed > 0 ? 0 : installed));
   const part = (gpus: number): string => `${(100 * gpus) / scale}%`;
   const borrowed = Math.max(0, used - guaranteed);
   return (
@@ -48,7 +49,7 @@ function Share({ model, used, guaranteed, max }: QueueRow["models"][number]): JS
       </div>
       <small>
         {number(guaranteed)} guaranteed{borrowed > 0 && ` · ${number(borrowed)} borrowed`}
-        {max !== undefined && ` · at most ${number(max)}`}
+        {max !== undefined && ` · at most ${number(max)}`} · {number(installed)} in the fleet
       </small>
     </div>
   );

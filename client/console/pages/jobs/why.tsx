@@ -3,7 +3,7 @@ import type { Listing, Named, SessionRow } from "../../../../core/console/views.
 import type { JobAnswer } from "../../../../core/job-answer.ts";
 import type { DomainReport, JobList } from "../../../../core/scheduling/explanation.ts";
 import { native, view } from "../../lib/api.ts";
-import { counted, shortDomain, sum } from "../../lib/format.ts";
+import { counted, inLocalTime, shortDomain, sum } from "../../lib/format.ts";
 import { useLive } from "../../lib/live.ts";
 import { href } from "../../lib/place.ts";
 import { Badge, Card, Facts, Time } from "../../parts/basics.tsx";
@@ -20,7 +20,7 @@ export function WhyItWaits(job: Named): JSX.Element {
       <Loaded live={live}>
         {({ message, reason, queue, position, latestStart, victims, domains, omittedDomains, workers }) => (
           <>
-            <p class="lead">{sentence(message)}</p>
+            <p class="lead">{sentence(inLocalTime(message))}</p>
             {reason === "AwaitingApproval" && <Approvals {...job} />}
             <Facts
               of={{

@@ -5,7 +5,7 @@ import type { EntryPage } from "../../../../core/ledger/api.ts";
 import type { Entry } from "../../../../core/ledger/entry.ts";
 import { ownAddress } from "../../../../core/ucxl/address.ts";
 import { native, view } from "../../lib/api.ts";
-import { shortUser } from "../../lib/format.ts";
+import { clock, shortUser } from "../../lib/format.ts";
 import { useLive } from "../../lib/live.ts";
 import { adjust, href, type Place } from "../../lib/place.ts";
 import { Card, Facts, Heading, Table, Trail, Words } from "../../parts/basics.tsx";
@@ -15,14 +15,6 @@ import { KEPT, useTail } from "./tail.ts";
 import { Verify } from "./verify.tsx";
 
 const PREVIEW_LENGTH = 600;
-const CLOCK = new Intl.DateTimeFormat("en", {
-  month: "short",
-  day: "numeric",
-  hour: "2-digit",
-  minute: "2-digit",
-  second: "2-digit",
-  hourCycle: "h23",
-});
 
 export function LogPage({
   query: { filter = "", entry },
@@ -97,7 +89,7 @@ function Entries({ log, entries, filter }: { log: Named; entries: Entry[]; filte
               {entry.index}
             </a>
           </td>
-          <td class="muted">{CLOCK.format(new Date(entry.timestamp))}</td>
+          <td class="muted">{clock(entry.timestamp)}</td>
           <td>
             <b>{entry.type}</b>
           </td>

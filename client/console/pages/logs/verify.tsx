@@ -4,38 +4,52 @@ import type { LogRow } from "../../../../core/console/views.ts";
 import { messageOf } from "../../../../core/errors.ts";
 import { counted, number } from "../../lib/format.ts";
 import { useAction } from "../../lib/live.ts";
-import { Card, submitted } from "../../parts/basics.tsx";
+import { Card } from "../../parts/basics.tsx";
 import { Failure } from "../../parts/states.tsx";
 
 export function Verify(log: LogRow): JSX.Element {
   const [progress, onProgress] = useState(0);
   const [ownKey, setOwnKey] = useState<string>();
-  const verify = useAction(async (verifierKey: string) => {
+  const key = (ownKey ?? log.verifierKey).trim();
+  const memory = `tutti.checkpoint ${key} ${log.epoch}`;
+  const verify = useAction(async ({ afresh }: { afresh: boolean }) => {
     const { prove } = await import("./prove.ts");
-    const memory = `tutti.checkpoint ${verifierKey} ${log.epoch}`;
-    const since = localStorage.getItem(memory) ?? undefined;
+    const since = (!afresh && localStorage.getItem(memory)) || undefined;
     onProgress(0);
-    const verified = await prove(log, { verifierKey, since, onProgress });
+    const verified = await prove(log, { verifierKey: key, since, onProgress });
     localStorage.setItem(memory, verified.checkpoint);
-    return { ...verified, since };
+    return { ...verified, since, key };
   });
-  const { data } = verify;
+  const data = verify.data?.key === key ? verify.data : undefined;
+  const submit = (event: SubmitEvent): void => {
+    event.preventDefault();
+    verify.run({ afresh: false });
+  };
   return (
     <Card title="Proof">
-      <form class="tools" onSubmit={(event) => verify.run(submitted(event).key ?? "")}>
+      <form class="tools" onSubmit={submit}>
         <input
           class="grow mono"
-          name="key"
           aria-label="Verifier key"
           value={ownKey ?? log.verifierKey}
           onInput={(event) => setOwnKey(event.currentTarget.value)}
           required
         />
-        <button type="submit" class="primary">
+        <button type="submit" class="primary" aria-disabled={verify.busy}>
           {verify.busy ? `Verifying… ${number(progress)}` : "Verify"}
         </button>
       </form>
       <Failure error={verify.error && `Not verified: ${messageOf(verify.error)}`} />
+      {Boolean(verify.error) && localStorage.getItem(memory) && (
+        <p class="tools">
+          <small>
+            A Log that was restored from a backup no longer extends what this browser verified before.
+          </small>
+          <button type="button" onClick={() => verify.run({ afresh: true })}>
+            Verify without the earlier checkpoint
+          </button>
+        </p>
+      )}
       {data ? (
         <p class="notice good" role="status">
           <b>Verified in this browser.</b> The hashes and signatures of{" "}

@@ -55,7 +55,7 @@ function Tokens({ namespace }: { namespace: string }): JSX.Element {
             <label>
               Lasts <input name="ttl" defaultValue="24h" size={6} required />
             </label>
-            <button type="submit" class="primary">
+            <button type="submit" class="primary" aria-disabled={make.busy}>
               Make a token
             </button>
           </form>
@@ -82,6 +82,7 @@ function Tokens({ namespace }: { namespace: string }): JSX.Element {
                     <button
                       type="button"
                       class="danger"
+                      aria-disabled={revoke.busy}
                       onClick={() =>
                         confirm(`Revoke the token ${id}? The Peers that it let in stay.`) && revoke.run(id)
                       }

@@ -52,6 +52,7 @@ export function Composer({ namespace, name, you }: Named & Pick<Transcript, "you
             key={move.label}
             class={move.style}
             disabled={move.needsWords && !content.trim()}
+            aria-disabled={send.busy}
             onClick={() => send.run(move)}
           >
             {move.label}
