@@ -22,7 +22,6 @@ const byNaturalOrder = new Intl.Collator("en", { numeric: true }).compare;
 export function listCommand(parent: Command, description: string): Command {
   return parent
     .command("ls")
-    .alias("list")
     .description(description)
     .argument("[nodes...]", "only these nodes")
     .option("-l, --selector <labels>", "only nodes with these labels, such as tutti.dev/gpu.model=GB200")

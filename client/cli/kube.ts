@@ -8,6 +8,11 @@ export interface GlobalOptions {
   kubeconfig?: string;
 }
 
+/** In the SDK's order, so that every command means the same one. */
+export function namespaceOf({ namespace }: GlobalOptions, kube: KubeClient): string {
+  return namespace ?? (process.env.TUTTI_NAMESPACE || kube.namespace);
+}
+
 /** Connects as the flags say, runs `work` with the chosen namespace, and hangs up. */
 export async function withKube<T>(
   command: Command,
@@ -16,7 +21,7 @@ export async function withKube<T>(
   const options = command.optsWithGlobals<GlobalOptions>();
   const kube = await KubeClient.connect(options);
   try {
-    return await work(kube, options.namespace ?? kube.namespace);
+    return await work(kube, namespaceOf(options, kube));
   } finally {
     await kube.close();
   }

@@ -12,7 +12,9 @@ export type FileManifest = z.infer<typeof manifest>;
 
 /** A file's bytes, or those of standard input for `-`. */
 export function readInput(file: string): Promise<Buffer> {
-  return file === "-" ? buffer(process.stdin) : readFile(file);
+  // Node does not name the path when it is a folder's.
+  const named = (error: Error): Promise<never> => Promise.reject(Object.assign(error, { path: file }));
+  return file === "-" ? buffer(process.stdin) : readFile(file).catch(named);
 }
 
 /** The objects in YAML or JSON, read as kubectl reads them: YAML 1.1, several documents, Lists, and UTF-16 too. */
@@ -20,7 +22,7 @@ export function parseManifests(bytes: Buffer, file: string): FileManifest[] {
   const documents = parseAllDocuments(decode(bytes, file), { version: "1.1", customTags: withoutTimes });
   return documents.flatMap((document) => {
     const [error] = document.errors;
-    if (error) throw new Error(`${file}: ${error.message}`);
+    if (error) throw new Error(`${file}: ${error.message.replace(/:?\n.*/s, "")}`);
     return objectsIn(document.toJS(), file);
   });
 }

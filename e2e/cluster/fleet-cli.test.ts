@@ -52,13 +52,15 @@ test("node ls counts free, used and faulty GPUs, and one unreadable inventory sp
 });
 
 test("gpu ls shows a fault and who holds the GPU", async () => {
-  const { cells } = await rows("gpu", "ls", "--faulty", ailing, busy);
+  const [{ cells }, { stdout }] = await Promise.all([
+    rows("gpu", "ls", "--faulty", ailing, busy),
+    cluster.cli(["gpu", "ls", ailing, "-o", "json"]),
+  ]);
   assert.equal(
     cells.map((row) => row.slice(0, -1)),
     [[ailing, "2", inventory.gpus[2].uuid, "GB200", "185Gi", "18/18", "1"]],
   );
   assert.match(cells[0].at(-1), /^Faulty for \d+d, held by team\/train-0: XID 79$/);
-  const { stdout } = await cluster.cli(["gpu", "ls", ailing, "-o", "json"]);
   assert.equal(
     JSON.parse(stdout),
     inventory.gpus.map((gpu) => ({ node: ailing, ...gpu })),
@@ -73,6 +75,13 @@ test("storage ls says where a filesystem is not ready", async () => {
 test("a node that does not exist is an error", async () => {
   const { code, stderr } = await cluster.cli(["node", "ls", "nowhere"]);
   assert.equal([code, stderr], [1, 'error: there is no node "nowhere"\n']);
+});
+
+test("the doctor does not pass an installation of which it may see nothing", async () => {
+  const { kubeconfig } = await namespace.serviceAccount([{ resources: ["tasks"], verbs: ["get"] }]);
+  const { code, stderr } = await cluster.cli(["doctor"], { env: { KUBECONFIG: kubeconfig } });
+  assert.is(code, 1);
+  assert.match(stderr, /^error: your rights allow none of the checks: .*\n$/);
 });
 
 test.run();

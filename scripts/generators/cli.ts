@@ -1,16 +1,12 @@
-import { globSync } from "node:fs";
-import { Command } from "commander";
+import type { Command } from "commander";
+import { programFor } from "../../client/cli/program.ts";
 
 const INTRODUCTION = `# CLI reference
 
 Written by \`npm run generate\` from the commands themselves. [The CLI](../cli.md) has the flags that all of them take.`;
 
 export async function generate(): Promise<Record<string, string>> {
-  const program = new Command("tutti");
-  const files = globSync(`${import.meta.dirname}/../../client/cli/commands/*.ts`).filter(
-    (file) => !file.endsWith(".test.ts"),
-  );
-  for (const file of files.sort()) (await import(file)).register(program);
+  const program = await programFor([]);
   return { "docs/reference/cli.md": `${[INTRODUCTION, ...leavesOf(program).map(sectionOf)].join("\n\n")}\n` };
 }
 

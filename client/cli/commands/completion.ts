@@ -1,8 +1,4 @@
 import { Argument, type Command, type Option } from "commander";
-import { KubeClient } from "../../../backends/kube/client.ts";
-import { namespaces } from "../../../crds/kubernetes/builtin.ts";
-import type { KubeObject, Resource } from "../../../crds/kubernetes/resource.ts";
-import { gpuJobs } from "../../../crds/schemas/gpujob.ts";
 
 // Each script hands over the words typed so far, and falls back on file names when it gets nothing.
 const SCRIPTS: Record<string, string> = {
@@ -17,14 +13,13 @@ _tutti() {
   found=(\${(f)"$(tutti completion --next -- "\${(@)words[2,CURRENT]}" 2>/dev/null)"})
   if (( \${#found} )); then compadd -a found; else _files; fi
 }
-compdef _tutti tutti`,
+if [[ $funcstack[1] == _tutti ]]; then _tutti; else compdef _tutti tutti; fi`,
   fish: `function __tutti_next
   set -l current (commandline -ct)
   tutti completion --next -- (commandline -opc)[2..] "$current" 2>/dev/null
 end
 complete -c tutti -f -n '__tutti_next | string length -q' -a '(__tutti_next)'`,
 };
-const LOOKUP_MS = 2000;
 
 export function register(program: Command): void {
   program
@@ -50,12 +45,14 @@ interface Position {
 }
 
 export async function complete(program: Command, words: string[]): Promise<string[]> {
-  // Bash makes three words of --output=json.
-  const typed = words.slice(0, -1).filter((word) => word !== "=");
-  const last = words.at(-1)?.replace(/^=$/, "") ?? "";
+  // Bash makes three words of --output=json, and the others one, all of which a candidate replaces.
+  const parts = words.flatMap((word) => /^(--[\w-]+)=(.*)$/s.exec(word)?.slice(1) ?? word);
+  const typed = parts.slice(0, -1).filter((word) => word !== "=");
+  const last = parts.at(-1)?.replace(/^=$/, "") ?? "";
+  const lead = /^--[\w-]+=/.exec(words.at(-1) ?? "")?.[0] ?? "";
   if (typed.includes("--")) return [];
   const candidates = await candidatesAt(follow(program, typed), last.startsWith("-"));
-  return candidates.filter((candidate) => candidate.startsWith(last));
+  return candidates.filter((candidate) => candidate.startsWith(last)).map((candidate) => lead + candidate);
 }
 
 function follow(program: Command, words: string[]): Position {
@@ -80,27 +77,20 @@ async function candidatesAt(
   flag: boolean,
 ): Promise<string[]> {
   if (pending)
-    return pending.long === "--namespace" ? namesOf(namespaces, values) : (pending.argChoices ?? []);
+    return pending.long === "--namespace" ? namesOf("namespaces", values) : (pending.argChoices ?? []);
   if (flag)
     return [...optionsOf(command).flatMap(({ long, hidden }) => (long && !hidden ? long : [])), "--help"];
   if (command.commands.length > 0) return command.commands.map((child) => child.name());
   if (command.name() === "completion") return operands === 0 ? Object.keys(SCRIPTS) : [];
   const argument = command.registeredArguments.find(({ variadic }, index) => variadic || index === operands);
-  return argument?.name() === "job" ? namesOf(gpuJobs, values) : (argument?.argChoices ?? []);
+  return argument?.name() === "job" ? namesOf("jobs", values) : (argument?.argChoices ?? []);
 }
 
 function optionsOf(command: Command | null): Option[] {
   return command ? [...command.options, ...optionsOf(command.parent)] : [];
 }
 
-async function namesOf(resource: Resource<KubeObject>, flags: Record<string, string>): Promise<string[]> {
-  const kube = await KubeClient.connect(flags);
-  try {
-    const objects = await kube
-      .with({ deadlineMs: LOOKUP_MS })
-      .list(resource, { namespace: flags.namespace ?? kube.namespace });
-    return objects.map(({ metadata }) => metadata.name);
-  } finally {
-    await kube.close();
-  }
+/** Loaded late, since most presses of Tab need no cluster. */
+async function namesOf(kind: "namespaces" | "jobs", flags: Position["values"]): Promise<string[]> {
+  return (await import("../names.ts")).namesOf(kind, flags);
 }

@@ -7,7 +7,7 @@ import { age, type Cell, print, table } from "../output.ts";
 const HEADINGS = ["NODE", "GPU", "UUID", "MODEL", "MEMORY", "NVLINKS", "NUMA", "HEALTH"];
 
 export function register(program: Command): void {
-  listCommand(program.command("gpu").description("single GPUs"), "list GPUs and their health")
+  listCommand(program.command("gpu").description("see each GPU and its health"), "list GPUs and their health")
     .option("--faulty", "only those with a fault")
     .action(list);
 }

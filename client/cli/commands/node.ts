@@ -35,7 +35,10 @@ const HEADINGS = [
 ];
 
 export function register(program: Command): void {
-  listCommand(program.command("node").description("GPU nodes"), "list nodes and the use of their GPUs")
+  listCommand(
+    program.command("node").description("see GPU nodes and their use"),
+    "list nodes and the use of their GPUs",
+  )
     .option("--all", "also nodes without GPUs")
     .option("--resource-name <name>", "the GPU resource", DEFAULT_FLEET_SETTINGS.gpuResource)
     .action(list);

@@ -12,7 +12,7 @@ interface FilesystemSummary {
 const SHOWN = 3;
 
 export function register(program: Command): void {
-  const storage = program.command("storage").description("Weka filesystems");
+  const storage = program.command("storage").description("see Weka filesystems");
   listCommand(storage, "list Weka filesystems and where they are ready").action(list);
 }
 

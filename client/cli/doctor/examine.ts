@@ -21,24 +21,29 @@ const CHECKS: Record<string, (kube: KubeClient, namespace: string) => Promise<Fi
   Nodes: checkNodes,
 };
 
+const AS_ADMINISTRATOR = "run the doctor as a cluster administrator";
+
 export interface Report {
   namespace: string;
   findings: (Finding & { check: string })[];
 }
 
-/** Runs every check, and changes nothing. Throws only when the cluster is out of reach. */
+/** Runs every check, and changes nothing. Throws only when the cluster is out of reach, or allows no check. */
 export async function examine(kube: KubeClient, chosenNamespace?: string): Promise<Report> {
   const namespace = await operatorNamespace(kube, chosenNamespace);
   const results = Object.entries(CHECKS).map(async ([check, run]) => {
     const findings = await run(kube, namespace).catch((error: unknown) => [failure(error)]);
     return findings.map((finding) => ({ check, ...finding }));
   });
-  return { namespace, findings: (await Promise.all(results)).flat() };
+  const findings = (await Promise.all(results)).flat();
+  if (findings.every(({ fix }) => fix === AS_ADMINISTRATOR))
+    throw new Error(`your rights allow none of the checks: ${AS_ADMINISTRATOR}`);
+  return { namespace, findings };
 }
 
 function failure(error: unknown): Finding {
   const message = `not checked: ${messageOf(error)}`;
-  if (hasStatus(error, 403)) return warning(message, "run the doctor as a cluster administrator");
+  if (hasStatus(error, 403)) return warning(message, AS_ADMINISTRATOR);
   return problem(message, "mend what is listed above, and try again");
 }
 
