@@ -69,7 +69,7 @@ agent:
   resources:
     requests: {cpu: 20m, memory: 150Mi}
     limits: {memory: 512Mi}
-  # Any other variable of docs/gpu-nodes.md.
+  # Other settings of docs/gpu-nodes.md, such as [{name: TUTTI_IMEX_CHANNEL, value: none}].
   extraEnv: []
   podAnnotations: {}
   podLabels: {}

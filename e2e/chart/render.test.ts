@@ -61,6 +61,9 @@ test("a typo or a bad value is refused by name", async () => {
     [{ nats: { external: { urls: ["nats://nats"], tokenSecret: "a", credsSecret: "b" } } }, "give one of"],
     [{ etcd: { external: { urls: ["http://etcd:2379"], caSecret: "ca" } } }, "https"],
     [{ etcd: { external: { caSecret: "ca" } } }, "etcd.external.urls"],
+    [{ nats: { enabled: false, external: { urls: ["nats://nats"] } } }, "leave it true"],
+    [{ certManager: { issuerRef: { name: "ours" } } }, "certManager.enabled=true"],
+    [{ agent: { extraEnv: [{ name: "TUTTI_INJECTION", value: "cdi" }] } }, "agent.injection sets"],
   ];
   await Promise.all(
     mistakes.map(async ([values, named]) => assert.match(await failureOf(render(values)), named)),

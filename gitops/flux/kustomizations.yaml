@@ -22,6 +22,8 @@ spec:
   sourceRef: { kind: GitRepository, name: flux-system }
   path: ./team-a
   targetNamespace: team-a
+  # Of flux-system, and bound to `edit` in team-a. Without it, admission would see Flux's own rights.
+  serviceAccountName: team-a
   prune: true
   # Fails at once when an object is Stalled. Leave it out where jobs may queue for longer than the timeout.
   wait: true
