@@ -32,7 +32,7 @@ async function watch() {
 }
 
 test("it waits for a driver that is not loaded yet, then offers each GPU with its NUMA node", async () => {
-  assert.match(agent.tail(), "the NVIDIA driver is not loaded");
+  await eventually(() => assert.match(agent.tail(), "the NVIDIA driver is not loaded"));
   assert.is(machine.socket, undefined);
   nvml.setDriver({ error: 0 });
   const { lists } = await watch();

@@ -74,7 +74,7 @@ asRoot("so it is with the client's own file in /proc", async () => {
   rmSync(path);
   await run("mkfifo", [path]);
   await readyBecome();
-  assert.match(agent.tail(), "/proc/wekafs/interface does not answer");
+  await eventually(() => assert.match(agent.tail(), "/proc/wekafs/interface does not answer"));
   rmSync(path);
   await readyBecome("datasets", "scratch");
 });

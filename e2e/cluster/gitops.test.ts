@@ -44,7 +44,8 @@ test("an object that the operator has not seen yet is not healthy", async () => 
 
 test("Argo CD and Flux read every phase of a job", async () => {
   for (const [phase, { metadata }] of Object.entries(JOBS)) {
-    await ns.waitFor(gpuJobs, metadata.name, ({ status }) => status.phase === phase);
+    const reached = ({ status }) => status.phase === phase && status.observedGeneration > 0;
+    await ns.waitFor(gpuJobs, metadata.name, reached);
   }
   const live = await itemsOf("get");
   const verdicts = await healthOf(live);
