@@ -1,95 +1,99 @@
-// The fleet map at 1,024 nodes: what a poll costs, beside listing the Nodes from Kubernetes, and how long Chromium takes to draw.
+// The fleet map at 1,024 nodes and at a tenth: what a poll costs, beside listing the Nodes from Kubernetes, and how long Chromium takes to draw.
 import { gzipSync } from "node:zlib";
+import type { Page } from "playwright-core";
 import { z } from "zod";
 import { table } from "../client/cli/output.ts";
 import { connect } from "../client/sdk/index.ts";
 import { gpuJobs } from "../crds/schemas/gpujob.ts";
 import { launchChromium, openTab } from "../e2e/console/browser.ts";
-import { ownSandbox } from "../e2e/support/cluster.ts";
+import { ownSandbox, type TestCluster } from "../e2e/support/cluster.ts";
 import { until } from "../e2e/support/eventually.ts";
+import { medianMs } from "./timing.ts";
 
-const JOBS = 32;
+type Figures = Record<string, number>;
+
 const RUNS = 9;
-
-const sandbox = await ownSandbox({
-  fleet: "gb200:1024",
-  backends: 0,
-  settings: { controllers: { enabled: ["GpuJob"] } },
-});
-const { TUTTI_GATEWAY: gateway, TUTTI_TOKEN: token = "", TUTTI_CA: ca } = sandbox.env;
-const ns = await sandbox.namespace();
-const spec = {
-  workers: 8,
-  gpusPerWorker: 4,
-  template: { spec: { containers: [{ name: "train", image: "example.com/train:1" }] } },
+const WORKERS = 8;
+const CLICKS = {
+  "No click": "",
+  "Another node is selected": 'document.querySelector(".tray[aria-pressed=false]").click()',
+  "Every GPU changes colour":
+    'document.querySelector(".choice :is(:first-child, :last-child)[aria-pressed=false]").click()',
 };
-for (let index = 0; index < JOBS; index++)
-  await ns.create(gpuJobs, { metadata: { name: `job-${index}` }, spec });
-const allRun = async (): Promise<boolean> =>
-  (await ns.list(gpuJobs)).every(({ status }) => status.phase === "Running");
-await until("the jobs to run", allRun, { timeoutMs: 120_000 });
 
-async function median(measure: () => Promise<number>): Promise<string> {
-  const times: number[] = [];
-  for (let run = 0; run < RUNS; run++) times.push(await measure());
-  return `${times.sort((a, b) => a - b)[RUNS >> 1]?.toFixed(1)} ms`;
+async function fillAQuarter(cluster: TestCluster, nodes: number): Promise<void> {
+  const ns = await cluster.namespace();
+  const containers = [{ name: "train", image: "example.com/train:1" }];
+  const spec = { workers: WORKERS, gpusPerWorker: 4, template: { spec: { containers } } };
+  for (let index = 0; index < Math.round(nodes / 4 / WORKERS); index++)
+    await ns.create(gpuJobs, { metadata: { name: `job-${index}` }, spec });
+  const allRun = async (): Promise<boolean> =>
+    (await ns.list(gpuJobs)).every(({ status }) => status.phase === "Running");
+  await until("the jobs to run", allRun, { timeoutMs: 120_000 });
 }
 
-async function costOf(read: () => Promise<string>): Promise<string[]> {
-  const time = await median(async () => {
-    const start = performance.now();
-    await read();
-    return performance.now() - start;
-  });
+async function costOf(name: string, read: () => Promise<string>): Promise<Figures> {
   const body = await read();
-  return [time, ...[body, gzipSync(body)].map(({ length }) => `${(length / 1024).toFixed(1)} KiB`)];
+  return {
+    [`${name}, ms`]: await medianMs(read, RUNS),
+    [`${name}, KiB`]: body.length / 1024,
+    [`${name}, KiB gzipped`]: gzipSync(body).length / 1024,
+  };
 }
 
-const { transport } = await connect({ gateway, token, ca });
-const listNodes = async (): Promise<string> =>
-  JSON.stringify(await sandbox.kube.call(z.unknown(), { method: "GET", path: "/api/v1/nodes" }));
-console.log(
-  table(
-    ["READ", "MEDIAN", "SIZE", "GZIPPED"],
-    [
-      [
-        "the console's fleet",
-        ...(await costOf(() => transport.text({ method: "GET", path: "/v1/console/fleet" }))),
-      ],
-      ["Kubernetes' Nodes", ...(await costOf(listNodes))],
-    ],
-  ),
-);
+async function untilPainted(page: Page, click: string): Promise<number> {
+  const script = `new Promise((done) => setTimeout(() => {
+    const start = performance.now();
+    ${click};
+    requestAnimationFrame(() => setTimeout(() => done(performance.now() - start)));
+  }, 200))`;
+  const times: number[] = [];
+  for (let run = 0; run < RUNS; run++) times.push(await page.evaluate<number>(script));
+  return times.sort((a, b) => a - b)[RUNS >> 1] ?? Number.NaN;
+}
 
-const browser = await launchChromium();
-const { page } = await openTab(browser, `${gateway}/console/`);
-await page.getByLabel("bearer token").fill(token);
-await page.keyboard.press("Enter");
-await page.locator(".tray").nth(1023).waitFor();
-const untilPainted = (action: string): Promise<string> =>
-  median(() =>
-    page.evaluate<number>(`new Promise((done) => setTimeout(() => {
-      const start = performance.now();
-      ${action};
-      requestAnimationFrame(() => setTimeout(() => done(performance.now() - start)));
-    }, 200))`),
-  );
-console.log(
-  table(
-    ["UNTIL THE NEXT FRAME IS DRAWN", "MEDIAN"],
-    [
-      ["nothing changes", await untilPainted("")],
-      [
-        "another node is selected",
-        await untilPainted('document.querySelector(".tray[aria-pressed=false]").click()'),
-      ],
-      [
-        "every GPU changes colour",
-        await untilPainted(
-          'document.querySelector(".choice :is(:first-child, :last-child)[aria-pressed=false]").click()',
-        ),
-      ],
-    ],
-  ),
-);
-await Promise.all([browser.close(), transport.close(), sandbox.stop()]);
+async function drawing(gateway: string, token: string, nodes: number): Promise<Figures> {
+  const browser = await launchChromium();
+  const { page } = await openTab(browser, `${gateway}/console/`);
+  await page.getByLabel("bearer token").fill(token);
+  await page.keyboard.press("Enter");
+  await page
+    .locator(".tray")
+    .nth(nodes - 1)
+    .waitFor();
+  const figures: Figures = {};
+  for (const [name, click] of Object.entries(CLICKS))
+    figures[`${name}, ms`] = await untilPainted(page, click);
+  await page.requestGC();
+  const { usedSize } = await (await page.context().newCDPSession(page)).send("Runtime.getHeapUsage");
+  await browser.close();
+  return { ...figures, "The page's heap, MiB": usedSize / 2 ** 20 };
+}
+
+async function measure(nodes: number): Promise<Figures> {
+  const settings = { controllers: { enabled: ["GpuJob"] } };
+  const sandbox = await ownSandbox({ fleet: `gb200:${nodes}`, backends: 0, settings });
+  await fillAQuarter(sandbox, nodes);
+  const { TUTTI_GATEWAY: gateway = "", TUTTI_TOKEN: token = "", TUTTI_CA: ca } = sandbox.env;
+  const { transport } = await connect({ gateway, token, ca });
+  const figures = {
+    ...(await costOf("The console's fleet", () =>
+      transport.text({ method: "GET", path: "/v1/console/fleet" }),
+    )),
+    ...(await costOf("Kubernetes' Nodes", async () =>
+      JSON.stringify(await sandbox.kube.call(z.unknown(), { method: "GET", path: "/api/v1/nodes" })),
+    )),
+    ...(await drawing(gateway, token, nodes)),
+  };
+  const metrics = await (await fetch(`${sandbox.probeUrls[0]}/metrics`)).text();
+  await Promise.all([transport.close(), sandbox.stop()]);
+  const resident = Number(/^process_resident_memory_bytes (\d+)/m.exec(metrics)?.[1]);
+  return { ...figures, "The operator, resident MiB": resident / 2 ** 20 };
+}
+
+const tenth = await measure(102);
+const rows = Object.entries(await measure(1024)).map(([name, whole]) => {
+  const small = tenth[name] ?? Number.NaN;
+  return [name, small.toFixed(1), whole.toFixed(1), `${(whole / small).toFixed(1)}×`];
+});
+console.log(table(["FIGURE", "102 NODES", "1,024 NODES", "RATIO"], rows));
