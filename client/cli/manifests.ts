@@ -10,6 +10,8 @@ const manifest = z.looseObject({
 });
 export type FileManifest = z.infer<typeof manifest>;
 
+export const AS_KUBECTL = { version: "1.1", customTags: withoutTimes } as const;
+
 /** A file's bytes, or those of standard input for `-`. */
 export function readInput(file: string): Promise<Buffer> {
   // Node does not name the path when it is a folder's.
@@ -19,7 +21,7 @@ export function readInput(file: string): Promise<Buffer> {
 
 /** The objects in YAML or JSON, read as kubectl reads them: YAML 1.1, several documents, Lists, and UTF-16 too. */
 export function parseManifests(bytes: Buffer, file: string): FileManifest[] {
-  const documents = parseAllDocuments(decode(bytes, file), { version: "1.1", customTags: withoutTimes });
+  const documents = parseAllDocuments(decode(bytes, file), AS_KUBECTL);
   return documents.flatMap((document) => {
     const [error] = document.errors;
     if (error) throw new Error(`${file}: ${error.message.replace(/:?\n.*/s, "")}`);

@@ -148,4 +148,15 @@ test("a number means the ADR in the same folder, and a link that leads nowhere i
   ]);
 });
 
+test("a file that is nested past reading is named, and the rest are imported", () => {
+  const { specs, remarks } = run({
+    "deep.md": `# A\n\n${">".repeat(20_000)}`,
+    "b.md": nygard("B", "Accepted"),
+  });
+  assert.equal(
+    [Object.keys(specs), remarks],
+    [["b"], ["error deep.md: its quotes or lists are nested too deeply"]],
+  );
+});
+
 test.run();

@@ -35,6 +35,7 @@ type Links = Record<Mention["relation"], Set<string>>;
 const MARKDOWN = /\.(md|markdown|mdx)$/i;
 const NOT_AN_ADR =
   /^(readme|_?index|toc|contributing|changelog|((\d+|x+|n+|adr|odh)[-_])*template([-_](short|bare|minimal))*)$/i;
+const TOO_DEEP = "its quotes or lists are nested too deeply";
 const MAX_NAME_LENGTH = 200;
 
 /** Turns a folder of ADRs into records, and says what it could not read. */
@@ -46,7 +47,11 @@ export function importAdrs(files: AdrFile[], options: ImportOptions = {}): Impor
       if (!excuse) return [readAdr(path, read(), options.dateOrder)];
       remarks.push({ path, level: "skipped", message: excuse });
     } catch (error) {
-      remarks.push({ path, level: "error", message: messageOf(error) });
+      remarks.push({
+        path,
+        level: "error",
+        message: error instanceof RangeError ? TOO_DEEP : messageOf(error),
+      });
     }
     return [];
   });

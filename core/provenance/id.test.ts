@@ -58,7 +58,9 @@ test("a signature holds for one record in one place", () => {
   }
   assert.not(verifyRecord(record, "not base64!", publicKeyOf(key)));
   assert.not(verifyRecord(record, signature, "short"));
-  assert.throws(() => parsePrivateKey("hello"), /not an Ed25519 private key/);
+  assert.is(publicKeyOf(parsePrivateKey(String(pem).replaceAll("\n", "\r"))), publicKeyOf(key));
+  for (const text of ["hello", String(pem).slice(0, 50)])
+    assert.throws(() => parsePrivateKey(text), /not an Ed25519 private key/);
 });
 
 test("an attestation cannot be moved to another name, content or installation", () => {

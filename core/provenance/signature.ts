@@ -45,7 +45,16 @@ export function parsePrivateKey(text: string): KeyObject {
   if (!text.includes("-----") && (raw.length === KEY_BYTES || raw.length === 2 * KEY_BYTES)) {
     return keyFromSeed(raw.subarray(0, KEY_BYTES));
   }
-  const key = text.includes("-----BEGIN PRIVATE KEY-----") ? createPrivateKey(text) : undefined;
+  const key = keyInPem(text);
   if (key?.asymmetricKeyType === "ed25519") return key;
   throw new Error("not an Ed25519 private key; make one with `openssl genpkey -algorithm ed25519`");
+}
+
+function keyInPem(text: string): KeyObject | undefined {
+  try {
+    return createPrivateKey(text.replace(/\r\n?/g, "\n"));
+  } catch {
+    // OpenSSL's own message is a code.
+    return undefined;
+  }
 }

@@ -65,14 +65,23 @@ test("sign adds a signature that verifies, and keeps the file's comments and oth
   const ours = file("ours.yaml", MANIFEST);
   const armored = execFileSync("age", ["--armor", "-r", recipient], { input: "from age", encoding: "utf8" });
   const theirs = file("theirs.yaml", `${MANIFEST}  sealed: ${JSON.stringify(armored)}\n`);
-  const [, opened, refused] = await Promise.all([
+  const [, opened, refused, tooLarge] = await Promise.all([
     tutti(["seal", ours, "--to", recipient], "the price is 7"),
     tutti(["open", theirs, "-i", identity]),
     tutti(["open", theirs, "-i", stranger]),
+    tutti([
+      "seal",
+      file("large.yaml", MANIFEST),
+      "--to",
+      recipient,
+      "--in",
+      file("large", "x".repeat(131_073)),
+    ]),
   ]);
   const input = parse(readFileSync(ours, "utf8")).spec.sealed;
   assert.is(execFileSync("age", ["-d", "-i", identity], { input, encoding: "utf8" }), "the price is 7");
   assert.is(opened.stdout, "from age");
+  assert.match(tooLarge.stderr, "larger than 128 KiB");
   assert.match(refused.stderr, "cannot open");
 });
 

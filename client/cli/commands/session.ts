@@ -4,11 +4,12 @@ import { clip } from "../../../crds/fields.ts";
 import { coordinationSessions } from "../../../crds/schemas/coordinationsession.ts";
 import { SessionClient } from "../../sdk/session.ts";
 import { withKube } from "../kube.ts";
+import { listWhole } from "../listing.ts";
 import { age, type OutputOptions, outputOption, plain, print, table } from "../output.ts";
 import { withTutti } from "../tutti.ts";
 
 export function register(program: Command): void {
-  const session = program.command("session").description("Discuss and vote in CoordinationSessions");
+  const session = program.command("session").description("discuss and vote in CoordinationSessions");
   const subcommand = (usage: string, description: string): Command =>
     session.command(usage).description(description).addOption(outputOption());
   const act = async (
@@ -20,9 +21,9 @@ export function register(program: Command): void {
     print(receipt, command.opts(), () => summary(receipt.session));
   };
 
-  subcommand("ls", "List sessions").action(list);
-  subcommand("show <name>", "Print a session's messages, and where its vote stands").action(show);
-  subcommand("say <name> <words...>", "Speak in a session")
+  subcommand("ls", "list sessions").option("-A, --all-namespaces", "in every namespace").action(list);
+  subcommand("show <name>", "print a session's messages, and where its vote stands").action(show);
+  subcommand("say <name> <words...>", "speak in a session")
     .addOption(
       new Option("-t, --type <type>", "a proposal clears the votes")
         .choices(["question", "concern", "proposal", "escalation"])
@@ -31,17 +32,17 @@ export function register(program: Command): void {
     .action((name: string, words: string[], { type }: { type: MessageType }, command: Command) =>
       act(command, name, (client) => client.say(type, words.join(" "))),
     );
-  subcommand("vote <name>", "Vote; your last vote counts")
+  subcommand("vote <name>", "vote; your last vote counts")
     .addArgument(new Argument("<vote>").choices(["agree", "reject"]))
     .option("-m, --message <words>", "why")
     .action((name: string, vote: string, { message }: { message?: string }, command: Command) =>
       act(command, name, (client) => client.say(vote === "agree" ? "agreement" : "rejection", message)),
     );
-  subcommand("claim <name> [role]", "Take a role's seat, as in a council").action(
+  subcommand("claim <name> [role]", "take a role's seat, as in a council").action(
     (name: string, role: string | undefined, _: unknown, command: Command) =>
       act(command, name, (client) => client.claim(role)),
   );
-  subcommand("settle <name>", "Decide an escalated session, as an administrator")
+  subcommand("settle <name>", "decide an escalated session, as an administrator")
     .addArgument(new Argument("<outcome>").choices(["approve", "reject"]))
     .option("-m, --message <words>", "why")
     .action((name: string, outcome: string, { message }: { message?: string }, command: Command) =>
@@ -49,11 +50,13 @@ export function register(program: Command): void {
     );
 }
 
-async function list(options: OutputOptions, command: Command): Promise<void> {
-  const sessions = await withKube(command, (kube, namespace) =>
-    kube.list(coordinationSessions, { namespace }),
+async function list(options: OutputOptions & { allNamespaces?: boolean }, command: Command): Promise<void> {
+  const { allNamespaces } = options;
+  const { objects, whole } = await withKube(command, (kube, namespace) =>
+    listWhole(kube, coordinationSessions, allNamespaces ? {} : { namespace }),
   );
-  const rows = sessions.map(({ metadata, spec, status }) => [
+  const rows = objects.map(({ metadata, spec, status }) => [
+    ...(allNamespaces ? [metadata.namespace ?? ""] : []),
     metadata.name,
     spec.type,
     status.outcome || status.phase,
@@ -61,10 +64,9 @@ async function list(options: OutputOptions, command: Command): Promise<void> {
     age(metadata.creationTimestamp),
     clip(spec.topic, 70),
   ]);
-  print(sessions, options, () =>
-    rows.length > 0
-      ? table(["NAME", "TYPE", "STATE", "VOTES", "AGE", "TOPIC"], rows)
-      : "No sessions in this namespace.",
+  const heads = [...(allNamespaces ? ["NAMESPACE"] : []), "NAME", "TYPE", "STATE", "VOTES", "AGE", "TOPIC"];
+  print(whole, options, () =>
+    rows.length > 0 ? table(heads, rows) : `No sessions${allNamespaces ? "" : " in this namespace"}.`,
   );
 }
 

@@ -1,9 +1,9 @@
 import { isUtf8 } from "node:buffer";
-import { createReadStream } from "node:fs";
 import { extname } from "node:path";
 import type { Command } from "commander";
 import { formatAddress, parseLoosely } from "../../../core/ucxl/address.ts";
 import { MAX_CONTENT_BYTES } from "../../../core/ucxl/wire.ts";
+import { readAtMost } from "../bounded.ts";
 import { each, pair, wholeNumber } from "../flags.ts";
 import { age, type OutputOptions, outputOption, print, table } from "../output.ts";
 import { withTutti } from "../tutti.ts";
@@ -28,7 +28,7 @@ export function register(program: Command): void {
   ucxl
     .command("put")
     .description("store the next version")
-    .argument("<address>")
+    .argument("<address>", "as in ucxl://ann:architect@shop:cart/api.md")
     .argument("[file]", "or - for standard input", "-")
     .option("--type <media-type>", "its content type (default: by the file's or the address's ending)")
     .option("--author <name>", "who wrote it (default: you)")
@@ -44,7 +44,7 @@ export function register(program: Command): void {
   ucxl
     .command("rm")
     .description("remove every version at one exact address")
-    .argument("<address>")
+    .argument("<address>", "with no glob and no temporal segment")
     .action((address: string, _options: object, command: Command) =>
       withTutti(command, ({ contents }) => contents.delete(address)),
     );
@@ -78,7 +78,7 @@ interface PutFlags extends OutputOptions {
 }
 
 async function put(address: string, file: string, flags: PutFlags, command: Command): Promise<void> {
-  const data = await readBounded(file);
+  const data = await readAtMost(file, MAX_CONTENT_BYTES, "the content is over the limit of 8 MiB");
   const guessed = TYPES.get(extname(file).toLowerCase()) ?? TYPES.get(extname(address).toLowerCase());
   const contentType =
     flags.type ?? guessed ?? (isUtf8(data) && !data.includes(0) ? "text/plain; charset=utf-8" : undefined);
@@ -110,15 +110,4 @@ function list(pattern: string, options: OutputOptions, command: Command): Promis
     );
     if (reply.truncated) console.error("There may be more: narrow the pattern.");
   });
-}
-
-async function readBounded(file: string): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let bytes = 0;
-  for await (const chunk of file === "-" ? process.stdin : createReadStream(file)) {
-    bytes += chunk.length;
-    if (bytes > MAX_CONTENT_BYTES) throw new Error("the content is over the limit of 8 MiB");
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
 }

@@ -1,6 +1,5 @@
 // The verbs that write and edit manifests. Git stays the source, so they work on files.
 import { type Command, Option } from "commander";
-import { messageOf } from "../../../core/errors.ts";
 import { recordId } from "../../../core/provenance/id.ts";
 import { parsePrivateKey, signRecord } from "../../../core/provenance/signature.ts";
 import { objectName } from "../../../crds/fields.ts";
@@ -13,7 +12,7 @@ import {
 } from "../../../crds/schemas/decisionrecord.ts";
 import { type GlobalOptions, withKube } from "../kube.ts";
 import { ManifestFile, manifestOf, type RecordInFile, toYaml } from "./manifests.ts";
-import { readText } from "./text.ts";
+import { readAs } from "./text.ts";
 
 type NewOptions = GlobalOptions &
   Pick<DecisionDraft, "type" | "state" | "outcome" | "rationale" | "evidence" | "visibleTo"> &
@@ -29,7 +28,7 @@ export function registerAuthoring(decision: Command): void {
   decision
     .command("new")
     .description("print the manifest of a new record")
-    .argument("<name>")
+    .argument("<name>", "the record's name, such as adopt-fp8")
     .argument("<statement>", "what was decided, in a sentence")
     .option("--rationale <text>", "why")
     .addOption(new Option("--type <type>", "default: Decision").choices(RECORD_TYPES))
@@ -48,14 +47,14 @@ export function registerAuthoring(decision: Command): void {
   decision
     .command("id")
     .description("print the id of each record in a file; needs no cluster")
-    .argument("<file>")
+    .argument("<file>", "a manifest in YAML or JSON")
     .action((file: string) => {
       for (const { name, spec } of new ManifestFile(file).records) console.log(`${recordId(spec)}  ${name}`);
     });
   decision
     .command("sign")
     .description("add a peer's signature to the records in a file")
-    .argument("<file>")
+    .argument("<file>", "a manifest in YAML or JSON, which is edited in place")
     .requiredOption("--peer <name>", "the Peer whose publicKey checks it")
     .requiredOption("--key <file>", "its Ed25519 private key")
     .option("--name <name>", "sign only this record")
@@ -96,29 +95,21 @@ async function sign(
   const { peer } = options;
   if (!objectName.safeParse(peer).success)
     throw new Error(`${JSON.stringify(peer)} is not the name of a Peer`);
-  const key = readKey(options.key);
+  const key = readAs(options.key, parsePrivateKey);
   const file = new ManifestFile(path, options.name);
   const signed: string[] = [];
   for (const record of file.records) {
-    const { name, spec, document } = record;
+    const { name, spec } = record;
     const namespace = await namespaceOf(record, command);
     const signature = signRecord({ namespace, name, id: recordId(spec) }, key);
     const others = spec.signatures?.filter((each) => each.peer !== peer) ?? [];
     if (!spec.signatures?.some((each) => each.peer === peer && each.signature === signature)) {
-      document.setIn(["spec", "signatures"], document.createNode([...others, { peer, signature }]));
+      record.set("signatures", [...others, { peer, signature }]);
     }
     signed.push(`${namespace}/${name} signed as ${peer}`);
   }
   file.save();
   console.log(signed.join("\n"));
-}
-
-function readKey(file: string): ReturnType<typeof parsePrivateKey> {
-  try {
-    return parsePrivateKey(readText(file));
-  } catch (error) {
-    throw new Error(`${file}: ${messageOf(error)}`);
-  }
 }
 
 /** Where kubectl would put the record. */

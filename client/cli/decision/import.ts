@@ -1,6 +1,6 @@
 import { readdirSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { type Command, Option } from "commander";
+import { type Command, InvalidArgumentError, Option } from "commander";
 import type { ImportOptions } from "../../../core/adr/import.ts";
 import type { GlobalOptions } from "../kube.ts";
 import { plain } from "../output.ts";
@@ -19,11 +19,19 @@ export function registerImport(decision: Command): void {
     .argument("<dir>", "the folder, or one file")
     .option("--prefix <text>", "put this before each record's name")
     .addOption(new Option("--date-order <order>", "how to read 03-04-2025").choices(["dmy", "mdy"]))
-    .option("--encoding <name>", "the encoding of files that are not UTF-8 or UTF-16")
+    .option("--encoding <name>", "the encoding of files that are not UTF-8 or UTF-16", knownEncoding)
     .option("--strict", "fail on a warning too")
     .action((dir: string, _options: unknown, command: Command) =>
       importFolder(dir, command.optsWithGlobals()),
     );
+}
+
+function knownEncoding(name: string): string {
+  try {
+    return new TextDecoder(name).encoding;
+  } catch {
+    throw new InvalidArgumentError("It must be an encoding such as windows-1252 or gbk.");
+  }
 }
 
 async function importFolder(dir: string, options: Options): Promise<void> {
@@ -31,7 +39,8 @@ async function importFolder(dir: string, options: Options): Promise<void> {
   const stats = statSync(dir, { throwIfNoEntry: false });
   if (!stats) throw new Error(`there is no folder ${dir}`);
   const [root, paths] = stats.isDirectory() ? [dir, filesUnder(dir, "")] : [dirname(dir), [basename(dir)]];
-  const files = paths.map((path) => ({ path, read: () => readText(join(root, path), options.encoding) }));
+  const reading = { encoding: options.encoding, hint: ", or pass --encoding, such as windows-1252" };
+  const files = paths.map((path) => ({ path, read: () => readText(join(root, path), reading) }));
   const { records, remarks } = importAdrs(files, options);
   const { namespace } = options;
   process.stdout.write(

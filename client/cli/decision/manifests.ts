@@ -1,7 +1,7 @@
 import { realpathSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { type Document, parseAllDocuments, stringify } from "yaml";
 import { z } from "zod";
-import { describeIssues, messageOf } from "../../../core/errors.ts";
+import { describeIssues } from "../../../core/errors.ts";
 import { essence } from "../../../core/provenance/id.ts";
 import { objectName } from "../../../crds/fields.ts";
 import {
@@ -10,20 +10,25 @@ import {
   decisionRecords,
   decisionSpec,
 } from "../../../crds/schemas/decisionrecord.ts";
-import { readText } from "./text.ts";
+import { AS_KUBECTL } from "../manifests.ts";
+import { readAs } from "./text.ts";
 
 export interface RecordInFile {
   name: string;
   namespace: string | undefined;
   spec: DecisionSpec;
-  document: Document;
+  set(field: keyof DecisionSpec, value: unknown): void;
 }
 
 /** kubectl reads YAML 1.1, where `no` and `010` are not text unless they are quoted. */
 const YAML = { version: "1.1", lineWidth: 0 } as const;
 
+/** Room for all that `import` makes of a large folder. */
+const MAX_MIB = 16;
+
+const container = z.object({ kind: z.string(), items: z.array(z.unknown()).catch([]) });
 const manifest = z.object({
-  metadata: z.object({ name: objectName, namespace: z.string().optional() }),
+  metadata: z.object({ name: objectName, namespace: z.string().nullish() }),
   spec: z.preprocess((spec) => essence(spec as DecisionDraft), decisionSpec),
 });
 
@@ -52,16 +57,14 @@ export class ManifestFile {
 
   constructor(file: string, name?: string) {
     this.#file = file;
-    try {
-      const text = readText(file);
-      this.#newline = text.includes("\r\n") ? "\r\n" : "\n";
-      this.#documents = parseAllDocuments(text.replaceAll("\r\n", "\n"), { merge: true });
-      this.records = this.#documents.flatMap(recordIn).filter((record) => !name || record.name === name);
-      if (this.records.length === 0)
-        throw new Error(`it holds no DecisionRecord${name ? ` named ${name}` : ""}`);
-    } catch (error) {
-      throw new Error(`${file}: ${messageOf(error)}`);
-    }
+    const text = readAs(file, String, { maxMiB: MAX_MIB });
+    this.#newline = text.includes("\r\n") ? "\r\n" : "\n";
+    this.#documents = parseAllDocuments(text.replace(/\r\n?/g, "\n"), AS_KUBECTL);
+    this.records = this.#documents
+      .flatMap((document) => this.#recordsIn(document))
+      .filter((record) => !name || record.name === name);
+    if (this.records.length === 0)
+      throw new Error(`${file}: it holds no DecisionRecord${name ? ` named ${name}` : ""}`);
   }
 
   only(): RecordInFile {
@@ -73,23 +76,32 @@ export class ManifestFile {
   /** All at once, so that an interruption cannot leave half a file. */
   save(): void {
     const file = realpathSync(this.#file);
-    const text = file.endsWith(".json")
-      ? `${JSON.stringify(this.#documents[0], null, 2)}\n`
-      : this.#documents
-          .map((document) => document.toString({ lineWidth: 0, flowCollectionPadding: false }))
-          .join("");
+    const text =
+      file.endsWith(".json") && this.#documents.length === 1
+        ? `${JSON.stringify(this.#documents[0], null, 2)}\n`
+        : this.#documents
+            .map((document) => document.toString({ lineWidth: 0, flowCollectionPadding: false }))
+            .join("");
     const draft = `${file}.${process.pid}.tmp`;
     writeFileSync(draft, text.replaceAll("\n", this.#newline), { mode: statSync(file).mode });
     renameSync(draft, file);
   }
-}
 
-function recordIn(document: Document): RecordInFile[] {
-  const [problem] = document.errors;
-  if (problem) throw new Error(problem.message.split("\n", 1)[0]);
-  if (document.get("kind") !== decisionRecords.kind) return [];
-  const parsed = manifest.safeParse(document.toJS());
-  if (!parsed.success) throw new Error(describeIssues(parsed.error));
-  const { metadata, spec } = parsed.data;
-  return [{ name: metadata.name, namespace: metadata.namespace, spec, document }];
+  #recordsIn(document: Document): RecordInFile[] {
+    const [problem] = document.errors;
+    if (problem) throw new Error(`${this.#file}: ${problem.message.split("\n", 1)[0]}`);
+    const visit = (object: unknown, place: (string | number)[]): RecordInFile[] => {
+      const { kind = "", items = [] } = container.safeParse(object).data ?? {};
+      if (kind.endsWith("List"))
+        return items.flatMap((item, index) => visit(item, [...place, "items", index]));
+      if (kind !== decisionRecords.kind) return [];
+      const parsed = manifest.safeParse(object);
+      if (!parsed.success) throw new Error(`${this.#file}: ${describeIssues(parsed.error)}`);
+      const { metadata, spec } = parsed.data;
+      const set: RecordInFile["set"] = (field, value) =>
+        document.setIn([...place, "spec", field], document.createNode(value));
+      return [{ name: metadata.name, namespace: metadata.namespace || undefined, spec, set }];
+    };
+    return visit(document.toJS(), []);
+  }
 }

@@ -1,13 +1,13 @@
-import { existsSync, readFileSync } from "node:fs";
-import { buffer } from "node:stream/consumers";
+import { statSync } from "node:fs";
 import type { Command } from "commander";
 import { messageOf } from "../../../core/errors.ts";
 import { decisionRecords } from "../../../crds/schemas/decisionrecord.ts";
 import { peers } from "../../../crds/schemas/peer.ts";
+import { readAtMost } from "../bounded.ts";
 import { withKube } from "../kube.ts";
 import { namespaceOf, repeatable } from "./author.ts";
 import { ManifestFile } from "./manifests.ts";
-import { readText } from "./text.ts";
+import { readAs } from "./text.ts";
 
 /** What fits `spec.sealed` once it is armored, with room for the recipients. */
 const MAX_SECRET_BYTES = 128 * 1024;
@@ -42,7 +42,7 @@ async function seal(path: string, options: SealOptions, command: Command): Promi
   const { Encrypter, armor } = await import("age-encryption");
   const file = new ManifestFile(path, options.name);
   const record = file.only();
-  const { name, spec, document } = record;
+  const { name, spec } = record;
   if (spec.sealed) throw new Error(`${name} is sealed already: remove spec.sealed to seal something else`);
   if (spec.signatures?.length)
     throw new Error(
@@ -61,10 +61,9 @@ async function seal(path: string, options: SealOptions, command: Command): Promi
       throw new Error(`${recipient.slice(0, 12)}… is not an age recipient, as \`age-keygen -y\` prints one`);
     }
   }
-  const secret = options.in ? readFileSync(options.in) : await buffer(process.stdin);
+  const secret = await readAtMost(options.in ?? "-", MAX_SECRET_BYTES, "the secret is larger than 128 KiB");
   if (secret.length === 0) throw new Error("there is nothing to seal: pipe the secret in, or pass --in");
-  if (secret.length > MAX_SECRET_BYTES) throw new Error("the secret is larger than 128 KiB");
-  document.setIn(["spec", "sealed"], document.createNode(armor.encode(await encrypter.encrypt(secret))));
+  record.set("sealed", armor.encode(await encrypter.encrypt(secret)));
   file.save();
   console.log(`${name} sealed`);
 }
@@ -82,9 +81,9 @@ async function open(
   command: Command,
 ): Promise<void> {
   const { Decrypter, armor } = await import("age-encryption");
-  const identities = readText(options.identity).match(/^AGE-SECRET-KEY-\S+/gm) ?? [];
+  const identities = readAs(options.identity, (text) => text.match(/(?<=^\s*)AGE-SECRET-KEY-[\w-]+/gm) ?? []);
   if (identities.length === 0) throw new Error(`${options.identity} holds no AGE-SECRET-KEY-… line`);
-  const record = existsSync(source)
+  const record = statSync(source, { throwIfNoEntry: false })?.isFile()
     ? new ManifestFile(source, options.name).only()
     : await withKube(command, (kube, namespace) => kube.get(decisionRecords, { namespace, name: source }));
   if (!record) throw new Error(`there is no DecisionRecord or file ${source}`);

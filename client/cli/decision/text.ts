@@ -1,11 +1,26 @@
 import { readFileSync, statSync } from "node:fs";
+import { messageOf } from "../../../core/errors.ts";
 
-const MAX_FILE_BYTES = 2 ** 20;
+interface Reading {
+  maxMiB?: number;
+  /** Reads a file that is neither UTF-8 nor UTF-16, since no other encoding can be told by looking. */
+  encoding?: string | undefined;
+  /** How to name one, if the command can. */
+  hint?: string;
+}
 
-/** A text file in UTF-8 or UTF-16. Any other encoding has to be named, since it cannot be told by looking. */
-export function readText(file: string, fallback?: string): string {
-  const stats = statSync(file);
-  if (stats.size > MAX_FILE_BYTES) throw new Error("it is larger than 1 MiB");
+/** What `parse` makes of a file's text. Any error names the file. */
+export function readAs<T>(file: string, parse: (text: string) => T, reading?: Reading): T {
+  try {
+    return parse(readText(file, reading));
+  } catch (error) {
+    // The system's own errors name it already.
+    throw (error as NodeJS.ErrnoException).path ? error : new Error(`${file}: ${messageOf(error)}`);
+  }
+}
+
+export function readText(file: string, { maxMiB = 1, encoding, hint = "" }: Reading = {}): string {
+  if (statSync(file).size > maxMiB * 2 ** 20) throw new Error(`it is larger than ${maxMiB} MiB`);
   const bytes = readFileSync(file);
   const marked = bytes[0] === 0xff || bytes[0] === 0xfe;
   const [first, second] = bytes.subarray(marked ? 2 : 0);
@@ -18,10 +33,8 @@ export function readText(file: string, fallback?: string): string {
   try {
     return new TextDecoder("utf-8", { fatal: true }).decode(bytes);
   } catch {
-    if (fallback) return new TextDecoder(fallback).decode(bytes);
+    if (encoding) return new TextDecoder(encoding).decode(bytes);
     const line = bytes.toString().split("\ufffd", 1)[0]?.split("\n").length;
-    throw new Error(
-      `line ${line} is not UTF-8; save it as UTF-8, or import with --encoding, such as windows-1252`,
-    );
+    throw new Error(`line ${line} is not UTF-8; save it as UTF-8${hint}`);
   }
 }
