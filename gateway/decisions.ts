@@ -5,7 +5,7 @@ import type { Adviser, Asker } from "../backends/decisions/adviser.ts";
 import type { Records } from "../backends/decisions/records.ts";
 import type { KubeClient } from "../backends/kube/client.ts";
 import { hasStatus, unless } from "../backends/kube/errors.ts";
-import { APPROVE, policyFieldOf } from "../core/policy/authority.ts";
+import { APPROVE, rightsFor } from "../core/policy/authority.ts";
 import type { Entry } from "../core/provenance/entry.ts";
 import { recordId } from "../core/provenance/id.ts";
 import { nameFor } from "../core/provenance/slurp.ts";
@@ -65,11 +65,11 @@ export async function createRecord(
 ): Promise<{ entry: Entry; created: boolean }> {
   const { namespace } = call;
   const { spec, name = nameFor(spec) } = parseInput(newRecord, wanted, "body");
-  const approve = { ...APPROVE, name };
-  if (policyFieldOf(records.view(namespace), spec)) await call.require(approve);
+  const needed = rightsFor(records.view(namespace), name, spec);
+  if (needed) await call.require(needed.permission);
   const annotations: Record<string, string> = { [RECORDED_BY]: call.caller.username };
   if (spec.provenance?.supersedes?.length)
-    annotations[MAY_SUPERSEDE_POLICIES] = String(await call.may(approve));
+    annotations[MAY_SUPERSEDE_POLICIES] = String(await call.may(APPROVE));
   const manifest = { metadata: { namespace, name, annotations }, spec: wanted.spec };
   const created = await unless(kube.create(decisionRecords, manifest, { fieldValidation: "Strict" }), 409);
   const record = created ?? (await kube.get(decisionRecords, { namespace, name }));

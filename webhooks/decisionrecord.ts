@@ -1,14 +1,16 @@
-import { isDeepStrictEqual } from "node:util";
 import type { Records } from "../backends/decisions/records.ts";
-import { APPROVE, policyFieldOf } from "../core/policy/authority.ts";
-import { type Breach, describeBreach, flawsIn, judge, rulesInForce } from "../core/policy/judge.ts";
+import type { FieldProblem } from "../core/field-shapes.ts";
+import { APPROVE, rightsFor } from "../core/policy/authority.ts";
+import { flawsIn } from "../core/policy/judge.ts";
 import {
+  ATTESTATION,
   type DecisionSpec,
   decisionRecords,
   MAY_SUPERSEDE_POLICIES,
   RECORDED_BY,
 } from "../crds/schemas/decisionrecord.ts";
 import { type Admission, type Check, defineWebhook } from "./framework/webhook.ts";
+import { enforcePolicies } from "./policy.ts";
 
 export const recordStampWebhook = defineWebhook({
   kind: decisionRecords,
@@ -20,6 +22,7 @@ export const recordStampWebhook = defineWebhook({
 export const recordWebhook = defineWebhook({
   kind: decisionRecords,
   operations: ["CREATE", "UPDATE", "DELETE"],
+  metadataUpdates: true,
 });
 
 /** Puts an annotation back as it was, whether an update changes it, drops it or adds it. */
@@ -30,10 +33,9 @@ export function preserve<Spec>({ object, previous, annotate }: Admission<Spec>, 
 
 /** Notes who made a record, and whether they could `approve`. */
 export const stampRecord: Check<DecisionSpec> = async (admission) => {
-  const { name, object, previous, author, byOperator, annotate } = admission;
+  const { object, previous, author, byOperator, annotate } = admission;
   if (previous) {
-    preserve(admission, RECORDED_BY);
-    preserve(admission, MAY_SUPERSEDE_POLICIES);
+    for (const key of [RECORDED_BY, MAY_SUPERSEDE_POLICIES, ATTESTATION]) preserve(admission, key);
     return;
   }
   // The gateway writes for its callers, and has stamped the record itself.
@@ -42,37 +44,45 @@ export const stampRecord: Check<DecisionSpec> = async (admission) => {
   if (!object.spec.provenance?.supersedes?.length) return;
   // A "false" stays, so that an administrator who restores a backup lends no record their right.
   const waived = byOperator || object.metadata.annotations?.[MAY_SUPERSEDE_POLICIES] === "false";
-  annotate(MAY_SUPERSEDE_POLICIES, String(!waived && (await admission.authorMay({ ...APPROVE, name }))));
+  annotate(MAY_SUPERSEDE_POLICIES, String(!waived && (await admission.authorMay(APPROVE))));
 };
 
-/** Keeps Policies to those who may `approve`, compiles their rules, and holds other records to them. */
-export function checkRecord(records: Records): Check<DecisionSpec> {
-  return async (admission) => {
-    const { operation, namespace, name, object, previous, byOperator, deny } = admission;
-    const { metadata, spec } = object;
-    if (previous && (spec.type !== "Policy" || isDeepStrictEqual(previous.spec, spec))) return;
-    const field = policyFieldOf(records.view(namespace), spec);
+/** Keeps Policies to those who may `approve`. Any update counts, since an owner or a label can get an object deleted. */
+export function guardPolicies(records: Records): Check<DecisionSpec> {
+  return async ({ operation, namespace, name, object: { metadata, spec }, byOperator, requireOfAuthor }) => {
     // A claim that never took effect can be withdrawn by anyone.
     const idle =
-      operation === "DELETE" &&
+      operation !== "CREATE" &&
       spec.type !== "Policy" &&
       metadata.annotations?.[MAY_SUPERSEDE_POLICIES] !== "true";
-    if (field && !idle && !byOperator) await admission.requireOfAuthor(field, { ...APPROVE, name });
-    if (operation !== "CREATE") return;
-
-    for (const { field, message } of await flawsIn(spec)) deny(field, message);
-    const subject = { kind: "DecisionRecord", metadata: { ...metadata, namespace }, spec } as const;
-    if (spec.type === "Policy" || records.notary.wrote(subject)) return;
-    enforce(admission, await judge(rulesInForce(records.view(namespace), subject.kind), subject));
+    const needed = idle || byOperator ? undefined : rightsFor(records.view(namespace), name, spec);
+    if (needed) await requireOfAuthor(needed.field, needed.permission);
   };
 }
 
-export function enforce<Spec>({ deny, warn }: Admission<Spec>, breaches: Breach[]): void {
-  for (const breach of breaches) {
-    const { action, approvers } = breach.rule;
-    if (action === "Deny") deny(`policy ${breach.policy.name}`, breach.message);
-    else if (approvers)
-      warn(`held until ${approvers.count} of role ${approvers.role} agree, under ${describeBreach(breach)}`);
-    else warn(describeBreach(breach));
-  }
+/** Compiles a Policy's rules, holds other records to them, and lets no one claim a vote or a run. */
+export function checkRecord(records: Records): Check<DecisionSpec> {
+  return async (admission) => {
+    const { operation, namespace, object, deny } = admission;
+    const { metadata, spec } = object;
+    if (operation === "DELETE" || records.notary.wrote({ metadata: { ...metadata, namespace }, spec }))
+      return;
+    if (operation === "CREATE") {
+      for (const { field, message } of [...(await flawsIn(spec)), ...hearsayIn(spec)]) deny(field, message);
+    }
+    if (spec.type !== "Policy") await enforcePolicies(admission, "DecisionRecord", records.view(namespace));
+  };
+}
+
+function* hearsayIn({ session, job }: DecisionSpec): Generator<FieldProblem> {
+  if (session)
+    yield {
+      field: "spec.session",
+      message: "only Tutti records votes; open a CoordinationSession, and it will",
+    };
+  if (job)
+    yield {
+      field: "spec.job",
+      message: "only Tutti records a run; give the GpuJob a spec.experiment, and it will",
+    };
 }

@@ -33,7 +33,8 @@ export class PolicyGate implements Gate {
     };
     records.onPolicyChange(wakeAll, signal);
     records.objects.subscribe((_key, current, previous) => {
-      if (current?.spec.session?.binding && !previous) wakeAll(current.metadata.namespace);
+      const cameOrWent = current && previous ? undefined : (current ?? previous);
+      if (cameOrWent?.spec.session?.binding) wakeAll(cameOrWent.metadata.namespace);
     }, signal);
 
     const check = async (job: GpuJob): Promise<Cause | undefined> => {

@@ -1,6 +1,7 @@
 import type { Records } from "../../backends/decisions/records.ts";
 import type { Cache } from "../../backends/kube/cache.ts";
 import { messageOf } from "../../core/errors.ts";
+import { needsVote } from "../../core/policy/approval.ts";
 import { judge, rulesInForce } from "../../core/policy/judge.ts";
 import type { Entry } from "../../core/provenance/entry.ts";
 import { recordId } from "../../core/provenance/id.ts";
@@ -17,7 +18,7 @@ import {
 import type { Leadership } from "../runtime/loop.ts";
 import type { NoNews, Outcome, Reconciler, Triggers } from "../runtime/reconciler.ts";
 import type { Anchors } from "./anchors.ts";
-import { REOPEN_MS, seekApproval } from "./approvals.ts";
+import { isApproved, REOPEN_MS, seekApproval } from "./approvals.ts";
 
 export type Signers = Pick<
   Cache<KubeObject & { spec: { publicKey?: string | undefined } }>,
@@ -134,18 +135,20 @@ export class DecisionReconciler implements Reconciler<DecisionSpec, DecisionStat
     const { metadata, spec } = record;
     if (spec.type === "Policy" || records.notary.wrote(record)) return [];
     const subject = { kind: "DecisionRecord", metadata, spec } as const;
-    const violations: Violation[] = [];
-    for (const breach of await judge(rulesInForce(records.view(metadata.namespace), subject.kind), subject)) {
+    const view = records.view(metadata.namespace);
+    // A refusal stands when its Policy is superseded, or the record would take effect after all.
+    const refusals = record.status.violations.filter(
+      ({ approval, policy }) => approval === "Rejected" && view.find(policy).length > 0,
+    );
+    const violations = [...refusals];
+    for (const breach of await judge(rulesInForce(view, subject.kind), subject)) {
       const violation = { policy: breach.policy.name, action: breach.rule.action, message: breach.message };
-      // A new Policy puts no old record to the vote, nor one that claims nothing yet.
-      const claims = spec.state === "Active" || spec.state === "Archived";
-      const isNewer = metadata.creationTimestamp >= breach.policy.record.metadata.creationTimestamp;
-      if (!breach.rule.approvers || !claims || !isNewer) {
-        violations.push(violation);
-        continue;
+      if (isApproved(records, subject, breach)) continue;
+      if (!needsVote(record, breach)) violations.push(violation);
+      else if (refusals.length === 0) {
+        const hold = await seekApproval({ records, kube: this.#leadership.kube }, subject, breach);
+        if (hold) violations.push({ ...violation, approval: hold.approval, message: clip(hold.message) });
       }
-      const hold = await seekApproval({ records, kube: this.#leadership.kube }, subject, breach);
-      if (hold) violations.push({ ...violation, approval: hold.approval, message: clip(hold.message) });
     }
     // The status holds only so many, and those that hold the record back must be among them.
     return violations.sort((one, other) => Number(!one.approval) - Number(!other.approval));

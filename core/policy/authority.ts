@@ -2,14 +2,17 @@ import type { DecisionDraft } from "../../crds/schemas/decisionrecord.ts";
 import type { Permission } from "../access.ts";
 import type { View } from "../provenance/view.ts";
 
-/** What it takes to write, supersede or delete a Policy. */
+/** What it takes to supersede Policies. It names no record, since a claim can come before its target does. */
 export const APPROVE: Permission = { verb: "approve", resource: "decisionrecords" };
 
-/** The field by which a record changes the namespace's Policies, if it does. */
-export function policyFieldOf(view: View, { type, provenance }: DecisionDraft): string | undefined {
-  if (type === "Policy") return "spec.type";
+/** The rights that it takes to write or delete a record that changes the namespace's Policies, and for which field. */
+export function rightsFor(
+  view: View,
+  name: string,
+  { type, provenance }: DecisionDraft,
+): { field: string; permission: Permission } | undefined {
   const targets = provenance?.supersedes?.flatMap((reference) => view.find(reference));
-  return targets?.some(({ record }) => record.spec.type === "Policy")
-    ? "spec.provenance.supersedes"
-    : undefined;
+  if (targets?.some(({ record }) => record.spec.type === "Policy"))
+    return { field: "spec.provenance.supersedes", permission: APPROVE };
+  return type === "Policy" ? { field: "spec.type", permission: { ...APPROVE, name } } : undefined;
 }

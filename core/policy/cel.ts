@@ -5,14 +5,18 @@ import type { PolicyRule } from "../../crds/schemas/decisionrecord.ts";
 import { messageOf } from "../errors.ts";
 import { parseQuantity } from "../quantity.ts";
 import { COST_LIMIT, Meter, metered } from "./metering.ts";
+import { type FieldPath, pathsIn } from "./reads.ts";
 
 export interface Variables {
   object: unknown;
   gpus?: bigint | undefined;
 }
 
-/** Whether the expression holds. It throws when it cannot tell. */
-export type Program = (variables: Variables, meter: Meter) => boolean;
+export interface Program {
+  /** It throws when it cannot tell. */
+  holds(variables: Variables, meter: Meter): boolean;
+  reads: FieldPath[];
+}
 
 const MAX_NODES = 256;
 const MAX_PATTERN_SIZE = 1000;
@@ -72,7 +76,7 @@ function build(declarations: Environment, expression: string): Program {
   if (!valid) throw error;
   if (type !== "bool" && type !== "dyn") throw new Error(`it must give true or false, but gives ${type}`);
   const evaluate = running.parse(metered(parsed.ast, checkPattern));
-  return (variables, own) => {
+  const holds: Program["holds"] = (variables, own) => {
     meter = own;
     let result: unknown;
     try {
@@ -85,6 +89,7 @@ function build(declarations: Environment, expression: string): Program {
     if (typeof result !== "boolean") throw new Error("it gave neither true nor false");
     return result;
   };
+  return { holds, reads: pathsIn(parsed.ast) };
 }
 
 function checkPattern(source: string): void {

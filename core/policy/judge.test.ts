@@ -3,8 +3,9 @@ import * as assert from "uvu/assert";
 import { decisionSpec } from "../../crds/schemas/decisionrecord.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { recordOf, viewOf } from "../provenance/fixtures.ts";
-import { approves, bindingOf } from "./approval.ts";
-import { flawsIn, judge, rulesInForce } from "./judge.ts";
+import { approves, bindingOf, needsVote } from "./approval.ts";
+import { rightsFor } from "./authority.ts";
+import { breachesByChange, flawsIn, judge, rulesInForce } from "./judge.ts";
 
 const container = {
   name: "train",
@@ -46,6 +47,7 @@ test("CEL means the same once it is metered", async () => {
     `${FIRST}.args.filter(a, size(a) == 1).map(a, int(a)).exists_one(n, n == 9)`,
     "object.metadata.labels.exists(key, key == 'team') && {'a': 1}['a'] == 1",
     `quantity(${FIRST}.resources.limits.memory) < quantity('3G') ? true : false`,
+    "(object.spec.template.spec.containers + object.spec.template.spec.?initContainers.orValue([])).all(c, has(c.image))",
     "object.spec.missing == 1 || true // a comment",
   ]) {
     assert.is(await verdict(expression), "holds", expression);
@@ -120,6 +122,63 @@ test("an approval is bound to the job's UID, its template and the rule", () => {
   ];
   assert.is(new Set(bindings).size, 4);
   assert.is(bindingOf({ ...job, spec: { ...spec, suspend: true } }, first), bindings[0]);
+});
+
+test("an update answers for a rule that it breaks already, if it changes what the rule reads", async () => {
+  const edits = {
+    priority: { ...job, spec: { ...spec, priority: 9 } },
+    queue: { ...job, spec: { ...spec, queue: "urgent" } },
+    suspend: { ...job, spec: { ...spec, suspend: true } },
+    team: { ...job, metadata: { ...metadata, labels: { team: "b" } } },
+    other: { ...job, metadata: { ...metadata, labels: { team: "a", other: "x" } } },
+    apply: {
+      ...job,
+      metadata: { ...metadata, annotations: { "kubectl.kubernetes.io/last-applied-configuration": "{}" } },
+    },
+  };
+  for (const [expression, answering] of Object.entries({
+    "gpus <= 8": "",
+    "gpus <= 8 && object.spec.priority < 5": "priority",
+    "gpus <= 8 || object.spec.?queue.orValue('') == 'small'": "queue",
+    "object.metadata.labels['team'] == 'z'": "team",
+    "'owner' in object.metadata.labels": "",
+    "object.metadata.labels.exists(key, key == 'z')": "team other",
+    "{'it': object.spec}.it.priority < 0": "priority queue",
+    "[object].all(each, false)": "priority queue team other",
+    "!object.spec.suspend": "suspend",
+  })) {
+    const found = [];
+    for (const [name, edited] of Object.entries(edits))
+      if ((await breachesByChange(rulesOf(expression), job, edited)).length > 0) found.push(name);
+    assert.is(found.join(" "), answering, expression);
+  }
+});
+
+test("a namespace's rules together stop at their limit", async () => {
+  const [rule] = rulesOf("true");
+  assert.equal(await judge(Array(1000).fill(rule), job), []);
+  assert.match((await judge(Array(1002).fill(rule), job))[0]?.message, "together cost too much");
+});
+
+test("the right to approve one Policy by name supersedes no other", () => {
+  const view = viewOf([recordOf("theirs", { type: "Policy" })]);
+  const named = (spec) => rightsFor(view, "mine", { statement: "x", ...spec })?.permission.name;
+  assert.is(named({ type: "Policy" }), "mine");
+  assert.is(named({ type: "Policy", provenance: { supersedes: ["theirs"] } }), undefined);
+});
+
+test("a record older than a Policy goes to the vote only if it was waiting for one", () => {
+  const policy = recordOf("p", {
+    type: "Policy",
+    rules: [
+      { kind: "DecisionRecord", expression: "false", action: "RequireApproval", approvers: { role: "pm" } },
+    ],
+  });
+  policy.metadata.creationTimestamp = "2026-06-01T00:00:00Z";
+  const [rule] = rulesInForce(viewOf([policy]), "DecisionRecord");
+  const violations = [{ policy: "earlier", action: "RequireApproval", message: "", approval: "Awaited" }];
+  assert.not(needsVote(recordOf("old"), rule));
+  assert.ok(needsVote(recordOf("old", {}, { status: { violations } }), rule));
 });
 
 test.run();

@@ -1,4 +1,6 @@
+import { isDeepStrictEqual } from "node:util";
 import { clip } from "../../crds/fields.ts";
+import { objectMeta } from "../../crds/kubernetes/resource.ts";
 import type { DecisionSpec, PolicyRule } from "../../crds/schemas/decisionrecord.ts";
 import type { GpuJobSpec } from "../../crds/schemas/gpujob.ts";
 import { messageOf } from "../errors.ts";
@@ -7,6 +9,7 @@ import type { Entry } from "../provenance/entry.ts";
 import type { View } from "../provenance/view.ts";
 import type { Variables } from "./cel.ts";
 import { COST_LIMIT, Meter } from "./metering.ts";
+import { valueAt } from "./reads.ts";
 
 interface Metadata {
   name?: string | undefined;
@@ -72,7 +75,7 @@ export async function judge(rules: RuleInForce[], subject: Subject): Promise<Bre
     const meter = new Meter();
     try {
       if (spent > TOTAL_COST_LIMIT) throw new Error("the namespace's rules together cost too much");
-      return compile(each.rule)(variables, meter) ? [] : [{ ...each, message: clip(demand) }];
+      return compile(each.rule).holds(variables, meter) ? [] : [{ ...each, message: clip(demand) }];
     } catch (error) {
       return [
         {
@@ -86,13 +89,39 @@ export async function judge(rules: RuleInForce[], subject: Subject): Promise<Bre
   });
 }
 
+/** The breaches that an update answers for: the new ones, and those whose rule reads something that it changes. */
+export async function breachesByChange(
+  rules: RuleInForce[],
+  before: Subject,
+  after: Subject,
+): Promise<Breach[]> {
+  const breaches = await judge(rules, after);
+  if (breaches.length === 0) return [];
+  const { compile } = await evaluator();
+  const old = new Set((await judge(rules, before)).map(({ rule }) => rule));
+  const [was, is] = [before, after].map(substanceOf);
+  return breaches.filter(
+    ({ rule }) =>
+      !old.has(rule) ||
+      compile(rule).reads.some((path) => !isDeepStrictEqual(valueAt(was, path), valueAt(is, path))),
+  );
+}
+
+/** Suspending, resuming and signing cannot make a breach any worse. */
+function substanceOf(subject: Subject): unknown {
+  const spec = { ...subject.spec, suspend: undefined, signatures: undefined };
+  return variablesOf({ ...subject, spec } as Subject).object;
+}
+
 export function describeBreach({ policy, message }: Breach): string {
   return `policy ${policy.name}: ${message}`;
 }
 
 function variablesOf(subject: Subject): Variables {
   const { kind, spec, metadata } = subject;
-  const { name = "", namespace = "", labels = {}, annotations = {} } = metadata;
+  const { name = "", namespace = "", labels = {} } = metadata;
+  // As the cache keeps them, so that admission and the leader judge alike.
+  const annotations = objectMeta.shape.annotations.parse(metadata.annotations) ?? {};
   return {
     object: celValue({ kind, metadata: { name, namespace, labels, annotations }, spec }),
     gpus: subject.kind === "GpuJob" ? BigInt(subject.spec.workers * subject.spec.gpusPerWorker) : undefined,

@@ -147,4 +147,27 @@ test("a proposal supersedes nothing, and a Policy yields only to an approver's r
   assert.is(stateAfter({ type: "Policy" }, {}, { [MAY_SUPERSEDE_POLICIES]: "true" }), "Superseded");
 });
 
+test("where records can need a vote, one that has yet to be judged supersedes nothing", () => {
+  const rule = {
+    kind: "DecisionRecord",
+    expression: "false",
+    action: "RequireApproval",
+    approvers: { role: "pm" },
+  };
+  const states = (status, reader = "all") => {
+    const view = viewOf(
+      [
+        recordOf("ask", { type: "Policy", rules: [rule], visibleTo: ["pm"] }),
+        recordOf("old", {}, { status: { id: "judged" } }),
+        recordOf("new", { provenance: { supersedes: ["old"] } }, { status }),
+      ],
+      reader,
+    );
+    return ["old", "new"].map((name) => view.stateOf(requireEntry(view, name)));
+  };
+  assert.equal(states({}), ["Active", "Proposed"]);
+  assert.equal(states({ id: "judged" }), ["Superseded", "Active"]);
+  assert.equal(states({}, []), ["Superseded", "Active"], "a hidden Policy must not show");
+});
+
 test.run();

@@ -1,4 +1,5 @@
 import {
+  type DecisionSpec,
   MAY_SUPERSEDE_POLICIES,
   type RecordState,
   type Violation,
@@ -16,6 +17,7 @@ export interface Edge {
 export class View {
   readonly catalog: Catalog;
   readonly readable: Uint8Array;
+  #votesOnRecords: boolean | undefined;
 
   constructor(catalog: Catalog, reader: Reader) {
     this.catalog = catalog;
@@ -80,8 +82,20 @@ export class View {
   #ownState(entry: Entry): RecordState {
     const { spec, status } = entry.record;
     // Whoever can write a status must not be able to switch a Policy off through it.
-    if (spec.type === "Policy" || status.violations.length === 0) return spec.state;
-    return heldState(this.violationsOf(entry)) ?? spec.state;
+    if (spec.type === "Policy") return spec.state;
+    // Until the leader has judged it, it may be one that needs a vote.
+    if (status.id === undefined && claimsEffect(spec) && this.#mayNeedVote()) return "Proposed";
+    return status.violations.length === 0 ? spec.state : (heldState(this.violationsOf(entry)) ?? spec.state);
+  }
+
+  #mayNeedVote(): boolean {
+    this.#votesOnRecords ??= this.catalog.policies
+      .values()
+      .filter((policy) => this.sees(policy) && policy.record.spec.state === "Active")
+      .some(({ record }) =>
+        record.spec.rules?.some((rule) => rule.kind === "DecisionRecord" && rule.approvers),
+      );
+    return this.#votesOnRecords;
   }
 
   #supersedes(claimant: Entry, entry: Entry): boolean {
@@ -92,6 +106,11 @@ export class View {
     const { metadata } = claimant.record;
     return entry.record.spec.type !== "Policy" || metadata.annotations?.[MAY_SUPERSEDE_POLICIES] === "true";
   }
+}
+
+/** One that is only proposed, or was rejected, has nothing to be approved. */
+export function claimsEffect({ state }: DecisionSpec): boolean {
+  return state === "Active" || state === "Archived";
 }
 
 /** The state of a record that still needs an approval, or was refused one. */

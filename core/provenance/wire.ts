@@ -3,7 +3,7 @@ import { objectName } from "../../crds/fields.ts";
 import { decisionSpec, RECORD_STATES, RECORD_TYPES } from "../../crds/schemas/decisionrecord.ts";
 import { RELATIONS } from "./entry.ts";
 
-export const MAX_QUERY_LENGTH = 4096;
+const MAX_QUERY_LENGTH = 4096;
 
 export function lower<Word extends string>(word: Word): Lowercase<Word> {
   return word.toLowerCase() as Lowercase<Word>;
@@ -14,7 +14,7 @@ const ALIASES = new Map([
   ["deprecated", "archived"],
 ]);
 
-export const stateName = z.enum(RECORD_STATES.map(lower));
+const stateName = z.enum(RECORD_STATES.map(lower));
 export const typeName = z.enum(RECORD_TYPES.map(lower));
 export const stateInput = z
   .string()
@@ -111,7 +111,7 @@ export const bundleRequest = z
 
 export const ACTION_TYPES = ["experiment", "research", "escalate", "review", "defer"] as const;
 
-export const suggestedAction = z.object({
+const suggestedAction = z.object({
   type: z.enum(ACTION_TYPES),
   description: z.string(),
   assignee: z.string().nullable(),

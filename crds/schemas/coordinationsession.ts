@@ -12,7 +12,7 @@ import {
 import { defineKind, type TuttiObject } from "../kind.ts";
 
 export const MAX_SEATS = 64;
-export const MAX_TASKS = 32;
+const MAX_TASKS = 32;
 export const PLAN_LIMIT = 16_384;
 
 const userName = text(512).min(1);

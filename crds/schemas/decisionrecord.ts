@@ -123,9 +123,9 @@ const vote = z.object({
   vote: z.enum(["Agree", "Reject"]).describe("Their last vote."),
 });
 
-export const sessionOutcome = z.object({
+const sessionOutcome = z.object({
   name: text(253).describe("The CoordinationSession."),
-  uid: text(64).describe("Its UID."),
+  uid: text(64).describe("Its first UID, which a restore does not change."),
   outcome: z.enum(["Approved", "Rejected", "Escalated"]).describe("How it ended."),
   votes: z.array(vote).max(256).optional().describe("The votes that stood at the end."),
   settledBy: userName.optional().describe("The administrator who settled it after an escalation."),
@@ -169,8 +169,10 @@ const specFields = z.object({
     .describe("Roles that the gateway shows it to. Default: all."),
   rules: z.array(rule).max(16).optional().describe("What a Policy enforces in its namespace while Active."),
   sealed: text(262_144).optional().describe("An armored age file. Tutti never opens it."),
-  job: jobRun.optional().describe("The GpuJob that an Experiment record tells of."),
-  session: sessionOutcome.optional().describe("The CoordinationSession that ended in this record."),
+  job: jobRun.optional().describe("The GpuJob that an Experiment record tells of. Only Tutti sets it."),
+  session: sessionOutcome
+    .optional()
+    .describe("The CoordinationSession that ended in this record. Only Tutti sets it."),
   signatures: z
     .array(signature)
     .max(LIST)

@@ -44,6 +44,7 @@ test("a Policy denies and warns at admission, and holds a job that got in before
   await gangs.reaches("small", { phase: "Running" });
   assert.match(await failureOf(ns.patch(gpuJobs, "small", { spec: { priority: 99 } })), "Too greedy.");
   await ns.delete(gpuJobs, "small");
+  assert.match(await failureOf(ns.patch(gpuJobs, "early", { spec: { priority: 99 } })), "Too greedy.");
 
   await ns.patch(gpuJobs, "early", { spec: { suspend: false } });
   await gangs.reaches("early", { reason: "DeniedByPolicy" });
@@ -67,11 +68,25 @@ test("only someone who may approve writes, supersedes or deletes a Policy, in wh
   });
   await reaches(ns, "reasons", "Active");
 
+  const orphaning = {
+    metadata: { ownerReferences: [{ apiVersion: "v1", kind: "ConfigMap", name: "no", uid: "1" }] },
+  };
   const refusals = await Promise.all(
     [
       apply("mine", { type: "Policy" }),
       apply("after", repeal),
       editor.kubectl.run(["delete", "dr", "reasons", "-n", ns.name]),
+      editor.kubectl.run(["label", "dr", "reasons", "pruned-by=mine", "-n", ns.name]),
+      editor.kubectl.run([
+        "patch",
+        "dr",
+        "reasons",
+        "--type=merge",
+        "-p",
+        JSON.stringify(orphaning),
+        "-n",
+        ns.name,
+      ]),
       tutti.decisions.record({ type: "Policy", statement: "Mine" }),
       tutti.decisions.record(repeal),
     ].map(failureOf),

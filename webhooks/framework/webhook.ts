@@ -9,7 +9,7 @@ export interface Webhook<Spec = unknown> {
   operations: Operation[];
   /** A mutating webhook may call `annotate`. */
   mutating?: boolean;
-  /** Also asks when only labels or annotations change. */
+  /** Also asks when only labels or annotations change, or an owner is added. */
   metadataUpdates?: boolean;
   /** Its checks only warn, so the kind can be applied while Tutti is down. */
   advisory?: boolean;
@@ -78,11 +78,14 @@ export function configurationOf({ kind, operations, metadataUpdates, advisory }:
   const specChanges = "request.operation != 'UPDATE' || object.?spec != oldObject.?spec";
   const metadataChanges = (field: string): string =>
     `object.metadata.?${field} != oldObject.metadata.?${field}`;
+  const ownersOf = (object: string): string => `${object}.metadata.?ownerReferences.orValue([])`;
+  // Not the loss of one, so that objects can be orphaned while Tutti is down.
+  const gainsOwner = `${ownersOf("object")}.exists(owner, !(owner in ${ownersOf("oldObject")}))`;
   const updates = {
     name: "a-change-worth-checking",
     expression: [
       specChanges,
-      ...(metadataUpdates ? ["annotations", "labels"].map(metadataChanges) : []),
+      ...(metadataUpdates ? [metadataChanges("annotations"), metadataChanges("labels"), gainsOwner] : []),
     ].join(" || "),
   };
   const deletions = {

@@ -43,7 +43,7 @@ validating:
           scope: Namespaced
       matchConditions:
         - name: a-change-worth-checking
-          expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec
+          expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec || object.metadata.?annotations != oldObject.metadata.?annotations || object.metadata.?labels != oldObject.metadata.?labels || object.metadata.?ownerReferences.orValue([]).exists(owner, !(owner in oldObject.metadata.?ownerReferences.orValue([])))
         - name: not-namespace-deletion
           expression: request.operation != 'DELETE' || !(request.userInfo.username in ["system:serviceaccount:kube-system:namespace-controller","system:kube-controller-manager"])
   - path: /validate/gpujobs
@@ -67,7 +67,7 @@ validating:
           scope: Namespaced
       matchConditions:
         - name: a-change-worth-checking
-          expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec || object.metadata.?annotations != oldObject.metadata.?annotations || object.metadata.?labels != oldObject.metadata.?labels
+          expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec || object.metadata.?annotations != oldObject.metadata.?annotations || object.metadata.?labels != oldObject.metadata.?labels || object.metadata.?ownerReferences.orValue([]).exists(owner, !(owner in oldObject.metadata.?ownerReferences.orValue([])))
   - path: /validate/gpuqueues
     webhook:
       name: gpuqueues.tutti.dev
@@ -155,7 +155,7 @@ validating:
           scope: Namespaced
       matchConditions:
         - name: a-change-worth-checking
-          expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec || object.metadata.?annotations != oldObject.metadata.?annotations || object.metadata.?labels != oldObject.metadata.?labels
+          expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec || object.metadata.?annotations != oldObject.metadata.?annotations || object.metadata.?labels != oldObject.metadata.?labels || object.metadata.?ownerReferences.orValue([]).exists(owner, !(owner in oldObject.metadata.?ownerReferences.orValue([])))
 mutating:
   - path: /mutate/decisionrecords
     webhook:
@@ -178,7 +178,7 @@ mutating:
           scope: Namespaced
       matchConditions:
         - name: a-change-worth-checking
-          expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec || object.metadata.?annotations != oldObject.metadata.?annotations || object.metadata.?labels != oldObject.metadata.?labels
+          expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec || object.metadata.?annotations != oldObject.metadata.?annotations || object.metadata.?labels != oldObject.metadata.?labels || object.metadata.?ownerReferences.orValue([]).exists(owner, !(owner in oldObject.metadata.?ownerReferences.orValue([])))
   - path: /mutate/gpujobs
     webhook:
       name: gpujobs.tutti.dev
@@ -200,4 +200,4 @@ mutating:
           scope: Namespaced
       matchConditions:
         - name: a-change-worth-checking
-          expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec || object.metadata.?annotations != oldObject.metadata.?annotations || object.metadata.?labels != oldObject.metadata.?labels
+          expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec || object.metadata.?annotations != oldObject.metadata.?annotations || object.metadata.?labels != oldObject.metadata.?labels || object.metadata.?ownerReferences.orValue([]).exists(owner, !(owner in oldObject.metadata.?ownerReferences.orValue([])))

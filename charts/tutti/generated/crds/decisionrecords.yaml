@@ -277,7 +277,7 @@ spec:
                   type: string
                   maxLength: 262144
                 job:
-                  description: The GpuJob that an Experiment record tells of.
+                  description: The GpuJob that an Experiment record tells of. Only Tutti sets it.
                   type: object
                   properties:
                     name:
@@ -347,7 +347,7 @@ spec:
                     - attempts
                     - gpuHours
                 session:
-                  description: The CoordinationSession that ended in this record.
+                  description: The CoordinationSession that ended in this record. Only Tutti sets it.
                   type: object
                   properties:
                     name:
@@ -357,7 +357,7 @@ spec:
                     uid:
                       type: string
                       maxLength: 64
-                      description: Its UID.
+                      description: Its first UID, which a restore does not change.
                     outcome:
                       type: string
                       enum:
