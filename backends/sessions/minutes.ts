@@ -2,6 +2,7 @@ import { EventEmitter } from "node:events";
 import { LRUCache } from "lru-cache";
 import { SESSION_FORMAT, type Utterance, utterance } from "../../core/consensus/messages.ts";
 import { type Said, Tally } from "../../core/consensus/tally.ts";
+import { termsHash } from "../../core/consensus/terms.ts";
 import { describeIssues } from "../../core/errors.ts";
 import type { Entry, EntryRef } from "../../core/ledger/entry.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
@@ -10,7 +11,7 @@ import type { Nats } from "../jetstream/connection.ts";
 import { flawOf, type Logs } from "../jetstream/log/logs.ts";
 
 /** One Log for all of a namespace's sessions, since each stream costs NATS a Raft group. It outlives them. */
-export const SESSIONS_LOG = "tutti-sessions";
+const SESSIONS_LOG = "tutti-sessions";
 const SPOKEN = "tutti.sessions.spoken";
 
 export type Statement = Pick<Utterance, "type"> & Partial<Pick<Utterance, "content" | "seats" | "outcome">>;
@@ -19,7 +20,7 @@ export type Statement = Pick<Utterance, "type"> & Partial<Pick<Utterance, "conte
 export class Minutes extends EventEmitter<{ spoken: [key: string] }> {
   readonly #logs: Logs;
   readonly #nats: Nats;
-  readonly #tallies = new LRUCache<string, Tally>({ max: 2048 });
+  readonly #tallies = new LRUCache<string, { id: string; tally: Tally }>({ max: 2048 });
 
   constructor(logs: Logs, nats: Nats) {
     super();
@@ -32,7 +33,14 @@ export class Minutes extends EventEmitter<{ spoken: [key: string] }> {
   async record(session: CoordinationSession, author: string, statement: Statement): Promise<EntryRef> {
     const { name, namespace = "" } = session.metadata;
     const log = { namespace, name: SESSIONS_LOG };
-    const data: Utterance = { format: SESSION_FORMAT, session: name, content: "", seats: [], ...statement };
+    const data: Utterance = {
+      format: SESSION_FORMAT,
+      session: name,
+      terms: termsHash(session.spec),
+      content: "",
+      seats: [],
+      ...statement,
+    };
     await this.#logs.ensure(log);
     const [stored] = await this.#logs.append(log, {
       author,
@@ -46,14 +54,20 @@ export class Minutes extends EventEmitter<{ spoken: [key: string] }> {
 
   /** Includes all that was acknowledged before this call. Only what is new since the last call is read. */
   async tally(session: CoordinationSession): Promise<Tally> {
-    const tally = this.#tallies.get(sessionId(session)) ?? new Tally(session.spec);
-    this.#tallies.set(sessionId(session), tally);
+    const id = sessionId(session);
+    const known = this.#tallies.get(session.metadata.uid);
+    const tally = known?.id === id ? known.tally : new Tally(session.spec);
+    this.#tallies.set(session.metadata.uid, { id, tally });
     for (let start: number | undefined = tally.next; start !== undefined; ) {
       const page = await this.read(session, start);
       for (const said of page.said) tally.hear(said);
       start = page.next;
     }
     return tally;
+  }
+
+  forget({ metadata }: CoordinationSession): void {
+    this.#tallies.delete(metadata.uid);
   }
 
   /** `next` is absent at the end. */
@@ -66,7 +80,10 @@ export class Minutes extends EventEmitter<{ spoken: [key: string] }> {
     const flaw = flawOf(opened);
     if (flaw) throw flaw;
     const { entries, next, total } = await opened.stored.read({ start, type: typeOf(session) });
-    return { said: entries.map(saidIn), ...(next < total && { next }) };
+    // The id is in the status, so whoever can write that could point it at the votes of another session.
+    const own = termsHash(session.spec);
+    const said = entries.map(saidIn).filter(({ terms }) => terms === own);
+    return { said, ...(next < total && { next }) };
   }
 }
 
@@ -75,7 +92,7 @@ function typeOf(session: CoordinationSession): string {
   return `session:${sessionId(session)}`;
 }
 
-function saidIn({ index, timestamp, author, data }: Entry): Said {
+function saidIn({ index, timestamp, author, data }: Entry): Said & Utterance {
   const parsed = utterance.safeParse(data);
   if (!parsed.success) throw new Error(`entry ${index} of ${SESSIONS_LOG}: ${describeIssues(parsed.error)}`);
   return { ...parsed.data, index, timestamp, author };

@@ -51,6 +51,11 @@ export class Anchors {
     return { index: past.index, hash: past.hash, originalId };
   }
 
+  /** Whether a record ever had this name. */
+  async remembers(namespace: string, name: string): Promise<boolean> {
+    return (await this.#pastsIn(namespace)).has(digest(name));
+  }
+
   noteDeletion(record: DecisionRecord, wasTheLast: boolean): void {
     const { namespace = "", uid } = record.metadata;
     this.#audit.post(namespace, {

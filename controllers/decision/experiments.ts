@@ -6,6 +6,7 @@ import { bindingOf } from "../../core/policy/approval.ts";
 import { type GpuJob, gpuJobs, jobFinished } from "../../crds/schemas/gpujob.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import { WorkQueue } from "../runtime/work-queue.ts";
+import type { Anchors } from "./anchors.ts";
 import type { Recorder } from "./recorder.ts";
 
 const MAX_UNWRITTEN = 10_000;
@@ -13,24 +14,30 @@ const CLOCK_SKEW_MS = 1000;
 
 /** Writes an Experiment record for each job with `spec.experiment` that finishes, or is deleted once it has run. */
 export async function recordExperiments(
-  records: Records,
-  recorder: Recorder,
+  { records, recorder, anchors }: { records: Records; recorder: Recorder; anchors: Anchors },
   leadership: Leadership,
 ): Promise<void> {
   const { informers, kube, events, log, signal } = leadership;
   // By UID, and whole: the job may be gone by the time its turn comes.
-  const unwritten = new Map<string, { job: GpuJob; endedAt: number }>();
+  const unwritten = new Map<string, { job: GpuJob; endedAt: number; inherited: boolean }>();
+
+  async function wasDeleted(job: GpuJob): Promise<boolean> {
+    const { namespace = "" } = job.metadata;
+    const name = experimentName(job);
+    return !records.library.catalog(namespace).named(name) && anchors.remembers(namespace, name);
+  }
 
   async function write(uid: string): Promise<void> {
-    const { job, endedAt = 0 } = unwritten.get(uid) ?? {};
+    const { job, endedAt = 0, inherited } = unwritten.get(uid) ?? {};
     if (!job) return;
     const { namespace = "" } = job.metadata;
     try {
+      // An earlier leader may have recorded it, and someone have deleted that on purpose.
+      if (inherited && (await wasDeleted(job))) return void unwritten.delete(uid);
       const spec = experimentRecord(job, approvalsOf(job, records), endedAt);
       const { metadata } = await recorder.write(kube, {
         namespace,
         name: experimentName(job),
-        source: uid,
         spec,
       });
       events.record(gpuJobs, job, {
@@ -74,7 +81,7 @@ export async function recordExperiments(
       );
       return;
     }
-    unwritten.set(uid, { job, endedAt: Date.now() });
+    unwritten.set(uid, { job, endedAt: Date.now(), inherited: !previous });
     queue.add(uid);
   }, signal);
   await queue.stopped;

@@ -15,22 +15,24 @@ export interface OwnRecord {
   namespace: string;
   /** The name to give it, if that is free. */
   name: string;
-  /** What it is the record of, such as a UID. There is one record for each source. */
-  source: string;
   spec: DecisionDraft;
 }
 
-const SOURCE_ANNOTATION = "tutti.dev/source";
+/** What one of Tutti's records is the record of. It comes from the spec, which is attested, so no one can redirect it. */
+export function sourceOf({ job, session }: DecisionDraft): string {
+  if (!session) return job?.uid ?? "";
+  return session.settledBy ? `${session.uid}-settled` : session.uid;
+}
 
-/** Writes Tutti's own records, attested, and each exactly once. */
+/** Writes Tutti's own records, attested, and one for each source. */
 export class Recorder {
   readonly #records: Records;
   readonly #bySource: Index<DecisionRecord>;
 
   constructor(records: Records) {
     this.#records = records;
-    this.#bySource = records.objects.index(({ metadata }) => {
-      const source = metadata.annotations?.[SOURCE_ANNOTATION];
+    this.#bySource = records.objects.index(({ metadata, spec }) => {
+      const source = sourceOf(spec);
       return source ? [`${metadata.namespace}/${source}`] : [];
     });
   }
@@ -41,7 +43,8 @@ export class Recorder {
   }
 
   async write(kube: KubeClient, wanted: OwnRecord): Promise<DecisionRecord> {
-    const { namespace, source } = wanted;
+    const { namespace } = wanted;
+    const source = sourceOf(wanted.spec);
     const { notary, objects } = this.#records;
     const known = this.find(namespace, source);
     if (known) return known;
@@ -53,12 +56,12 @@ export class Recorder {
       const metadata = {
         namespace,
         name,
-        annotations: { [ATTESTATION]: attestation, [SOURCE_ANNOTATION]: source },
+        annotations: { [ATTESTATION]: attestation },
       };
       const record =
         (await unless(kube.create(decisionRecords, { metadata, spec }), 409)) ??
         (await kube.get(decisionRecords, metadata));
-      if (record?.metadata.annotations?.[SOURCE_ANNOTATION] !== source || !notary.wrote(record)) continue;
+      if (!record || sourceOf(record.spec) !== source || !notary.wrote(record)) continue;
       objects.absorb(record);
       return record;
     }

@@ -12,6 +12,14 @@ type Notice = Fact & { retryInMs?: number };
 const BACKOFF = { firstMs: 1000, longestMs: 300_000 };
 const DELIVERED: Notice = { type: "Notified", holds: true, reason: "Delivered" };
 
+/** A delivery that was still being retried never will be. */
+export function noticeOnceSettled({ status }: CoordinationSession): Notice | undefined {
+  const undelivered = status.conditions.some(
+    (each) => each.type === DELIVERED.type && each.status === "False",
+  );
+  return undelivered ? { ...DELIVERED, holds: false, reason: "Settled" } : undefined;
+}
+
 /** Tells the escalation webhook of a session at least once, trying until it listens or the session is settled. */
 export class Notifier {
   readonly #settings: EscalationSettings;
@@ -23,6 +31,10 @@ export class Notifier {
   constructor(settings: EscalationSettings, term: Term) {
     this.#settings = settings;
     this.#term = term;
+  }
+
+  forget({ metadata }: CoordinationSession): void {
+    this.#tries.delete(metadata.uid);
   }
 
   async notify(session: CoordinationSession, tally: Tally, decisionRecord: string): Promise<Notice> {

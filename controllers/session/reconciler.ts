@@ -1,16 +1,15 @@
+import type { Records } from "../../backends/decisions/records.ts";
 import type { Audit } from "../../backends/jetstream/log/audit.ts";
 import { TUTTI_AUTHOR } from "../../backends/jetstream/log/logs.ts";
 import type { LanguageModel } from "../../backends/llm/model.ts";
 import type { EscalationSettings } from "../../backends/sessions/escalation-hook.ts";
 import type { Minutes } from "../../backends/sessions/minutes.ts";
-
 import type { Health } from "../../core/conditions.ts";
-import { closingRecord } from "../../core/consensus/closing.ts";
+import { type Closing, closingRecord, recordUnderDiscussion } from "../../core/consensus/closing.ts";
 import type { RuleBook } from "../../core/consensus/dependencies.ts";
 import { planPrompt, planReply, stepsByRules, writePlan } from "../../core/consensus/plan.ts";
 import type { Tally } from "../../core/consensus/tally.ts";
 import { deadlineOf } from "../../core/consensus/terms.ts";
-
 import { clip } from "../../crds/fields.ts";
 import {
   type CoordinationSession,
@@ -19,14 +18,14 @@ import {
   type SessionStatus,
   sessionId,
 } from "../../crds/schemas/coordinationsession.ts";
-import type { Recorder } from "../decision/recorder.ts";
+import { type Recorder, sourceOf } from "../decision/recorder.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import type { NoNews, Outcome, Reconciler, Triggers } from "../runtime/reconciler.ts";
-
-import { Notifier } from "./notifier.ts";
+import { Notifier, noticeOnceSettled } from "./notifier.ts";
 
 export interface SessionParts {
   minutes: Minutes;
+  records: Records;
   recorder: Recorder;
   audit: Audit;
   book: RuleBook;
@@ -55,6 +54,9 @@ export class SessionReconciler implements Reconciler<SessionSpec, SessionStatus>
     const onSpoken = (key: string): void => triggers.addAfter(key, GATHER_MS);
     this.#parts.minutes.on("spoken", onSpoken);
     this.#leadership.signal.addEventListener("abort", () => this.#parts.minutes.off("spoken", onSpoken));
+    this.#leadership.informers.of(this.kind).subscribe((_key, current, previous) => {
+      if (previous && !current) this.#notifier?.forget(previous);
+    }, this.#leadership.signal);
   }
 
   async reconcile(session: CoordinationSession): Promise<Outcome<SessionStatus> | NoNews> {
@@ -65,7 +67,9 @@ export class SessionReconciler implements Reconciler<SessionSpec, SessionStatus>
     const plan = status.plan || (await this.#plan(session));
     const decisionRecord = await this.#recordEndings(session, tally);
     const notice =
-      phase === "Escalated" ? await this.#notifier?.notify(session, tally, decisionRecord) : undefined;
+      phase === "Escalated"
+        ? await this.#notifier?.notify(session, tally, decisionRecord)
+        : noticeOnceSettled(session);
 
     const deadline = deadlineOf(session);
     const waits = [
@@ -123,25 +127,35 @@ export class SessionReconciler implements Reconciler<SessionSpec, SessionStatus>
 
   /** Writes each ending's record, once, and returns the name of the last. */
   async #recordEndings(session: CoordinationSession, tally: Tally): Promise<string> {
+    const { phase, decisionRecord } = session.status;
+    // An escalation that the status names is not written again, even if its record has been deleted since.
+    let earlier = (phase === "Escalated" && decisionRecord) || undefined;
+    for (const ending of tally.endings.slice(earlier ? 1 : 0)) {
+      earlier = await this.#record(session, { tally, ending, earlier, visibleTo: this.#audienceOf(session) });
+    }
+    return earlier ?? "";
+  }
+
+  async #record(session: CoordinationSession, closing: Closing): Promise<string> {
     const { recorder, audit } = this.#parts;
     const { name, namespace = "" } = session.metadata;
-    let last: string | undefined;
-    for (const ending of [...tally.endings]) {
-      const suffix = ending.settledBy ? "-settled" : "";
-      const source = `${sessionId(session)}${suffix}`;
-      const spec = closingRecord(session, tally, ending, last);
-      if (!recorder.find(namespace, source)) {
-        const type = ending.outcome === "Escalated" ? "escalation" : "consensus_reached";
-        await audit.record(namespace, { type, id: source, data: { ...spec.session, why: clip(ending.why) } });
-      }
-      const wanted = {
-        namespace,
-        name: `${name.slice(0, 200).replace(/[-.]+$/, "")}${suffix}`,
-        source,
-        spec,
-      };
-      last = (await recorder.write(this.#leadership.kube, wanted)).metadata.name;
+    const { outcome, why, settledBy } = closing.ending;
+    const spec = closingRecord(session, closing);
+    const source = sourceOf(spec);
+    if (!recorder.find(namespace, source)) {
+      const type = outcome === "Escalated" ? "escalation" : "consensus_reached";
+      // Whoever reads the audit log may hold no role.
+      const data = closing.visibleTo ? { uid: sessionId(session) } : { ...spec.session, why: clip(why) };
+      await audit.record(namespace, { type, id: source, data });
     }
-    return last ?? "";
+    const stem = name.slice(0, 200).replace(/[-.]+$/, "");
+    const wanted = { namespace, name: settledBy ? `${stem}-settled` : stem, spec };
+    return (await recorder.write(this.#leadership.kube, wanted)).metadata.name;
+  }
+
+  #audienceOf({ metadata, spec }: CoordinationSession): string[] | undefined {
+    const catalog = this.#parts.records.library.catalog(metadata.namespace);
+    const roles = catalog.named(recordUnderDiscussion(spec) ?? "")?.record.spec.visibleTo;
+    return roles?.length ? roles : undefined;
   }
 }

@@ -1,5 +1,9 @@
 import { clip } from "../../crds/fields.ts";
-import type { CoordinationSession } from "../../crds/schemas/coordinationsession.ts";
+import {
+  type CoordinationSession,
+  type SessionSpec,
+  sessionId,
+} from "../../crds/schemas/coordinationsession.ts";
 import { type DecisionDraft, RECORD_LIMITS } from "../../crds/schemas/decisionrecord.ts";
 import type { Ending, Tally } from "./tally.ts";
 
@@ -9,14 +13,27 @@ const RECORD_OF = {
   Escalated: { type: "Escalation", state: "Active" },
 } as const;
 
-/** The DecisionRecord of one ending. `earlier` names the record of the escalation that a settlement follows. */
+export interface Closing {
+  tally: Tally;
+  ending: Ending;
+  /** The record of the escalation that a settlement follows. */
+  earlier: string | undefined;
+  /** Those of the record under discussion, which the topic and the proposal are likely to give away. */
+  visibleTo: string[] | undefined;
+}
+
+export function recordUnderDiscussion({ subject }: SessionSpec): string | undefined {
+  return subject?.kind === "DecisionRecord" ? subject.name : undefined;
+}
+
+/** The DecisionRecord of one ending. */
 export function closingRecord(
-  { metadata, spec }: CoordinationSession,
-  tally: Tally,
-  { outcome, why, at, settledBy, index }: Ending,
-  earlier: string | undefined,
+  session: CoordinationSession,
+  { tally, ending, earlier, visibleTo }: Closing,
 ): DecisionDraft {
-  const subject = spec.subject?.kind === "DecisionRecord" ? spec.subject.name : undefined;
+  const { metadata, spec } = session;
+  const { outcome, why, at, settledBy, index } = ending;
+  const subject = recordUnderDiscussion(spec);
   const proposal = tally.proposal && `The last proposal: ${tally.proposal}`;
   return {
     ...RECORD_OF[outcome],
@@ -28,9 +45,10 @@ export function closingRecord(
       derivedFrom: [spec.approval?.policy, subject, earlier].filter((name) => name !== undefined),
     },
     tags: [spec.type.toLowerCase()],
+    visibleTo,
     session: {
       name: metadata.name,
-      uid: metadata.uid,
+      uid: sessionId(session),
       outcome,
       votes: tally.votes.map(({ user, role, vote }) => ({ user, role, vote })),
       settledBy,

@@ -4,8 +4,9 @@ import * as assert from "uvu/assert";
 import { coordinationSessions } from "../../crds/schemas/coordinationsession.ts";
 import { BUILT_IN_RULES, ClaimIndex, MAX_MATCHES, RuleBook } from "./dependencies.ts";
 import { MESSAGE_TYPES } from "./messages.ts";
-import { planReply, stepsByRules, writePlan } from "./plan.ts";
-import { Tally } from "./tally.ts";
+import { planPrompt, planReply, stepsByRules, writePlan } from "./plan.ts";
+import { MAX_ENTRIES, Tally } from "./tally.ts";
+import { termsHash } from "./terms.ts";
 
 const users = (...names) => names.map((user) => ({ user }));
 
@@ -138,6 +139,27 @@ test("a plan puts foundations first, and a model cannot drop or invent a task", 
   assert.equal(
     [accepts(2, 0, 1), accepts(0, 1), accepts(0, 1, 1), accepts(0, 1, 3)],
     [true, false, false, false],
+  );
+});
+
+test("a vote that is changed without end escalates the session", () => {
+  const dithering = Array(MAX_ENTRIES).fill("a agreement");
+  assert.is(result(three, ...dithering.slice(1)), "Active");
+  assert.match(play(three, ...dithering).standing.message, "after 4096 votes and claims");
+});
+
+test("the hash of a session's terms is the one that stored votes carry", () => {
+  const hashOf = (terms) => termsHash(coordinationSessions.spec.parse({ topic: "t", ...three, ...terms }));
+  const approval = { binding: "b", policy: "p", submitter: "s", peers: false };
+  const others = [{ topic: "u" }, { participants: users("a") }, { quorumPercent: 1 }, { approval }];
+  assert.is(hashOf({}), "ed1c269c10362ba29e132572cefa19eccdd88040047c31cedc4729210e5204d1");
+  assert.is(new Set([{}, ...others].map(hashOf)).size, 5);
+});
+
+test("the model that plans sees no credential", () => {
+  assert.not.match(
+    planPrompt("t", [{ repository: "r", id: "1", title: "password=hunter2" }]).user,
+    "hunter2",
   );
 });
 

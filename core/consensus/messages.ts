@@ -33,6 +33,8 @@ export const SESSION_FORMAT = 1;
 export const utterance = z.object({
   format: z.literal(SESSION_FORMAT, "was written by a newer Tutti: upgrade to read it"),
   session: z.string(),
+  /** A hash of the terms that it was said under. */
+  terms: z.string(),
   /** Besides messages: taking and leaving a role's seat, the clock running out, and an administrator's ruling. */
   type: z.enum([...MESSAGE_TYPES, "claim", "leave", "timeout", "settlement"]),
   content: z.string(),

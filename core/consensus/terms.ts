@@ -6,10 +6,18 @@ import type {
 } from "../../crds/schemas/coordinationsession.ts";
 import { homeNamespace, type User } from "../access.ts";
 import { parseDuration } from "../duration.ts";
+import { digest } from "../provenance/id.ts";
 import type { ClaimedTask } from "./dependencies.ts";
 
 export function deadlineOf({ metadata, spec }: CoordinationSession): number {
   return Date.parse(metadata.creationTimestamp) + parseDuration(spec.limits.duration);
+}
+
+/** What a vote is cast on. Entries keep it, so what goes in must not change. */
+export function termsHash({ topic, subject, participants, quorumPercent, approval }: SessionSpec): string {
+  const seats = participants.map(({ peer, user, role, count, veto }) => ({ peer, user, role, count, veto }));
+  const about = subject && `${subject.kind}/${subject.name}`;
+  return digest({ topic, about, seats, quorumPercent, binding: approval?.binding });
 }
 
 /** Why a user may neither speak in an approval nor settle it, whatever roles they hold. */

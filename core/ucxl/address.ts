@@ -24,7 +24,7 @@ export class AddressError extends Error {
 }
 
 export const ANY = "any";
-export const LATEST: Temporal = { type: "latest" };
+const LATEST: Temporal = { type: "latest" };
 const MAX_ADDRESS = 2048;
 /** Leaves room for the longest parts and temporal segment, so that every address that we write can be read back. */
 const MAX_PATH = 1024;

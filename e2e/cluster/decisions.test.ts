@@ -1,4 +1,7 @@
 import { generateKeyPairSync } from "node:crypto";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { generateIdentity, identityToRecipient } from "age-encryption";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { z } from "zod";
@@ -17,6 +20,7 @@ import {
 } from "../decision/support.ts";
 import { sharedCluster } from "../support/cluster.ts";
 import { failureOf } from "../support/eventually.ts";
+import { scratchDir } from "../support/scratch.ts";
 
 const cluster = await sharedCluster();
 const ns = await cluster.namespace();
@@ -38,7 +42,8 @@ test("records apply in any order: a missing parent clears, and a cycle is report
   await reaches(ns, "child", "MissingParent");
   await put(ns, "parent", { provenance: { derivedFrom: ["loop"] } });
   await put(ns, "root");
-  assert.is((await reaches(ns, "child", "Active")).status.id, (await asEngineer.decisions.get("child")).id);
+  const { id } = await ns.eventually(() => asEngineer.decisions.get("child"));
+  assert.is((await reaches(ns, "child", "Active")).status.id, id);
   await put(ns, "loop", { provenance: { influencedBy: ["child"] } });
   await Promise.all(["child", "parent", "loop"].map((name) => reaches(ns, name, "Cycle")));
   await ns.delete(decisionRecords, "loop");
@@ -194,7 +199,23 @@ test("CHORUS's routes ingest a record, read it back, and ask about it", async ()
   );
 });
 
-test("the command line records, checks and briefs", async () => {
+async function sealsToAPeer() {
+  const identity = await generateIdentity();
+  const spec = { role: "pm", ageRecipient: await identityToRecipient(identity) };
+  await ns.create(peers, { metadata: { name: "keeper" }, spec });
+  const dir = scratchDir();
+  const [file, key] = [join(dir, "price.json"), join(dir, "key.txt")];
+  writeFileSync(file, JSON.stringify(recordManifest("price")));
+  writeFileSync(key, identity);
+  const sealed = await cluster.cli(["decision", "seal", file, "--to-peer", "keeper", "-n", ns.name], {
+    input: "7",
+  });
+  assert.is(sealed.code, 0, sealed.stderr);
+  await ns.kubectl.run(["create", "-f", file]);
+  assert.is((await cluster.cli(["decision", "open", "price", "-i", key, "-n", ns.name])).stdout, "7");
+}
+
+async function recordsChecksAndBriefs() {
   const tutti = async (...args) => (await cluster.cli(["decision", ...args, "-n", ns.name])).stdout;
   assert.match(
     await tutti("new", "tabs", "Indent with tabs", "--state", "Rejected", "--rationale", "Diffs.", "--apply"),
@@ -204,6 +225,10 @@ test("the command line records, checks and briefs", async () => {
   const [checked, briefed] = await Promise.all([tutti("check", "tab", "indents"), tutti("bundle", "tabs")]);
   assert.match(checked, 'Tried before. "Indent with tabs" was rejected in tabs: Diffs.');
   assert.match(briefed, "defer: tabs was rejected");
+}
+
+test("the command line records, checks and briefs, and seals to a Peer", async () => {
+  await Promise.all([recordsChecksAndBriefs(), sealsToAPeer()]);
 });
 
 test.run();

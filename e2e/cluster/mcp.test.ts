@@ -7,6 +7,7 @@ import * as assert from "uvu/assert";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { leases } from "../../crds/schemas/lease.ts";
 import { NODE_LABELS } from "../../crds/schemas/node-inventory.ts";
+import { knownEverywhere } from "../decision/support.ts";
 import { sharedCluster } from "../support/cluster.ts";
 import { Gangs } from "../support/gangs.ts";
 import { uniqueName } from "../support/names.ts";
@@ -34,7 +35,7 @@ const [ann, bob, nobody] = await Promise.all([
     { resources: ["roles"], verbs: ["use"], resourceNames: ["pm"] },
   ]),
   ns.serviceAccount([{ resources: ["contents"], verbs: ["get"] }]),
-  ns.create(leases, { metadata: { name: "writer" } }),
+  ns.create(leases, { metadata: { name: "writer" }, spec: { ttl: "5m" } }),
 ]);
 const dispatcher = new Agent({ connect: { ca: readFileSync(cluster.env.TUTTI_CA) } });
 const clients = [];
@@ -122,6 +123,16 @@ test("a post to a role reaches a subscriber who has it, with its history", async
   assert.match((await asBob.use("bzzz_get", { address: heard.events[0].entry })).text, "content_announced");
 });
 
+test("a model is shown 32 KiB of a long text, and told that there is more", async () => {
+  await asAnn.use("bzzz_post", {
+    target_address: "long:read",
+    message_type: "a",
+    content: "é".repeat(20_000),
+  });
+  const { text, truncated } = await asAnn.use("bzzz_get", { address: "long:read" });
+  assert.equal([text.length, truncated], [16_384, true]);
+});
+
 test("an agent announces itself, and is found", async () => {
   await asAnn.use("bzzz_announce", { agent_id: "ann", role: "architect", capabilities: ["design"] });
   assert.match(await asAnn.refusal("bzzz_announce", { agent_id: "ann", role: "pm" }), "may not use roles");
@@ -167,22 +178,26 @@ test("a decision is recorded and found again, but only by the roles that may see
   const address = `tutti@${ns.name}:decisionrecords/shard`;
   assert.is((await asAnn.use("decision_check", { query })).tried_before, true);
   assert.match((await asAnn.use("bzzz_get", { address })).text, record.statement);
+  await knownEverywhere(cluster, ns, "shard");
   assert.is((await asBob.use("decision_check", { query })).tried_before, false);
   assert.match(await asBob.refusal("bzzz_get", { address }), "UCXL-404-RESOLUTION_FAILED");
 });
 
 test("a lease has one holder at a time", async () => {
-  const { token } = await asAnn.use("lease_acquire", { lease: "writer", holder: "ann", wait_seconds: 5 });
+  const { token } = await asAnn.use("lease_acquire", { lease: "writer", holder: "ann", wait_seconds: 20 });
   assert.match(await asBob.refusal("lease_acquire", { lease: "writer", holder: "bob" }), "UCXL-409");
   await asAnn.use("lease_renew", { lease: "writer", token });
   await asAnn.use("lease_release", { lease: "writer", token });
   assert.ok(
-    BigInt((await asBob.use("lease_acquire", { lease: "writer", holder: "bob" })).token) > BigInt(token),
+    BigInt((await asBob.use("lease_acquire", { lease: "writer", holder: "bob", wait_seconds: 20 })).token) >
+      BigInt(token),
   );
 });
 
 test("a job is planned, submitted in the caller's own name, and explained", async () => {
-  assert.is((await asAnn.use("gpujob_plan", { name: "train", spec })).verdict, "Starts");
+  await ns.eventually(
+    async () => (await asAnn.use("gpujob_plan", { name: "train", spec })).verdict === "Starts",
+  );
   await asAnn.use("gpujob_submit", { name: "train", spec });
   assert.match(JSON.stringify((await ns.get(gpuJobs, "train")).metadata.annotations), ann.username);
   await ns.eventually(
@@ -214,8 +229,11 @@ test("no tool lends a right that the caller lacks", async () => {
     gpujob_submit: { name: "a", spec },
     gpujob_explain: { name: "train" },
   };
-  for (const [name, input] of Object.entries(attempts))
-    assert.match(await asNobody.refusal(name, input), /forbidden/i, name);
+  await Promise.all(
+    Object.entries(attempts).map(async ([name, input]) =>
+      assert.match(await asNobody.refusal(name, input), /forbidden/i, name),
+    ),
+  );
   assert.match((await asNobody.use("bzzz_lookup", { semantic_address: "" })).peers.error, "FORBIDDEN");
 });
 

@@ -2,6 +2,7 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { coordinationSessions as sessions } from "../../crds/schemas/coordinationsession.ts";
 import { decisionRecords } from "../../crds/schemas/decisionrecord.ts";
+import { clientOf } from "../decision/support.ts";
 import { speaker } from "../session/support.ts";
 import { sharedCluster } from "../support/cluster.ts";
 import { failureOf } from "../support/eventually.ts";
@@ -50,8 +51,9 @@ test("participants talk and vote through either replica, and the end is one reco
   const [record, ...others] = await recordsOf("format");
   assert.equal([record.spec.type, record.spec.session.votes.length, others], ["Decision", 2, []]);
   assert.match(record.spec.rationale, "Use PASETO");
-  assert.match((await tutti("show", "format")).stdout, /:bob +concern +I disagree <b>strongly<\/b>/);
-  assert.match((await tutti("ls")).stdout, /format +Planning +Approved/);
+  const [shown, listed] = await Promise.all([tutti("show", "format"), tutti("ls", "-A")]);
+  assert.match(shown.stdout, /:bob +concern +I disagree <b>strongly<\/b>/);
+  assert.match(listed.stdout, new RegExp(`${ns.name} +format +Planning +Approved`));
 });
 
 test("a veto rejects", async () => {
@@ -75,11 +77,21 @@ test("of two who claim one seat at once, on different replicas, exactly one has 
 
 test("a session escalates on request or on count, and only an administrator settles it", async () => {
   await Promise.all([open("asked"), open("chatty", { limits: { messages: 1 } })]);
-  assert.match((await tutti("settle", "asked", "approve")).stderr, /only an Escalated session/);
+  await using admin = await clientOf(cluster, ns, { token: cluster.env.TUTTI_TOKEN });
+  assert.match(await failureOf(admin.session("asked").settle("Approved")), /only an Escalated session/);
   const byAnn = await ann.at("asked");
   await byAnn.say("escalation", "we are stuck");
   await (await ann.at("chatty")).say("question", "why?");
   assert.match((await ended("chatty", "Escalated")).status.message, /after 1 messages/);
+
+  // A record that has been deleted is not written again.
+  await ns.delete(decisionRecords, "chatty");
+  await admin.session("chatty").settle("Approved");
+  await ended("chatty", "Resolved");
+  assert.equal(
+    (await recordsOf("chatty")).map(({ metadata }) => metadata.name),
+    ["chatty-settled"],
+  );
 
   assert.match(await failureOf(byAnn.settle("Approved")), /may not approve coordinationsessions/);
   assert.match(

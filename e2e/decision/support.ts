@@ -36,7 +36,7 @@ export function reaches(ns: TestNamespace, name: string, reason: string): Promis
 export function clientOf(
   cluster: TestCluster,
   ns: TestNamespace,
-  { token }: TestAccount,
+  { token }: Pick<TestAccount, "token">,
   replica = 0,
 ): Promise<Tutti> {
   return connect({

@@ -5,7 +5,10 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { coordinationSessions as sessions } from "../../crds/schemas/coordinationsession.ts";
 import { decisionRecords } from "../../crds/schemas/decisionrecord.ts";
+import { clientOf, put, reaches } from "../decision/support.ts";
 import { ownSandbox } from "../support/cluster.ts";
+import { until } from "../support/eventually.ts";
+import { Gangs } from "../support/gangs.ts";
 import { speaker } from "./support.ts";
 
 // One server is both the escalation webhook, which fails at first, and the stand-in for a language model.
@@ -33,6 +36,15 @@ const settings = {
 const sandbox = await ownSandbox({ replicas: 1, settings });
 const ns = await sandbox.namespace();
 const [ann, bob] = await Promise.all(["ann", "bob"].map((name) => speaker(sandbox, ns, name)));
+const gangs = await Gangs.on(sandbox, "gb200:2");
+const experiments = () => gangs.ns.list(decisionRecords);
+const experiment = {
+  experiment: { statement: "Try it" },
+  annotations: { "sandbox.tutti.dev/exit-code": "0" },
+};
+await gangs.submit("regretted", experiment);
+const archive = await sandbox.namespace();
+const names = Array.from({ length: 30 }, (_, index) => `record-${index}`);
 const participants = [ann, bob].map(({ username }) => ({ user: username }));
 const open = (name, spec) =>
   ns.create(sessions, { metadata: { name }, spec: { topic: name, participants, ...spec } });
@@ -52,11 +64,19 @@ test("the plan is the model's, unless that talks nonsense", async () => {
 test("tallies and timers survive a killed leader, each end has one record, and the webhook is retried", async () => {
   await open("halfway");
   await (await ann.at("halfway")).say("agreement");
+  const regretted = await until("the experiment's record", async () => (await experiments())[0]);
+  await reaches(gangs.ns, regretted.metadata.name, "Active");
+  await gangs.ns.delete(decisionRecords, regretted.metadata.name);
+  await put(archive, "early");
+  await reaches(archive, "early", "Active");
+  // The leader dies while it anchors these.
+  await Promise.all(names.map((name) => put(archive, name)));
   const { metadata } = await open("timed", { limits: { duration: "3s" } });
   const [{ server: operator }] = sandbox.tutti.operators;
   await operator.kill();
   await operator.start();
 
+  await gangs.submit("later", experiment);
   assert.is((await (await bob.at("halfway")).say("agreement")).session.outcome, "Approved");
   await ns.waitFor(sessions, "halfway", ({ status }) => status.decisionRecord);
   const notified = ({ status }) =>
@@ -78,6 +98,26 @@ test("tallies and timers survive a killed leader, each end has one record, and t
     (await ns.list(decisionRecords)).map(({ metadata }) => metadata.name),
     ["halfway", "timed"],
   );
+});
+
+test("each record is anchored once, and the next leader knows what a name held before", async () => {
+  const anchored = await Promise.all(["early", ...names].map((name) => reaches(archive, name, "Active")));
+  await using tutti = await clientOf(sandbox, archive, { token: sandbox.env.TUTTI_TOKEN });
+  const { entries } = await tutti.log("tutti-audit").read({ type: "decision_recorded" });
+  assert.equal(
+    entries.map(({ data, index }) => `${data.name} ${index}`).sort(),
+    anchored.map(({ metadata, status }) => `${metadata.name} ${status.anchor.index}`).sort(),
+  );
+  await archive.delete(decisionRecords, "early");
+  await put(archive, "early", { statement: "Something else" });
+  await reaches(archive, "early", "Rewritten");
+});
+
+test("the next leader does not bring back an Experiment record that was deleted", async () => {
+  await until("the later experiment", async () =>
+    (await experiments()).some(({ spec }) => spec.job.name === "later"),
+  );
+  assert.is((await experiments()).length, 1);
 });
 
 test.run();

@@ -1,5 +1,5 @@
-import { connect } from "../../client/sdk/index.ts";
-import { SessionClient } from "../../client/sdk/session.ts";
+import type { SessionClient } from "../../client/sdk/session.ts";
+import { clientOf, holdsRole } from "../decision/support.ts";
 import type { TestCluster } from "../support/cluster.ts";
 import type { TestAccount, TestNamespace } from "../support/namespace.ts";
 
@@ -16,19 +16,9 @@ export async function speaker(
   roles: string[] = [],
 ): Promise<Speaker> {
   const speaks = { resources: ["coordinationsessions/messages"], verbs: ["get", "create"] };
-  const holds = roles.map((role) => ({ resources: ["roles"], verbs: ["use"], resourceNames: [role] }));
-  const account = await ns.serviceAccount([speaks, ...holds], name);
+  const account = await ns.serviceAccount([speaks, ...roles.map(holdsRole)], name);
   return {
     ...account,
-    async at(session, replica = 0) {
-      const gateway = cluster.gatewayUrls[replica];
-      const tutti = await connect({
-        gateway,
-        token: account.token,
-        ca: cluster.env.TUTTI_CA,
-        namespace: ns.name,
-      });
-      return new SessionClient(tutti, session);
-    },
+    at: async (session, replica) => (await clientOf(cluster, ns, account, replica)).session(session),
   };
 }

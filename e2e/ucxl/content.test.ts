@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
+import { concurrently } from "../../backends/concurrently.ts";
 import { Nats } from "../../backends/jetstream/connection.ts";
 import { ContentStore } from "../../backends/jetstream/content/store.ts";
 import { parseAddress } from "../../core/ucxl/address.ts";
@@ -84,13 +85,16 @@ test("patterns find the newest first, and one namespace never sees another's", a
   await contents.put("ucxl://bob:dev.ops@shop:cart", "bare");
   const found = async (pattern, from = contents) =>
     (await from.discover(pattern)).results.map(({ address }) => address.raw);
-  assert.equal(await found("ucxl://*:dev@shop:c*/*.md"), [
-    "ucxl://bob:dev@shop:cart/api.md",
-    at("cart/api.md"),
-  ]);
-  assert.equal(await found("ucxl://any:dev.ops@any:any"), ["ucxl://bob:dev.ops@shop:cart"]);
-  assert.is(await textAt("ucxl://any:any@shop:cart/api.md"), "bob's");
-  assert.is(await textAt("ucxl://any:any@shop:cart"), "bare");
+  // Any of the three NATS servers may answer a pattern, and one can be a moment behind.
+  await eventually(async () => {
+    assert.equal(await found("ucxl://*:dev@shop:c*/*.md"), [
+      "ucxl://bob:dev@shop:cart/api.md",
+      at("cart/api.md"),
+    ]);
+    assert.equal(await found("ucxl://any:dev.ops@any:any"), ["ucxl://bob:dev.ops@shop:cart"]);
+    assert.is(await textAt("ucxl://any:any@shop:cart/api.md"), "bob's");
+    assert.is(await textAt("ucxl://any:any@shop:cart"), "bare");
+  });
   const elsewhere = tutti.inNamespace("elsewhere").contents;
   assert.equal(await found("ucxl://*:*@*:*", elsewhere), []);
   assert.is((await failure(elsewhere.get(at("cart/api.md")))).status, 404);
@@ -149,6 +153,24 @@ test("8 MiB comes back whole; more, or more than the quota, is refused", async (
   assert.ok((await large.get(at("weights"))).data.equals(data));
   assert.is((await failure(large.put(at("weights"), Buffer.alloc(8 * MIB + 1)))).status, 413);
   assert.is((await failure(large.put(at("weights"), data))).code, "UCXL-422-QUOTA_EXCEEDED");
+  assert.match((await failure(large.put(at("a"), "", { author: "x".repeat(4097) }))).message, "4 KiB");
+});
+
+test("discovery stops at 1,000 results, and says so", async () => {
+  const labels = {
+    content_type: "text/plain",
+    author: "a",
+    stored_by: "a",
+    metadata: {},
+    data: Buffer.alloc(0),
+  };
+  await store.put("many", parseAddress(at("first")), labels);
+  const shelf = await store.shelf("many");
+  await concurrently([...Array(1000).keys()], 32, (index) => shelf.put(parseAddress(at(`${index}`)), labels));
+  await eventually(async () => {
+    const { results, truncated } = await tutti.inNamespace("many").contents.discover("ucxl://*:*@*:*");
+    assert.equal([results.length, truncated], [1000, true]);
+  });
 });
 
 test("a namespace made again sees the old one's content only once adopted, and can discard it", async () => {

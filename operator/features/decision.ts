@@ -1,7 +1,6 @@
 import { Gauge } from "prom-client";
 import { Adviser } from "../../backends/decisions/adviser.ts";
 import { Records } from "../../backends/decisions/records.ts";
-import { loadSigningSeed } from "../../backends/kube/signing-key.ts";
 import { Embedder } from "../../backends/llm/embedder.ts";
 import { LanguageModel } from "../../backends/llm/model.ts";
 import { Anchors } from "../../controllers/decision/anchors.ts";
@@ -18,6 +17,7 @@ import { type Decisions, translateDecisionError } from "../../gateway/decisions.
 import { routes } from "../../gateway/routes/decisions.ts";
 import {
   checkRecord,
+  guardPolicies,
   recordStampWebhook,
   recordWebhook,
   stampRecord,
@@ -49,7 +49,7 @@ export async function startDecisions(
   const { config, kube, informers, log } = context;
   const model = config.llm && new LanguageModel(config.llm, log);
   const embedder = model?.settings.embeddingModel ? startEmbedder(context, model) : undefined;
-  const notary = new Notary(await loadSigningSeed(kube, context.namespace));
+  const notary = new Notary(await context.signingSeed());
   const records = new Records(informers.of(decisionRecords), notary, embedder);
   const decisions = { records, kube, adviser: new Adviser(records, model, embedder) };
   const recorder = new Recorder(records);
@@ -58,6 +58,7 @@ export async function startDecisions(
   const { gateway, webhooks } = serving;
   gateway.mount(routes, decisions, translateDecisionError);
   webhooks.add(recordStampWebhook, stampRecord);
+  webhooks.add(recordWebhook, guardPolicies(records));
   webhooks.add(recordWebhook, checkRecord(records));
   if (hasJobs) {
     webhooks.add(gpuJobWebhook, checkPolicies(records));
@@ -69,10 +70,11 @@ export async function startDecisions(
     model,
     gates: hasJobs ? [new PolicyGate(records, informers.of(gpuJobs))] : [],
     async lead(leadership): Promise<void> {
-      const reconciler = new DecisionReconciler({ records, anchors: new Anchors(logs), signers }, leadership);
+      const anchors = new Anchors(logs);
+      const reconciler = new DecisionReconciler({ records, anchors, signers }, leadership);
       await Promise.all([
         runController(reconciler, leadership),
-        hasJobs && recordExperiments(records, recorder, leadership),
+        hasJobs && recordExperiments({ records, recorder, anchors }, leadership),
       ]);
     },
   };

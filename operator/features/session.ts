@@ -40,11 +40,16 @@ export function startSessions(
     const peer = directory?.find(namespace, name);
     return peer && usernameOf(peer);
   };
-  const sessions = new Sessions({ kube, objects: informers.of(coordinationSessions), minutes, identityOf });
+  const objects = informers.of(coordinationSessions);
+  objects.subscribe((_key, current, previous) => {
+    if (previous && !current) minutes.forget(previous);
+  });
+  const sessions = new Sessions({ kube, objects, minutes, identityOf });
   const book = new RuleBook([...BUILT_IN_RULES, ...config.sessions.dependencyRules]);
-  const { recorder, model } = decisions;
+  const { records, recorder, model } = decisions;
   const parts = {
     minutes,
+    records,
     recorder,
     model,
     book,

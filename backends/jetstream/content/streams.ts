@@ -7,7 +7,7 @@ import { unlessMissing } from "../log/provision.ts";
 import { FORMAT, streamName, subjectRoot } from "./layout.ts";
 
 /** On a namespace: the UID of an earlier one of its name, whose content is to be thrown away. */
-export const DISCARD_CONTENT_ANNOTATION = "tutti.dev/discard-contents";
+const DISCARD_CONTENT_ANNOTATION = "tutti.dev/discard-contents";
 const OWNER = "tutti.dev/namespace-uid";
 const FORMAT_KEY = "tutti.dev/format";
 
