@@ -8,6 +8,7 @@ import type { PeerFilter } from "../../../core/peers/api.ts";
 import { outcomeOf, parseExactly } from "../../../core/peers/rpc.ts";
 import { describeEntry } from "../../../core/peers/wal.ts";
 import { peers } from "../../../crds/schemas/peer.ts";
+import { isRetryable } from "../../sdk/errors.ts";
 import type { PeerOptions, Tutti } from "../../sdk/index.ts";
 import { withKube } from "../kube.ts";
 import { age, type OutputOptions, outputOption, plain, print, table } from "../output.ts";
@@ -136,7 +137,10 @@ async function serve(
   peer.on("assignment", ({ role, generation }) =>
     console.log(`${name} is online${role ? ` as ${role}` : ""} (generation ${generation})`),
   );
-  peer.on("offline", ({ message }) => console.error(`${name} is offline: ${plain(message)}`));
+  peer.on("offline", (reason) => {
+    // A refusal for good ends the command, which prints it then.
+    if (isRetryable(reason)) console.error(`${name} is offline: ${plain(reason.message)}`);
+  });
   process.once("SIGINT", () => void peer.close());
   await peer.start();
   await peer.ended;
