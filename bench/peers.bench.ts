@@ -6,6 +6,7 @@ import { connect as connectNats } from "@nats-io/transport-node";
 import { concurrently } from "../backends/concurrently.ts";
 import { table } from "../client/cli/output.ts";
 import type { RunningPeer } from "../client/sdk/index.ts";
+import { AUDIT_LOG, logs } from "../crds/schemas/log.ts";
 import { peers } from "../crds/schemas/peer.ts";
 import { ownSandbox } from "../e2e/support/cluster.ts";
 import { until } from "../e2e/support/eventually.ts";
@@ -77,6 +78,8 @@ async function growTo(size: number, emptyMib: number): Promise<Record<string, nu
   await concurrently(names, 16, async (name) => void running.push(await team.serve(name, {})));
   const joinMs = (performance.now() - startedAt) / names.length;
   await statusToSettle();
+  // The joins also change the audit Log, whose status follows a few seconds later.
+  await team.ns.waitFor(logs, AUDIT_LOG, ({ status }) => (status.entries ?? 0) >= size);
   const writesBefore = await kubernetesWrites();
   await sleep(REST_SECONDS * 1000);
   const writes = (await kubernetesWrites()) - writesBefore;
