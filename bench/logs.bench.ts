@@ -6,14 +6,16 @@ import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { connect as connectTls } from "node:tls";
 import { parseArgs } from "node:util";
-import { jetstream, jetstreamManager } from "@nats-io/jetstream";
+import { type JetStreamClient, jetstream } from "@nats-io/jetstream";
 import { connect } from "@nats-io/transport-node";
 import { table } from "../client/cli/output.ts";
+import { connect as connectTutti } from "../client/sdk/index.ts";
 import type { LogClient } from "../client/sdk/log.ts";
 import { createLog, tenantOf } from "../e2e/log/tenant.ts";
 import { ownSandbox } from "../e2e/support/cluster.ts";
 import { compare, medianMs, type Cycle as Work } from "./timing.ts";
 
+const WRITERS = 64;
 const SUBSCRIBERS = 1000;
 const { values: flags } = parseArgs({
   options: { only: { type: "string" }, entries: { type: "string", default: "1000000" } },
@@ -69,68 +71,103 @@ function socketWriter(): Work {
   };
 }
 
+async function bareClient(): Promise<JetStreamClient> {
+  return jetstream(await connect({ servers: sandbox.env.NATS_URL, noAsyncTraces: true }));
+}
+
+/** A writer with a client of its own, so that it shares no request with another. */
+async function loneWriter(gateway = first?.gatewayUrl): Promise<Work> {
+  const options = { gateway, token: account.token, ca: sandbox.env.TUTTI_CA, namespace: ns.name };
+  const log = (await connectTutti(options)).log("speed");
+  return () => log.append(entry);
+}
+
 async function speed(): Promise<void> {
-  const connection = await connect({ servers: sandbox.env.NATS_URL, noAsyncTraces: true });
-  await (await jetstreamManager(connection)).streams.add({
-    name: "bare",
-    subjects: ["bare"],
-    allow_atomic: true,
-  });
-  const bare = jetstream(connection);
-  const bareOne: Work = () => bare.publish("bare", JSON.stringify(entry));
+  const bare = await bareClient();
+  await (await bare.jetstreamManager()).streams.add({ name: "bare", subjects: ["bare"], allow_atomic: true });
+  const publisher =
+    (client: JetStreamClient): Work =>
+    () =>
+      client.publish("bare", JSON.stringify(entry));
+  const bareOne = publisher(bare);
   const bareBatch: Work = async () => {
     const batch = await bare.startBatch("bare", JSON.stringify(entry));
     for (const next of entries(98)) batch.add("bare", JSON.stringify(next));
     await batch.commit("bare", JSON.stringify(entry));
   };
-  const [log, sameLog] = [logOn(0, "speed"), logOn(1, "speed")];
+  const log = logOn(0, "speed");
   const one: Work = () => log.append(entry);
-  const many = (work: Work, count = 64): Work[] => Array(count).fill(work);
+  const many = (work: Work): Work[] => Array(WRITERS).fill(work);
+  const each = (make: () => Promise<Work>, length = WRITERS): Promise<Work[]> =>
+    Promise.all(Array.from({ length }, () => make()));
   const rates = (ours: Work[], theirs: Work[], size = 1): Promise<string[]> =>
     compare(
       () => entriesASecond(ours, size),
       () => entriesASecond(theirs, size),
     );
+  const apart = await each(loneWriter);
+  const bareApart = await each(async () => publisher(await bareClient()));
+  const sockets = Array.from({ length: WRITERS }, socketWriter);
 
-  for (const warmUp of [one, one, one, bareOne]) await entriesASecond(many(warmUp));
-  const crowd = await rates(many(one), many(bareOne));
-  const sockets = Array.from({ length: 64 }, socketWriter);
-  const leanCrowd = await rates(sockets, many(bareOne));
-  const leanAlone = await compare(
-    () => medianMs(sockets[0] ?? one, 500),
-    () => medianMs(bareOne, 500),
-  );
-  const batches = await rates([() => log.append(entries(100))], [bareBatch], 100);
-  const alone = await compare(
-    () => medianMs(one, 500),
-    () => medianMs(bareOne, 500),
-  );
+  for (const warmUp of [apart, apart, apart, many(one), bareApart]) await entriesASecond(warmUp);
+  const rows = [
+    [
+      "64 writers on one client, entries a second",
+      ...(await rates(many(one), many(bareOne))),
+      "at least 1.5×",
+    ],
+    ["64 writers, a client each", ...(await rates(apart, bareApart)), "at least 1.5×"],
+    ["batches of 100", ...(await rates([() => log.append(entries(100))], [bareBatch], 100)), "at least 0.6×"],
+    [
+      "one writer, median ms",
+      ...(await compare(
+        () => medianMs(one, 500),
+        () => medianMs(bareOne, 500),
+      )),
+      "at most 3×",
+    ],
+    ["4 writers, a client each", ...(await rates(apart.slice(0, 4), bareApart.slice(0, 4))), ""],
+    ["64 writers, a plain TLS socket each", ...(await rates(sockets, bareApart)), ""],
+  ];
   await second?.server.start();
-  const split = await rates([...many(one, 32), ...many(() => sameLog.append(entry), 32)], many(bareOne));
+  const split = [
+    ...apart.slice(WRITERS / 2),
+    ...(await each(() => loneWriter(second?.gatewayUrl), WRITERS / 2)),
+  ];
+  rows.push(["64 writers, a client each, on two replicas", ...(await rates(split, bareApart)), ""]);
   await second?.server.stop();
-  console.log(
-    table(
-      ["WORK", "TUTTI", "BARE NATS", "RATIO", "TARGET"],
-      [
-        ["64 writers, entries a second", ...crowd, "at least 1.5×"],
-        ["batches of 100, entries a second", ...batches, "at least 0.6×"],
-        ["one writer, median ms", ...alone, "at most 3×"],
-        ["64 writers on plain TLS sockets", ...leanCrowd, ""],
-        ["one writer on a plain TLS socket", ...leanAlone, ""],
-        ["64 writers on two replicas", ...split, ""],
-      ],
-    ),
-  );
+  console.log(table(["WORK", "TUTTI", "BARE NATS", "RATIO", "TARGET"], rows));
 }
 
-async function measureAt(log: LogClient, size: number): Promise<number[]> {
+async function residentMiB(): Promise<number> {
+  const metrics = await (await fetch(`${first?.probeUrl}/metrics`)).text();
+  return Number(/^process_resident_memory_bytes (\d+)/m.exec(metrics)?.[1]) / 2 ** 20;
+}
+
+/** Measures at a tenth of `size` and then at `size`, and prints each figure for both, with their ratio. */
+async function printGrowth(
+  title: string,
+  size: number,
+  measure: (size: number) => Promise<Record<string, number>>,
+): Promise<void> {
+  const [small, large] = [await measure(size / 10), await measure(size)];
+  const rows = Object.entries(small).map(([label, before]) => {
+    const after = large[label] ?? Number.NaN;
+    const figures = [before, after].map((value) => value.toFixed(value < 100 ? 1 : 0));
+    return [label, ...figures, `${(after / before).toFixed(2)}×`];
+  });
+  console.log(`\n${table([title, "A TENTH", "FULL", "RATIO"], rows)}`);
+}
+
+async function measureAt(log: LogClient, size: number): Promise<Record<string, number>> {
+  const before = { total: (await log.read({ end: 0 })).total, at: performance.now() };
   const fill = async (): Promise<void> => {
     while (((await log.append(entries(1000))).at(-1)?.index ?? 0) < size - 2000);
   };
   await Promise.all([fill(), fill()]);
   const { total } = await log.read({ end: 0 });
-  const metrics = await (await fetch(`${first?.probeUrl}/metrics`)).text();
-  const resident = Number(/^process_resident_memory_bytes (\d+)/m.exec(metrics)?.[1]) / 2 ** 20;
+  const filling = (1000 * (performance.now() - before.at)) / (total - before.total);
+  const resident = await residentMiB();
   // Steps of the golden ratio spread evenly over the Log.
   let step = 0;
   const somewhere = (): number => Math.floor(((++step * 0.618034) % 1) * total);
@@ -143,43 +180,33 @@ async function measureAt(log: LogClient, size: number): Promise<number[]> {
     await first?.server.start();
     await log.append({ ...entry, id: crypto.randomUUID() });
   }, 3);
-  return [total, inclusion, consistency, statistics, start, resident];
+  return {
+    entries: total,
+    "filling, µs an entry": filling,
+    "inclusion proof, median ms": inclusion,
+    "consistency proof, median ms": consistency,
+    "statistics, median ms": statistics,
+    "from a gateway's start to its first append, ms": start,
+    "gateway's resident memory after filling, MiB": resident,
+  };
 }
 
-async function growth(): Promise<void> {
-  const log = logOn(0, "growth");
-  const small = await measureAt(log, Number(flags.entries) / 10);
-  const large = await measureAt(log, Number(flags.entries));
-  const rows = [
-    "entries",
-    "inclusion proof, median ms",
-    "consistency proof, median ms",
-    "statistics, median ms",
-    "from a gateway's start to its first append, ms",
-    "gateway's resident memory after filling, MiB",
-  ].map((label, row) => {
-    const [before = 0, after = 0] = [small[row], large[row]];
-    return [
-      label,
-      ...[before, after].map((value) => value.toFixed(value < 100 ? 1 : 0)),
-      `${(after / before).toFixed(2)}×`,
-    ];
-  });
-  console.log(`\n${table(["GROWTH", "SMALL", "LARGE", "RATIO"], rows)}`);
+function growth(): Promise<void> {
+  return printGrowth("GROWTH", Number(flags.entries), (size) => measureAt(logOn(0, "growth"), size));
 }
 
 /** The time from a publisher's call until the last subscriber has the message. */
-async function broadcast(): Promise<void> {
+async function broadcastTo(count: number): Promise<Record<string, number>> {
   const topic = clients[0]?.topic("news");
-  if (!topic) return;
+  if (!topic) throw new Error("there is no replica 0");
   const stop = new AbortController();
   const subscribers = await Promise.all(
-    Array.from({ length: SUBSCRIBERS }, () => topic.subscribe({ signal: stop.signal })),
+    Array.from({ length: count }, () => topic.subscribe({ signal: stop.signal })),
   );
   const samples: number[] = [];
   for (let message = -10; message < 100; message++) {
     const heard = Promise.all(subscribers.map((messages) => messages.next()));
-    await sleep(50);
+    await sleep(count / 20);
     const start = performance.now();
     await topic.publish({ ...entry.data, message });
     const all = await heard;
@@ -187,11 +214,19 @@ async function broadcast(): Promise<void> {
     if (all.some(({ value }) => value?.data.message !== message))
       throw new Error(`message ${message} was lost`);
   }
+  const resident = await residentMiB();
   stop.abort();
-  const [p50, p95] = [49, 94].map((rank) => samples.toSorted((a, b) => a - b)[rank]?.toFixed(0));
-  console.log(
-    `\nA broadcast reached all ${SUBSCRIBERS} subscribers in ${p50} ms at the median, ${p95} ms at p95 (target: 100).`,
-  );
+  const [p50 = 0, p95 = 0] = [49, 94].map((rank) => samples.toSorted((a, b) => a - b)[rank]);
+  return {
+    subscribers: count,
+    "until the last has a message, median ms": p50,
+    "the same at p95 (target: 100)": p95,
+    "gateway's resident memory, MiB": resident,
+  };
+}
+
+function broadcast(): Promise<void> {
+  return printGrowth("BROADCAST", SUBSCRIBERS, broadcastTo);
 }
 
 for (const part of [speed, broadcast, growth]) {
