@@ -109,10 +109,11 @@ test("going back to a backup in the same cluster keeps proofs, and tokens do not
   await noted(1);
   await backUp(site, folder);
   assert.is(statSync(join(folder, "objects.json")).mode & 0o777, 0o600);
-  assert.match(
-    (await site.cli(["backup", "restore", join(folder, "objects.json")])).stderr,
-    "Tutti is installed",
+  const [again, early] = await Promise.all(
+    ["save", "restore"].map((verb) => site.cli(["backup", verb, join(folder, "objects.json")])),
   );
+  assert.match(again.stderr, "never replaces a file");
+  assert.match(early.stderr, "Tutti is installed");
 
   const lostToken = await takeToken();
   await note();

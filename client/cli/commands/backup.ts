@@ -24,6 +24,10 @@ export function register(program: Command): void {
         flag: "wx",
         mode: 0o600,
         flush: true,
+      }).catch((error: NodeJS.ErrnoException) => {
+        throw error.code === "EEXIST"
+          ? new Error(`${file} exists, and a backup never replaces a file`)
+          : error;
       });
       const count = Object.values(archive.objects).flat().length;
       console.log(
