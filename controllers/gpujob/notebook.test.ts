@@ -14,12 +14,4 @@ test("notes last for one attempt of one job, and go with it", () => {
   assert.equal(changes.map(launchedAfter), [true, undefined, undefined, undefined]);
 });
 
-test("a rush lasts while eight gangs await their pods", () => {
-  const notebook = new Notebook();
-  for (const key of "abcdefgh") notebook.setAwaitingPods(key, true);
-  assert.ok(notebook.inRush);
-  notebook.forget("a");
-  assert.not(notebook.inRush);
-});
-
 test.run();

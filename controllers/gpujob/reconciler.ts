@@ -33,8 +33,6 @@ const CRASH_SETTLE_MS = 2000;
 const EXPLAIN_EVERY_MS = 2000;
 /** For waits whose end sends no event, such as for a pod on a lost node. */
 const POLL_MS = 5000;
-/** In a rush, pods go first: saying that a gang runs costs the API server about as much as two of them. */
-const RUSH_DELAY = { stepMs: 500, mostMs: 10_000 };
 const POLLED = new Set(["Replacing", "NeverFits"]);
 const WARNINGS =
   /Failed|Lost|Fault|Evicted|Deleted|Unschedulable|Refused|Taken|Unavailable|Timeout|Preempted/;
@@ -56,7 +54,6 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
 
   async reconcile(job: GpuJob): Promise<Outcome<GpuJobStatus> | NoNews> {
     const key = keyOf(job.metadata);
-    this.#notebook.setAwaitingPods(key, false);
     if (jobFinished(job)) this.#notebook.forget(key);
     // Kubernetes' garbage collector deletes its pods, which count as anyone else's until they are gone.
     if (job.metadata.deletionTimestamp) return {};
@@ -127,7 +124,6 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
   #awaitGpus(job: GpuJob, status: GpuJob["status"]): Step {
     const { offer, wait } = this.#ledger.standing(job);
     if (offer) {
-      this.#notebook.setAwaitingPods(keyOf(job.metadata), true);
       this.#launcher.prepare(offer.placement);
       return {
         status: transition.admitted({ ...status, queue: offer.gang.queue }, offer.placement, offer.at),
@@ -167,16 +163,9 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
       if (refusal) return { status: this.#disrupt(job, refusal) };
       this.#notebook.on(job).launched = true;
     }
-    if (found.is === "starting") return { status: { ...status, message: clip(message) }, lookAgainAt };
-    return this.#reportRunning(job, now, lookAgainAt);
-  }
-
-  #reportRunning(job: GpuJob, now: number, lookAgainAt: number): Step {
-    const notes = this.#notebook.on(job);
-    notes.runningSince ??= now;
-    const mayWait = job.status.phase === "Starting" && now < notes.runningSince + RUSH_DELAY.mostMs;
-    if (mayWait && this.#notebook.inRush) return { lookAgainAt: now + RUSH_DELAY.stepMs };
-    return { status: transition.running(job.status, notes.runningSince), lookAgainAt };
+    const next =
+      found.is === "running" ? transition.running(status, now) : { ...status, message: clip(message) };
+    return { status: next, lookAgainAt };
   }
 
   #orderToStop(job: GpuJob): (Cause & { preemptedBy?: string }) | undefined {
