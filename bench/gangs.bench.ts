@@ -1,4 +1,5 @@
 // Gangs on 1,026 simulated GB200 nodes, beside the floor and, with `--peer kueue`, Kueue. Each gets a new control plane.
+// The floor and Tutti then run again with a tenth of the nodes and of the burst, unless `--no-tenth` is given.
 // `--only NAME` runs one of them, `--runs N` and `--racks N` resize the run, `--detail` shows writes and CPU, and
 // `--profile DIR` profiles the operator.
 import { readFileSync } from "node:fs";
@@ -24,6 +25,7 @@ type Work = "single" | "burst" | "preempt";
 
 interface Entry {
   name: string;
+  isPeer?: boolean;
   /** Before the garbage collector starts, or it would not know the kinds for 30 s. */
   installCrds?: (kubeconfig: string) => Promise<void>;
   start(stage: Stage): Promise<Contender>;
@@ -43,6 +45,7 @@ const options = {
   racks: text,
   profile: text,
   detail: { type: "boolean" },
+  "no-tenth": { type: "boolean" },
 } as const;
 const { values: flags } = parseArgs({ options, strict: false });
 const runs = z.coerce
@@ -50,23 +53,24 @@ const runs = z.coerce
   .int()
   .min(1)
   .parse(flags.runs ?? 3);
-const racks = z.coerce
+const RACKS = z.coerce
   .number("--racks takes a number")
   .int()
   .min(1)
   .parse(flags.racks ?? 57);
 if (flags.peer !== undefined && flags.peer !== "kueue") throw new Error("The only --peer is kueue");
 
-const GANGS_TO_FILL = (racks * RACK) / 3;
-const BURST = Math.floor((racks * 312) / 57);
-const WORK = {
-  single: `One gang of ${RACK}`,
-  burst: `${BURST} gangs of 3, at once`,
-  preempt: "Preempting a rack",
-};
+const burstOn = (racks: number): number => Math.floor((racks * 312) / 57);
+const WORKS = ["single", "burst", "preempt"] as const;
 
-async function measure({ name, installCrds, start }: Entry): Promise<Result> {
-  console.error(`Measuring ${name}`);
+function nameOf(work: Work, racks: number): string {
+  const burst = `${burstOn(racks)} gangs of 3, at once`;
+  return { single: `One gang of ${RACK}`, burst, preempt: "Preempting a rack" }[work];
+}
+
+async function measure({ name, installCrds, start }: Entry, racks: number): Promise<Result> {
+  console.error(`Measuring ${name} on ${racks * RACK} nodes`);
+  const burst = burstOn(racks);
   await using stack = new AsyncDisposableStack();
   const dir = scratchDir();
   const controlPlane = await startControlPlane({ dir, beforeControllers: installCrds });
@@ -84,16 +88,16 @@ async function measure({ name, installCrds, start }: Entry): Promise<Result> {
     laps[work].push(lap);
     const peakMib = peakMibOf(contender.server?.pid);
     console.error(
-      `  ${WORK[work]}: ${lap.ms.toFixed(0)} ms${peakMib ? `, ${peakMib.toFixed(0)} MiB at most so far` : ""}`,
+      `  ${nameOf(work, racks)}: ${lap.ms.toFixed(0)} ms${peakMib ? `, ${peakMib.toFixed(0)} MiB at most so far` : ""}`,
     );
     if (flags.detail) console.error(`    writes: ${listOf(lap.writes)}\n    CPU ms: ${listOf(lap.cpuMs)}`);
   };
   await track.time(1, RACK);
   // Short laps are noisier, so they get more.
   for (let lap = 0; lap < 2 * runs - 1; lap++) record("single", await track.timeWhenEmpty(1, RACK));
-  for (let lap = 0; lap < runs; lap++) record("burst", await track.timeWhenEmpty(BURST, 3));
+  for (let lap = 0; lap < runs; lap++) record("burst", await track.timeWhenEmpty(burst, 3));
   if (contender.server) {
-    await track.time(GANGS_TO_FILL - BURST, 3);
+    await track.time((racks * RACK) / 3 - burst, 3);
     for (let lap = 0; lap < Math.min(runs, racks); lap++) record("preempt", await track.time(1, RACK, true));
   }
   return { name, laps, peakMib: peakMibOf(contender.server?.pid) };
@@ -118,8 +122,28 @@ function rowsOf(work: Work, results: Result[]): (string | undefined)[][] {
     const writes = String(sumOf(median.writes.values(), (count) => count));
     const ratio = tutti && (median.ms / tutti.ms).toFixed(2);
 
-    return [[WORK[work], name, median.ms.toFixed(0), `${all[0]}-${all.at(-1)}`, ratio, writes]];
+    return [[nameOf(work, RACKS), name, median.ms.toFixed(0), `${all[0]}-${all.at(-1)}`, ratio, writes]];
   });
+}
+
+function growthOf(whole: Result, tenth: Result): string[][] {
+  const row = (what: string, [large, small]: (number | undefined)[]): string[][] =>
+    large && small
+      ? [[what, whole.name, small.toFixed(0), large.toFixed(0), `${(large / small).toFixed(1)}×`]]
+      : [];
+  const both = [whole, tenth];
+  return [
+    ...WORKS.flatMap((work) =>
+      row(
+        `${work}, ms`,
+        both.map(({ laps }) => medianOf(laps[work])?.ms),
+      ),
+    ),
+    ...row(
+      "peak memory, MiB",
+      both.map(({ peakMib }) => peakMib),
+    ),
+  ];
 }
 
 const profiling = flags.profile ? ["--cpu-prof", `--cpu-prof-dir=${flags.profile}`] : [];
@@ -131,21 +155,31 @@ if (flags.peer) {
   const build = await buildKueue();
   entries.push({
     name: `Kueue ${build.version}`,
+    isPeer: true,
     installCrds: (kubeconfig) => installKueueCrds(kubeconfig, build),
     start: (stage) => startKueue(stage, build),
   });
 }
 const results: Result[] = [];
+const growth: string[][] = [];
+const TENTH = Math.max(1, Math.round(RACKS / 10));
 for (const entry of entries) {
-  if (entry.name.toLowerCase().startsWith(String(flags.only ?? ""))) results.push(await measure(entry));
+  if (!entry.name.toLowerCase().startsWith(String(flags.only ?? ""))) continue;
+  const whole = await measure(entry, RACKS);
+  results.push(whole);
+  if (!flags["no-tenth"] && !entry.isPeer) growth.push(...growthOf(whole, await measure(entry, TENTH)));
 }
 
 const headings = ["WORK", "BY", "MEDIAN MS", "RANGE", "TIMES TUTTI'S", "API WRITES"];
 console.log(
   table(
     headings,
-    (["single", "burst", "preempt"] as const).flatMap((work) => rowsOf(work, results)),
+    WORKS.flatMap((work) => rowsOf(work, results)),
   ),
 );
 for (const { name, peakMib } of results)
   if (peakMib) console.log(`${name}'s peak memory: ${peakMib.toFixed(0)} MiB`);
+if (growth.length > 0) {
+  const sizes = [TENTH, RACKS].map((racks) => `${racks * RACK} NODES, ${burstOn(racks)} GANGS`);
+  console.log(`\n${table(["GROWTH", "BY", ...sizes, "RATIO"], growth)}`);
+}

@@ -4,7 +4,6 @@ import { parseArgs } from "node:util";
 import { simulatedFleet } from "../client/cli/commands/simulate.ts";
 import { table } from "../client/cli/output.ts";
 import { demand, gang, gb200, HOUR, IN_ONE_RACK, queue } from "../core/scheduling/fixtures.ts";
-import type { Scheduler } from "../core/scheduling/scheduler.ts";
 import type { Gang } from "../core/scheduling/types.ts";
 import { quantileOf } from "../core/simulation/outcome.ts";
 import { FirstFitFifo, type Policy, TuttiPolicy } from "../core/simulation/policies.ts";
@@ -73,10 +72,53 @@ function placementTimes(policy: Policy, nodes: number): number[] {
   return times.sort((a, b) => a - b);
 }
 
-function placementRow(nodes: number): string[] {
-  const policies = [new TuttiPolicy(fleetOf(nodes), []), new FirstFitFifo(fleetOf(nodes))];
-  const times = policies.map((policy) => placementTimes(policy, nodes));
-  return [String(nodes), ...times.flatMap((each) => [ms(quantileOf(each, 0.5)), ms(quantileOf(each, 0.99))])];
+function heapMib(): number {
+  globalThis.gc?.();
+  return process.memoryUsage().heapUsed / 2 ** 20;
+}
+
+/** Measures by name. A name that ends in MIB is of memory, and any other of time. */
+type Figures = Record<string, number>;
+
+/** A row for each size, and one for the ratio of the whole to its tenth. */
+function printGrowth(title: string, size: number, measure: (size: number) => Figures): void {
+  // The whole goes first, so that the tenth is not the one that warms the compiler.
+  const [whole, tenth] = [measure(size), measure(size / 10)];
+  const names = Object.keys(whole);
+  const cells = (figures: Figures): string[] =>
+    Object.entries(figures).map(([name, figure]) => (name.endsWith("MIB") ? figure.toFixed(1) : ms(figure)));
+  const ratios = Object.entries(whole).map(
+    ([name, figure]) => `${(figure / (tenth[name] ?? 0)).toFixed(1)}×`,
+  );
+  const rows = [
+    [String(size / 10), ...cells(tenth)],
+    [String(size), ...cells(whole)],
+    ["Ratio", ...ratios],
+  ];
+  console.log(`${title}\n${table(["SIZE", ...names], rows)}\n`);
+}
+
+function placements(nodes: number): Figures {
+  const baseline = placementTimes(new FirstFitFifo(fleetOf(nodes)), nodes);
+  const policy = new TuttiPolicy(fleetOf(nodes), []);
+  const times = placementTimes(policy, nodes);
+  return {
+    P50: quantileOf(times, 0.5),
+    P99: quantileOf(times, 0.99),
+    "FIRST-FIT P50": quantileOf(baseline, 0.5),
+    "FIRST-FIT P99": quantileOf(baseline, 0.99),
+    "HEAP MIB": heapOf(policy),
+  };
+}
+
+const EMPTY_HEAP_MIB = heapMib();
+
+/** What the heap has gained since the start. */
+function heapOf({ scheduler }: TuttiPolicy): number {
+  const mib = heapMib() - EMPTY_HEAP_MIB;
+  // Keeps the scheduler alive through the collection.
+  scheduler.namespaces();
+  return mib;
 }
 
 /** Unlike the clock, this stands still while other processes have the core. */
@@ -85,73 +127,62 @@ function cpuMs(): number {
   return (user + system) / 1000;
 }
 
-function timePass(
-  scheduler: Scheduler,
-): Record<"total" | "longestStep" | "longestCpu" | "decisions", number> {
-  const result = { total: 0, longestStep: 0, longestCpu: 0, decisions: 0 };
+function timeSteps(steps: Iterable<unknown>): Record<"total" | "longest" | "longestCpu", number> {
+  const result = { total: 0, longest: 0, longestCpu: 0 };
+  const iterator = steps[Symbol.iterator]();
   globalThis.gc?.();
-  let [last, lastCpu] = [performance.now(), cpuMs()];
-  for (const decision of scheduler.pass(HOUR)) {
-    const [now, cpu] = [performance.now(), cpuMs()];
-    result.total += now - last;
-    result.longestStep = Math.max(result.longestStep, now - last);
-    result.longestCpu = Math.max(result.longestCpu, cpu - lastCpu);
-    if (decision) result.decisions++;
-    [last, lastCpu] = [now, cpu];
+  for (let done = false; !done; ) {
+    const [started, startedCpu] = [performance.now(), cpuMs()];
+    done = iterator.next().done ?? false;
+    const took = performance.now() - started;
+    result.total += took;
+    result.longest = Math.max(result.longest, took);
+    result.longestCpu = Math.max(result.longestCpu, cpuMs() - startedCpu);
   }
   return result;
 }
 
 /** Ten queues and three priorities wait for a full fleet, so that a pass preempts and reserves too. */
-function backlogRows(name: string, vary: (index: number) => Partial<Gang>): string[][] {
+function backlog(waiting: number, vary: (index: number) => Partial<Gang>): Figures {
   seed = 1;
+  const scale = waiting / WAITING;
   const queues = Array.from({ length: 10 }, (_, index) =>
-    queue(`q${index}`, { quotas: [{ guaranteed: 300 }] }),
+    queue(`q${index}`, { quotas: [{ guaranteed: 300 * scale }] }),
   );
-  const policy = new TuttiPolicy(fleetOf(1024), queues);
+  const policy = new TuttiPolicy(fleetOf(Math.floor(1024 * scale)), queues);
   const { scheduler } = policy;
-  for (let index = 0; index < 3000; index++) {
+  for (let index = 0; index < 3000 * scale; index++) {
     policy.submit(gang(`old-${index}`, 1, { queue: `q${random(5)}`, demand: demand(1 + (index % 2)) }));
   }
   Array.from(policy.schedule(0));
-  for (let index = 0; index < WAITING; index++) {
+  for (let index = 0; index < waiting; index++) {
     policy.submit(
       randomGang(`new-${index}`, { queue: `q${random(10)}`, priority: random(3) - 1, ...vary(index) }),
     );
   }
-  const row = (when: string): string[] => {
-    const { total, longestStep, longestCpu, decisions } = timePass(scheduler);
-    const started = performance.now();
-    Array.from(scheduler.explain(`new-${WAITING - 1}`, HOUR, () => true) ?? []);
-    return [
-      name,
-      when,
-      String(decisions),
-      ms(total),
-      ms(longestStep),
-      ms(longestCpu),
-      ms(performance.now() - started),
-    ];
-  };
-  const first = row("all new");
+  const first = timeSteps(scheduler.pass(HOUR));
   policy.finish("old-0");
-  return [first, row("one job ended")];
+  const next = timeSteps(scheduler.pass(HOUR));
+  const answer = timeSteps(scheduler.explain(`new-${waiting - 1}`, HOUR, () => true) ?? []);
+  return {
+    "FIRST PASS": first.total,
+    "NEXT PASS": next.total,
+    "LONGEST STEP": Math.max(first.longest, next.longest),
+    "BY CPU": Math.max(first.longestCpu, next.longestCpu),
+    EXPLAIN: answer.total,
+    "ITS LONGEST STEP BY CPU": answer.longestCpu,
+    "HEAP MIB": heapOf(policy),
+  };
 }
 
-console.log(
-  table(["NODES", "PLACEMENT P50", "P99", "FIRST-FIT P50", "P99"], [1024, 10_240].map(placementRow)),
-);
-console.log(`\n${WAITING} waiting jobs on 1024 nodes`);
-console.log(
-  table(
-    ["SHAPES", "PASS", "DECISIONS", "IN ALL", "LONGEST STEP", "BY CPU", "EXPLAIN"],
-    [
-      ...backlogRows("7", () => ({})),
-      ...backlogRows("all different", (index) => ({ demand: demand(4, { memory: 2 ** 30 + index }) })),
-      ...backlogRows("7, any domain", () => ({ topology: {} })),
-    ],
-  ),
-);
+printGrowth("One placement, by nodes", 10_240, placements);
+const SHAPES: Record<string, (index: number) => Partial<Gang>> = {
+  "seven shapes": () => ({}),
+  "all different": (index) => ({ demand: demand(4, { memory: 2 ** 30 + index }) }),
+  "seven shapes, no topology": () => ({ topology: {} }),
+};
+for (const [name, vary] of Object.entries(SHAPES))
+  printGrowth(`Waiting jobs, ${name}`, WAITING, (waiting) => backlog(waiting, vary));
 
 const { trace = process.env.TUTTI_TRACE } = parseArgs({
   options: { trace: { type: "string" } },
@@ -162,9 +193,9 @@ if (typeof trace === "string") {
   const scenario = { nodes: simulatedFleet("gb200:360"), queues: [], topology: "required" } as const;
   const simulation = simulate(readTrace(readFileSync(trace)), scenario);
   console.log(
-    `\n${headlineOf(simulation)}, read and replayed twice in ${((performance.now() - started) / 1000).toFixed(1)} s`,
+    `${headlineOf(simulation)}, read and replayed twice in ${((performance.now() - started) / 1000).toFixed(1)} s`,
   );
   for (const { headings, rows } of tablesOf(simulation)) console.log(`\n${table(headings, rows)}`);
 } else {
-  console.log("\nNo trace was replayed: pass --trace FILE, or set TUTTI_TRACE.");
+  console.log("No trace was replayed: pass --trace FILE, or set TUTTI_TRACE.");
 }
