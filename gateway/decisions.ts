@@ -31,7 +31,15 @@ export interface Decisions {
 export type Asking = Pick<Call, "namespace" | "caller" | "may" | "require">;
 
 const MAX_ROLES_TRIED = 256;
-const newRecord = z.object({ name: objectName.optional(), spec: decisionSpec });
+const newRecord = z.object({
+  name: objectName.optional(),
+  spec: decisionSpec.refine(isUnicode, "must be Unicode text, with no half of a surrogate pair"),
+});
+
+function isUnicode(value: unknown): boolean {
+  if (typeof value === "string") return value.isWellFormed();
+  return typeof value !== "object" || Object.values(value ?? {}).every(isUnicode);
+}
 
 /** The caller, reading as the role that they name, or else as all that they hold. */
 export async function askerOf(
@@ -83,10 +91,14 @@ export async function createRecord(
   return { entry, created: created !== undefined };
 }
 
-export const translateDecisionError: Translate = (error) => {
-  if (error instanceof NoSuchRecord || hasStatus(error, 404)) return new GatewayError(404, error.message);
+/** Kubernetes' answer to a record or a session that was made for a caller. */
+export const translateRefusal: Translate = (error) => {
+  if (hasStatus(error, 404)) return new GatewayError(404, error.message);
   if (hasStatus(error, 400, 403, 413, 422)) return new GatewayError(422, error.message);
   if (hasStatus(error, 429, 500, 503, 504))
-    return new GatewayError(503, "Kubernetes did not take the record", { cause: error });
+    return new GatewayError(503, "Kubernetes did not take it", { cause: error });
   return undefined;
 };
+
+export const translateDecisionError: Translate = (error) =>
+  error instanceof NoSuchRecord ? new GatewayError(404, error.message) : translateRefusal(error);

@@ -11,6 +11,7 @@ import {
   coordinationSessions,
   type SessionDraft,
 } from "../crds/schemas/coordinationsession.ts";
+import { translateRefusal } from "./decisions.ts";
 import { GatewayError } from "./errors.ts";
 import type { Call } from "./route.ts";
 
@@ -36,7 +37,9 @@ export class Sessions {
   /** The caller must have been checked for `create` on coordinationsessions. */
   async open(namespace: string, prefix: string, spec: SessionDraft): Promise<CoordinationSession> {
     const manifest = { metadata: { namespace, generateName: `${prefix}-` }, spec };
-    const session = await this.#parts.kube.create(coordinationSessions, manifest);
+    const session = await this.#parts.kube
+      .create(coordinationSessions, manifest)
+      .catch((error: unknown) => Promise.reject(translateRefusal(error) ?? error));
     this.#parts.objects.absorb(session);
     return session;
   }

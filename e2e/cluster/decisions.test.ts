@@ -193,6 +193,7 @@ test("CHORUS's routes ingest a record, read it back, and ask about it", async ()
   const first = await chorus("POST", "/decision/bundle", { start_id: id });
   assert.equal(await chorus("POST", "/decision/bundle", { start_id: id }), { ...first, cache_hit: true });
   assert.match(await failureOf(chorus("POST", "/decision/bundle", { start_id: id, top_k: 51 })), "top_k");
+  assert.match(await failureOf(asManager.decisions.record({ statement: "\ud800" })), "must be Unicode text");
   assert.match(
     await failureOf(asManager.decisions.record({ statement: "x", rationle: "typo" })),
     'unknown field "spec.rationle"',

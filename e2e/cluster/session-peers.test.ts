@@ -5,6 +5,7 @@ import { connect } from "../../client/sdk/index.ts";
 import { coordinationSessions as sessions } from "../../crds/schemas/coordinationsession.ts";
 import { peers } from "../../crds/schemas/peer.ts";
 import { sharedCluster } from "../support/cluster.ts";
+import { failureOf } from "../support/eventually.ts";
 
 const cluster = await sharedCluster();
 const ns = await cluster.namespace();
@@ -27,12 +28,15 @@ const [backend, frontend] = await Promise.all([peer("backend", "architect"), pee
 
 test("peers hear of a council, and each claims its role's seat", async () => {
   const news = await backend.topic("councils").subscribe();
-  const { council_id: name } = await admin.transport.json(z.looseObject({}), {
-    method: "POST",
-    path: "/api/v1/councils",
-    headers: { "x-tutti-namespace": ns.name },
-    body: { project_name: "shop", repository: "acme/shop", core_roles: ["architect", "designer"] },
-  });
+  const form = (namespace) =>
+    admin.transport.json(z.looseObject({}), {
+      method: "POST",
+      path: "/api/v1/councils",
+      headers: { "x-tutti-namespace": namespace },
+      body: { project_name: "shop", repository: "acme/shop", core_roles: ["architect", "designer"] },
+    });
+  assert.match(await failureOf(form("nowhere")), 'namespaces "nowhere" not found');
+  const { council_id: name } = await form(ns.name);
   assert.is((await news.next()).value.data.council_id, name);
   await news.return();
   await backend.session(name).claim("architect");

@@ -3,6 +3,7 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { concurrently } from "../../backends/concurrently.ts";
 import { Nats } from "../../backends/jetstream/connection.ts";
+import { streamName } from "../../backends/jetstream/content/layout.ts";
 import { ContentStore } from "../../backends/jetstream/content/store.ts";
 import { parseAddress } from "../../core/ucxl/address.ts";
 import { routes } from "../../gateway/routes/ucxl.ts";
@@ -101,6 +102,10 @@ test("patterns find the newest first, and one namespace never sees another's", a
 });
 
 test("JSON inherits from its parents, the nearest winning", async () => {
+  assert.match(
+    (await failure(contents.get("ucxl://tutti:any@a:logs/b", { inherit: 1 }))).message,
+    "inherit nothing",
+  );
   const json = (path, value) =>
     contents.put(at(`config${path}`), JSON.stringify(value), { contentType: "application/json" });
   await Promise.all([
@@ -211,6 +216,13 @@ test("writers on two replicas each get a version of their own, while the stream 
   assert.is(new Set(texts).size, version);
   for (const [text, stored] of acknowledged) assert.is(texts[stored - 1], text);
   await eventually(async () => assert.is((await ucxi("GET", "status")).status, "degraded"));
+});
+
+test("a stream of a newer format is refused by name", async () => {
+  const metadata = { "tutti.dev/format": "2" };
+  await connections[0].persist(({ manager }) => manager.streams.update(streamName("default"), { metadata }));
+  for (const call of [() => contents.get(at("cart/a")), () => contents.put(at("cart/a"), "x")])
+    await eventually(async () => assert.match((await failure(call())).message, /format 2.*upgrade Tutti/));
 });
 
 test.after(() => Promise.all([lone.stop(), ...connections.map((nats) => nats.close())]));

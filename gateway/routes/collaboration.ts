@@ -104,6 +104,7 @@ export const routes: Route<Collaboration>[] = [
         });
         return succeed(call, { thread_id: name, participants }, true);
       } catch (cause) {
+        if (cause instanceof GatewayError) throw cause;
         throw new GatewayError(500, "the session could not be opened; the operator's log has the cause", {
           code: "COLLABORATION_FAILED",
           cause,

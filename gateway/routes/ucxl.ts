@@ -220,6 +220,7 @@ async function resolve(
   address: Address,
   levels: number,
 ): Promise<Resolved> {
+  if (isOwn(address) && levels > 0) throw new GatewayError(422, "Tutti's own objects inherit nothing");
   if (isOwn(address)) return resolveOwn(call, kube, address);
   const resolver = new Resolver(call, await store.shelf(call.namespace));
   return levels > 0 ? resolver.resolveInheriting(address, levels) : resolver.resolve(address);

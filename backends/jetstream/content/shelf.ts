@@ -36,6 +36,8 @@ export interface Version extends Found {
 
 const MAX_SCANNED = 10_000;
 const PAGE = 250;
+/** The labels and the longest address, with room to spare. */
+const MAX_HEAD_BYTES = 12 * 1024;
 const RACE = { firstMs: 2, longestMs: 100 };
 const RACES_LOST = [JETSTREAM.wrongLastSequence, JETSTREAM.wrongLastSequenceUnknown];
 
@@ -116,11 +118,13 @@ export class Shelf {
     for (let scanned = 0, seq = 1; !complete && scanned < MAX_SCANNED; ) {
       const request = { seq, batch: PAGE, next_by_subj: headsOf(this.#namespace, pattern) };
       const { messages } = await this.#nats.persist(async ({ connection }) => {
-        const page = await gather(connection, {
-          subject: `$JS.API.DIRECT.GET.${this.#stream}`,
-          request,
-          limit: PAGE,
-        });
+        const page = await this.#nats.pacing.read(PAGE * MAX_HEAD_BYTES, () =>
+          gather(connection, {
+            subject: `$JS.API.DIRECT.GET.${this.#stream}`,
+            request,
+            limit: PAGE,
+          }),
+        );
         if (page.status === 503) throw new Error(`no replica of ${this.#stream} answers`);
         return page;
       });
