@@ -27,11 +27,19 @@ export const RELATIONS = {
 export type Relation = (typeof RELATIONS)[keyof typeof RELATIONS];
 const LINK_FIELDS = Object.keys(RELATIONS) as (keyof typeof RELATIONS)[];
 
+interface Link {
+  reference: string;
+  relation: Relation;
+}
+
 /** A record's parents, by name or id, the strongest relation first. */
-export function linksOf({ provenance }: DecisionSpec): { reference: string; relation: Relation }[] {
-  return LINK_FIELDS.flatMap(
-    (field) => provenance?.[field]?.map((reference) => ({ reference, relation: RELATIONS[field] })) ?? [],
-  );
+export function linksOf({ provenance }: DecisionSpec): Link[] {
+  const links: Link[] = [];
+  // A walk does this for a thousand records, and `flatMap` is several times slower than a loop.
+  for (const field of LINK_FIELDS) {
+    for (const reference of provenance?.[field] ?? []) links.push({ reference, relation: RELATIONS[field] });
+  }
+  return links;
 }
 
 /** Parents and constraints. */

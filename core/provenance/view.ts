@@ -29,16 +29,16 @@ export class View {
   }
 
   find(reference: string): Entry[] {
-    return this.catalog
-      .find(reference)
-      .filter((entry) => this.sees(entry))
-      .sort(byName);
+    const found = this.catalog.find(reference).filter((entry) => this.sees(entry));
+    return found.length > 1 ? found.sort(byName) : found;
   }
 
   parentsOf(entry: Entry): Edge[] {
-    return linksOf(entry.record.spec).flatMap(({ reference, relation }) =>
-      this.find(reference).map((parent) => ({ entry: parent, relation })),
-    );
+    const edges: Edge[] = [];
+    for (const { reference, relation } of linksOf(entry.record.spec)) {
+      for (const parent of this.find(reference)) edges.push({ entry: parent, relation });
+    }
+    return edges;
   }
 
   /** Lazy, since one record can have tens of thousands. */
