@@ -6,6 +6,7 @@ import { namespaces, secrets } from "../../crds/kubernetes/builtin.ts";
 import { nodes } from "../../crds/kubernetes/node.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { logs } from "../../crds/schemas/log.ts";
+import { peers } from "../../crds/schemas/peer.ts";
 import { refusedRequests } from "../../sandbox/control-plane/audit.ts";
 import { example, judge } from "../../sandbox/examples.ts";
 import { httpGet } from "../../sandbox/process/probe.ts";
@@ -16,15 +17,17 @@ import { unexported } from "../chart/queries.ts";
 import { Release, runningPods } from "../chart/release.ts";
 import { etcdEntries, natsMessages, passwordOf } from "../chart/stored.ts";
 import { healthOf } from "../gitops/health.ts";
+import { loadGreeter } from "../peer/image.ts";
 import { eventually, failureOf, until } from "../support/eventually.ts";
 import { BUSYBOX_IMAGE, kubeletCluster } from "../support/kubelets.ts";
 
 const cluster = await kubeletCluster();
 const { kube, kubectl } = cluster;
 const release = new Release(cluster);
-const [team, machines] = await Promise.all([
+const [team, machines, greeter] = await Promise.all([
   cluster.namespace(),
   Promise.all(cluster.nodes.map((node) => equipNode(node, "gb200"))),
+  loadGreeter(cluster),
   release.loadImages(),
 ]);
 await release.deploy("install");
@@ -106,6 +109,26 @@ test("NATS and etcd refuse a client without their password", async () => {
   await team.eventually(async () => (await auditLength()) > 0);
   assert.match(await failureOf(natsMessages(release)), /Authorization Violation/i);
   assert.match(await failureOf(etcdEntries(release)), /user name is empty/);
+});
+
+test("a Peer's template runs, connects with what its pod is given, and goes with the Peer", async () => {
+  await team.create(peers, { metadata: { name: "greeter" }, spec: { template: greeter } });
+  await team.waitFor(peers, "greeter", ({ status }) => status.phase === "Online");
+  const answer = await eventually(async () => {
+    const { code, stdout, stderr } = await cluster.cli([
+      "peer",
+      "call",
+      "greeter",
+      "whoAmI",
+      "-n",
+      team.name,
+    ]);
+    assert.is(code, 0, stderr);
+    return stdout;
+  });
+  assert.is(answer, `"system:serviceaccount:${team.name}:greeter"\n`);
+  await team.delete(peers, "greeter");
+  await eventually(async () => assert.equal(await team.list(runningPods, "tutti.dev/peer=greeter"), []));
 });
 
 test("an agent may change only Tutti's labels and annotations, and only on its own Node", async () => {

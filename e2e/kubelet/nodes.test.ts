@@ -16,7 +16,7 @@ const inClient = (...command) => ns.kubectl.run(["exec", "client", "--", ...comm
 
 test("a pod reaches an image of our own on the other node through a Service, and keeps a volume", async () => {
   const server = `require("http").createServer((_, reply) => reply.end(process.env.GREETING + process.getuid())).listen(8080)`;
-  const image = "example.com/greeter:1";
+  const image = "example.com/http-greeter:1";
   await cluster.loadImage({
     name: image,
     base: ["node"],
