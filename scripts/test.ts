@@ -1,28 +1,36 @@
 import { globSync } from "node:fs";
 import { resolve } from "node:path";
 import { parseArgs } from "node:util";
+import { concurrently } from "../backends/concurrently.ts";
 import { messageOf } from "../core/errors.ts";
 import { runTestFiles, type Tally } from "./uvu.ts";
 
 type Suite = (files: string[]) => Promise<Tally[]>;
 
-// Loaded on demand, so that the unit tests start at once.
+/** Folders whose files each start a control plane of their own. */
+const WITH_OWN_SANDBOX = ["e2e/backup/", "e2e/chaos/", "e2e/faults/", "e2e/sandbox/"];
+const SERVER_FILES_AT_ONCE = 3;
+
+// One control plane runs at a time. Loaded on demand, so that the unit tests start at once.
 const SUITES = {
   unit: async (files) => [await runTestFiles(files)],
+  servers: (files) => runEach(files, SERVER_FILES_AT_ONCE),
   cluster: async (files) => (await import("../e2e/support/suites/cluster.ts")).runClusterSuite(files),
-  standalone: runOneByOne,
+  sandbox: (files) => runEach(files, 1),
   kubelet: async (files) => (await import("../e2e/support/suites/kubelet.ts")).runKubeletSuite(files),
 } satisfies Record<string, Suite>;
 
 function suiteOf(file: string): keyof typeof SUITES {
   if (file.startsWith("e2e/cluster/")) return "cluster";
   if (file.startsWith("e2e/kubelet/")) return "kubelet";
-  return file.startsWith("e2e/") ? "standalone" : "unit";
+  if (WITH_OWN_SANDBOX.some((folder) => file.startsWith(folder))) return "sandbox";
+  return file.startsWith("e2e/") ? "servers" : "unit";
 }
 
-async function runOneByOne(files: string[]): Promise<Tally[]> {
+async function runEach(files: string[], atOnce: number): Promise<Tally[]> {
   const tallies: Tally[] = [];
-  for (const file of files) tallies.push(await runTestFiles([file]));
+  const holdOutput = Math.min(atOnce, files.length) > 1;
+  await concurrently(files, atOnce, async (file) => tallies.push(await runTestFiles([file], { holdOutput })));
   return tallies;
 }
 

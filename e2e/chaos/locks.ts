@@ -1,9 +1,9 @@
 import { z } from "zod";
 import { pause } from "../../backends/pause.ts";
 import type { Tutti } from "../../client/sdk/index.ts";
-import { type Tenure, violations } from "../../core/leases/history.ts";
 import { leases } from "../../crds/schemas/lease.ts";
 import { logs } from "../../crds/schemas/log.ts";
+import { type Tenure, violations } from "../lease/history.ts";
 import { Dice } from "./dice.ts";
 import { staleFences } from "./log-checks.ts";
 import { CALL_TIMEOUT_MS, type Stage, type Workload } from "./workload.ts";

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { violations } from "../../core/leases/history.ts";
 import { startEtcd } from "../../sandbox/etcd.ts";
 import { eventually } from "../support/eventually.ts";
 import { scratchDir } from "../support/scratch.ts";
+import { violations } from "./history.ts";
 import { Catalog } from "./stores.ts";
 
 const extraArgs = ["--heartbeat-interval=50", "--election-timeout=500"];

@@ -6,10 +6,10 @@ import * as assert from "uvu/assert";
 import { coordinationSessions as sessions } from "../../crds/schemas/coordinationsession.ts";
 import { decisionRecords } from "../../crds/schemas/decisionrecord.ts";
 import { clientOf, put, reaches } from "../decision/support.ts";
+import { speaker } from "../session/support.ts";
 import { ownSandbox } from "../support/cluster.ts";
 import { until } from "../support/eventually.ts";
 import { Gangs } from "../support/gangs.ts";
-import { speaker } from "./support.ts";
 
 // One server is both the escalation webhook, which fails at first, and the stand-in for a language model.
 const escalations = [];

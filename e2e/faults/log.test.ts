@@ -2,11 +2,11 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { logs } from "../../crds/schemas/log.ts";
+import { assertHolds, progress, replica, startLoad } from "../log/support.ts";
+import { createLog, logIs, tenantOf } from "../log/tenant.ts";
 import { ownSandbox } from "../support/cluster.ts";
 import { eventually } from "../support/eventually.ts";
 import { Gangs } from "../support/gangs.ts";
-import { assertHolds, progress, replica, startLoad } from "./support.ts";
-import { createLog, logIs, tenantOf } from "./tenant.ts";
 
 const sandbox = await ownSandbox({ replicas: 2, settings: { leaderElection: { leaseSeconds: 3 } } });
 const { operators, nats } = sandbox.tutti;

@@ -5,10 +5,10 @@ import { text } from "node:stream/consumers";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { bundle } from "../../scripts/bundle.ts";
+import { launchChromium, openTab } from "../console/browser.ts";
 import { ownSandbox } from "../support/cluster.ts";
 import { until } from "../support/eventually.ts";
 import { scratchDir } from "../support/scratch.ts";
-import { launchChromium, openTab } from "./browser.ts";
 
 const reports = [];
 const collector = createServer(async (request, response) => {

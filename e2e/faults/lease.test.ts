@@ -3,17 +3,17 @@ import { join } from "node:path";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { connect, RPC } from "../../client/sdk/index.ts";
-import { violations } from "../../core/leases/history.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { leases } from "../../crds/schemas/lease.ts";
 import { httpGet } from "../../sandbox/process/probe.ts";
 import { killAll, Server, startAll } from "../../sandbox/process/server.ts";
+import { violations } from "../lease/history.ts";
+import { StandInAuthority } from "../lease/kaching.ts";
 import { ownSandbox } from "../support/cluster.ts";
 import { eventually, failureOf, until } from "../support/eventually.ts";
 import { Gangs } from "../support/gangs.ts";
 import { Team } from "../support/peers.ts";
-import { StandInAuthority } from "./kaching.ts";
 
 const authority = new StandInAuthority();
 const main = await authority.start("main", ["*"]);
@@ -42,7 +42,7 @@ const contenders = ["ann", "ben", "cam"].map(
     new Server({
       name,
       command: process.execPath,
-      args: [join(import.meta.dirname, "contender.ts"), name, "mutex", ...sandbox.gatewayUrls],
+      args: [join(import.meta.dirname, "../lease/contender.ts"), name, "mutex", ...sandbox.gatewayUrls],
       env: { TUTTI_TOKEN, TUTTI_CA, TUTTI_NAMESPACE: ns.name },
       logFile: join(sandbox.dir, `${name}.log`),
     }),
