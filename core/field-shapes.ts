@@ -112,7 +112,7 @@ function hasType(value: unknown, type: string): boolean {
 }
 
 /** Offers the known name that is within a slip or two of this one. */
-export function suggestion(name: string, known: string[]): string {
+function suggestion(name: string, known: string[]): string {
   const tolerance = name.length > 4 ? 2 : 1;
   const [nearest] = known
     .filter((other) => Math.abs(other.length - name.length) <= tolerance)

@@ -11,7 +11,7 @@ const definitions = loadSync(createRequire(import.meta.url).resolve("etcd3/proto
 });
 
 /** Request and response of each call that Tutti makes. */
-export interface Calls {
+interface Calls {
   "KV.Range": [wire.IRangeRequest, wire.IRangeResponse];
   "KV.Txn": [wire.ITxnRequest, wire.ITxnResponse];
   "Lease.LeaseGrant": [wire.ILeaseGrantRequest, wire.ILeaseGrantResponse];

@@ -1,7 +1,7 @@
 import { z } from "zod";
 
 /** The version of everything that Tutti keeps in etcd. */
-export const ETCD_FORMAT = 1;
+const ETCD_FORMAT = 1;
 
 const Versioned = z.object({ format: z.int().positive() });
 

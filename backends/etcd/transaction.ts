@@ -28,11 +28,6 @@ export function unchanged(key: string, modRevision: number): ICompare {
   return { ...rangeOf(key), target: "Mod", result: "Equal", mod_revision: modRevision };
 }
 
-/** The key does not exist, or nothing does below the prefix. */
-export function absent(keyOrPrefix: string): ICompare {
-  return unchanged(keyOrPrefix, 0);
-}
-
 export function present(key: string): ICompare {
   return { ...rangeOf(key), target: "Mod", result: "Greater", mod_revision: 0 };
 }

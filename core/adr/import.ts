@@ -13,7 +13,7 @@ export interface AdrFile {
   read(): string;
 }
 
-export interface Remark {
+interface Remark {
   path: string;
   /** `error`: the file was not imported. `warning`: a part was not. `skipped`: it is not meant as an ADR. */
   level: "error" | "warning" | "skipped";

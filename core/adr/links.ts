@@ -69,7 +69,7 @@ function targetsIn(text: string): Pick<Mention, "path" | "number">[] {
 }
 
 /** The number that a file's name begins with, as in `0007-x.md` or `ODH-ADR-0007-x.md`, unless it is a date. */
-export function numberOf(path: string): number | undefined {
+function numberOf(path: string): number | undefined {
   const digits = /^(?:[a-z]+[-_ ]?){0,4}?(\d{1,5})(?!\d|-\d\d-\d\d)/i.exec(
     posix.basename(path).slice(0, 40),
   )?.[1];

@@ -44,18 +44,16 @@ export const utterance = z.object({
 });
 export type Utterance = z.infer<typeof utterance>;
 
-export const message = utterance.pick({ type: true, content: true, outcome: true }).extend({
+const message = utterance.pick({ type: true, content: true, outcome: true }).extend({
   index: z.int().describe("Its index in the Log tutti-sessions."),
   timestamp: z.string(),
   author: z.string(),
 });
 export type Message = z.infer<typeof message>;
 
-export const standing = sessionStatus
-  .pick({ phase: true, outcome: true, message: true, votes: true })
-  .extend({
-    seats: z.array(z.object({ role: z.string(), count: z.int(), holders: z.array(z.string()) })),
-  });
+const standing = sessionStatus.pick({ phase: true, outcome: true, message: true, votes: true }).extend({
+  seats: z.array(z.object({ role: z.string(), count: z.int(), holders: z.array(z.string()) })),
+});
 export type Standing = z.infer<typeof standing>;
 
 export const transcript = z.object({

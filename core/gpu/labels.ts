@@ -8,7 +8,7 @@ import {
 
 const LABEL_NAME = /^[A-Za-z0-9]([\w.-]{0,61}[A-Za-z0-9])?$/;
 
-export function canBeLabelName(name: string): boolean {
+function canBeLabelName(name: string): boolean {
   return LABEL_NAME.test(name);
 }
 

@@ -1,13 +1,13 @@
 import { clip } from "../../crds/fields.ts";
 import type { LicenseStatus } from "../../crds/schemas/lease.ts";
 
-export const GRACE_MS = 90_000;
+const GRACE_MS = 90_000;
 const RENEW_AHEAD_MS = 120_000;
 const VALIDATE_EVERY_MS = 30_000;
 const RETRY_MS = 2000;
 const RETRY_REFUSAL_MS = 30_000;
 
-export interface Seats {
+interface Seats {
   capacity: number;
   expiresAt: number;
   /** Kept in memory only. Older authorities give none. */

@@ -4,7 +4,7 @@ import type { Peer } from "../../crds/schemas/peer.ts";
 
 const strings = z.array(z.string());
 
-export const peerView = z.object({
+const peerView = z.object({
   name: z.string(),
   uuid: z.string(),
   role: z.string().optional(),

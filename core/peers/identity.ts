@@ -5,7 +5,7 @@ import type { User } from "../access.ts";
 export const PEER_HEADER = "x-tutti-peer";
 
 /** In the `extra` of a joined peer, whose credential is good for that Peer alone. */
-export const BOUND_PEER = "tutti.dev/peer";
+const BOUND_PEER = "tutti.dev/peer";
 
 export function accountOf({ metadata, spec }: Peer): string {
   return spec.serviceAccountName ?? metadata.name;

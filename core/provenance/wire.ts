@@ -15,7 +15,7 @@ const ALIASES = new Map([
 ]);
 
 const stateName = z.enum(RECORD_STATES.map(lower));
-export const typeName = z.enum(RECORD_TYPES.map(lower));
+const typeName = z.enum(RECORD_TYPES.map(lower));
 export const stateInput = z
   .string()
   .transform((word) => ALIASES.get(lower(word)) ?? lower(word))
@@ -192,7 +192,6 @@ export type StoredReply = z.infer<typeof storedReply>;
 export type RecordReply = z.infer<typeof recordReply>;
 export type WalkRequest = z.infer<typeof walkRequest>;
 export type WalkReply = z.infer<typeof walkReply>;
-export type CheckRequest = z.infer<typeof checkRequest>;
 export type CheckReply = z.infer<typeof checkReply>;
 export type BundleRequest = z.infer<typeof bundleRequest>;
 export type Bundle = z.infer<typeof bundleReply>;

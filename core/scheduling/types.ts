@@ -85,7 +85,7 @@ export interface GpuFilter {
   coherentMemory?: boolean;
 }
 
-export interface Topology {
+interface Topology {
   required?: Level;
   preferred?: Level;
   segmentSize?: number;
@@ -159,7 +159,7 @@ export const WAIT_REASONS = [
   "NeverFits",
   "WekaNotAllowed",
 ] as const;
-export type WaitReason = (typeof WAIT_REASONS)[number];
+type WaitReason = (typeof WAIT_REASONS)[number];
 
 export interface Wait {
   reason: WaitReason;

@@ -4,7 +4,7 @@ export type Temporal =
   { type: "latest" | "first" } | { type: "relative"; direction: "backward" | "forward"; count: number };
 
 export const PARTS = ["agent", "role", "project", "task"] as const;
-export type Part = (typeof PARTS)[number];
+type Part = (typeof PARTS)[number];
 
 export interface Address extends Record<Part, string> {
   temporal: Temporal;

@@ -20,7 +20,7 @@ export function enveloped<Data extends z.ZodType>(
 
 const metadata = z.record(z.string(), z.string());
 
-export const temporal = z.union([
+const temporal = z.union([
   z.object({ type: z.enum(["latest", "first"]) }),
   z.object({
     type: z.literal("relative"),

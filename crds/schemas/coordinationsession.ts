@@ -119,7 +119,6 @@ export type SessionSpec = z.infer<typeof spec>;
 export type SessionDraft = z.input<typeof spec>;
 export type SessionStatus = z.infer<typeof status>;
 export type CoordinationSession = TuttiObject<SessionSpec, SessionStatus>;
-export type Participant = z.infer<typeof participant>;
 export type SessionTask = z.infer<typeof task>;
 export type Vote = z.infer<typeof vote>;
 

@@ -157,7 +157,6 @@ const interruption = z.object({
   retryAt: timestamp.optional().describe("The job backs off until then."),
   nodes: nodeNames.optional().describe("Where it ran, by rank. The next attempt goes there if it can."),
 });
-export type Interruption = z.infer<typeof interruption>;
 
 const transition = z.object({
   sequence: z.int().describe("Counts the job's transitions from 1."),

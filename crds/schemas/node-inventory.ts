@@ -55,7 +55,7 @@ export const gpuSchema = z.object({
   fault: gpuFaultSchema.optional(),
 });
 
-export const filesystemSchema = z.object({
+const filesystemSchema = z.object({
   name: z.string().max(255),
   /** Where this node has mounted it. */
   path: z.string().max(4096).startsWith("/"),
@@ -66,7 +66,7 @@ export const filesystemSchema = z.object({
 });
 
 // Reasons and states are open strings, so that an operator reads a newer agent's during an upgrade.
-export const inventorySchema = z.object({
+const inventorySchema = z.object({
   version: z.literal(INVENTORY_VERSION),
   /** `error` says why NVML gives no answer at present. */
   driver: z.object({ version: word.optional(), cuda: word.optional(), error: sentence.optional() }),

@@ -69,7 +69,7 @@ const spec = z.object({
 });
 export type PeerSpec = z.infer<typeof spec>;
 
-export const systemInfo = z
+const systemInfo = z
   .looseObject({})
   .meta({ maxProperties: 64 })
   .describe("What a joined peer reports of its machine: CPU, memory, disks and GPUs.");

@@ -8,7 +8,7 @@ import { json } from "node:stream/consumers";
 import type { AuthoritySettings } from "../../backends/kaching/settings.ts";
 import { scratchDir } from "../support/scratch.ts";
 
-export const LICENSE_ID = "lic/secret-1234";
+const LICENSE_ID = "lic/secret-1234";
 const CLUSTER_ID = "cluster-a";
 
 type Body = Record<string, unknown>;

@@ -5,7 +5,7 @@ import { isIP } from "node:net";
 import { join } from "node:path";
 import * as x509 from "@peculiar/x509";
 
-export interface KeyPairFiles {
+interface KeyPairFiles {
   cert: string;
   key: string;
 }

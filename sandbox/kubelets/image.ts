@@ -8,7 +8,7 @@ import { cached, cachePath } from "../tools/cache.ts";
 import { programsNamed } from "../tools/find.ts";
 
 /** By path in the image: a file or folder of the host, or the content of a file. */
-export type ImageFiles = Record<string, string | { content: string | Uint8Array; mode?: number }>;
+type ImageFiles = Record<string, string | { content: string | Uint8Array; mode?: number }>;
 
 export interface ImageSpec {
   /** With its tag, as a pod names it. */

@@ -57,10 +57,6 @@ export const TOOLS = {
 
 export type ToolName = keyof typeof TOOLS;
 
-export function isToolName(name: string): name is ToolName {
-  return Object.hasOwn(TOOLS, name);
-}
-
 /** Whether the first version in what a tool printed lies in its project's supported range. */
 export function isSupported({ supported: [oldest, newest] }: Project, versionOutput: string): boolean {
   const found = minorVersion(versionOutput);

@@ -1,7 +1,7 @@
 import type { Permission, User } from "../../core/access.ts";
 import { GROUP, type Kind, VERSION } from "../../crds/kind.ts";
 
-export type Operation = "CREATE" | "UPDATE" | "DELETE";
+type Operation = "CREATE" | "UPDATE" | "DELETE";
 
 /** Says when the API server calls us about a kind. It never does for `status`. */
 export interface Webhook<Spec = unknown> {

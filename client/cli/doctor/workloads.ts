@@ -9,7 +9,7 @@ export interface Workload {
   desired: number;
 }
 
-export function selectorOf(component: string): string {
+function selectorOf(component: string): string {
   return `app.kubernetes.io/name=tutti,app.kubernetes.io/component=${component}`;
 }
 

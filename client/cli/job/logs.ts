@@ -112,7 +112,7 @@ async function openLog(kube: KubeClient, pod: Pod, flags: Flags): Promise<AsyncI
 }
 
 /** Writes whole lines only, so that ranks never mix within one. A progress bar's redrawing counts as a line. */
-export async function copyLines(
+async function copyLines(
   source: AsyncIterable<Buffer>,
   prefix: string,
   output: NodeJS.WritableStream = process.stdout,

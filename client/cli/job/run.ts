@@ -7,7 +7,7 @@ import { withKube } from "../kube.ts";
 import { withoutManagedFields } from "../listing.ts";
 import { type OutputOptions, outputOption, plain, print } from "../output.ts";
 
-export interface RunFlags extends OutputOptions {
+interface RunFlags extends OutputOptions {
   image: string;
   workers?: number;
   gpusPerWorker?: number;
@@ -99,7 +99,7 @@ async function run(name: string, args: string[], flags: RunFlags, command: Comma
 }
 
 /** Holds only what the flags say, so that it is fit to keep in Git. */
-export function manifestOf(name: string, args: string[], flags: RunFlags): Manifest {
+function manifestOf(name: string, args: string[], flags: RunFlags): Manifest {
   const { workers, gpusPerWorker, queue, priority, maxRuntime, maxRestarts, weka } = flags;
   const labels = flags.label && Object.fromEntries(flags.label);
   const container = {
