@@ -25,8 +25,6 @@ export interface FaultOptions {
   say(line: string): void;
 }
 
-const START_TRIES = 5;
-
 const streamLeaders = z.object({
   account_details: z.array(
     z.object({ stream_detail: z.array(z.object({ cluster: z.object({ leader: z.string() }) })) }),
@@ -93,19 +91,7 @@ function faultsBySystem({ sandbox, pool, network }: Victims): Record<string, Fau
 
 async function kill(server: Server): ReturnType<Fault> {
   await server.kill();
-  return { what: `kill ${server.name}`, heal: () => revive(server) };
-}
-
-/** Tries again, as a kubelet would: an API server that has just restarted refuses even what RBAC allows. */
-async function revive(server: Server): Promise<void> {
-  for (let tries = 1; tries < START_TRIES; tries++) {
-    try {
-      return await server.start();
-    } catch {
-      await pause(1000 * tries);
-    }
-  }
-  return server.start();
+  return { what: `kill ${server.name}`, heal: () => server.start() };
 }
 
 async function freeze(server: Server): ReturnType<Fault> {
