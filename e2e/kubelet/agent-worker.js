@@ -11,7 +11,9 @@ function exchange(socket) {
 }
 
 function dial() {
-  const socket = connect({ host, port: Number(port) }, () => exchange(socket));
+  // DNS may still give the last attempt's address, where nothing answers.
+  const socket = connect({ host, port: Number(port), timeout: 1000 }, () => exchange(socket.setTimeout(0)));
+  socket.on("timeout", () => socket.destroy(new Error("no answer")));
   socket.on("error", () => setTimeout(dial, 200));
 }
 
