@@ -1,37 +1,70 @@
 import { globSync } from "node:fs";
 import { resolve } from "node:path";
 import { parseArgs } from "node:util";
-import { concurrently } from "../backends/concurrently.ts";
 import { messageOf } from "../core/errors.ts";
 import { runTestFiles, type Tally } from "./uvu.ts";
 
-type Suite = (files: string[]) => Promise<Tally[]>;
+interface Suite {
+  /** Builds what it needs, which can keep every core busy for minutes. */
+  prepare?(files: string[]): Promise<void>;
+  run(files: string[]): Promise<Tally[]>;
+}
 
 /** Folders whose files each start a control plane of their own. */
 const WITH_OWN_SANDBOX = ["e2e/backup/", "e2e/chaos/", "e2e/faults/", "e2e/sandbox/"];
-const SERVER_FILES_AT_ONCE = 3;
 
-// One control plane runs at a time. Loaded on demand, so that the unit tests start at once.
+// Loaded on demand, so that the unit tests start at once.
 const SUITES = {
-  unit: async (files) => [await runTestFiles(files)],
-  servers: (files) => runEach(files, SERVER_FILES_AT_ONCE),
-  cluster: async (files) => (await import("../e2e/support/suites/cluster.ts")).runClusterSuite(files),
-  sandbox: (files) => runEach(files, 1),
-  kubelet: async (files) => (await import("../e2e/support/suites/kubelet.ts")).runKubeletSuite(files),
+  unit: { run: async (files) => [await runTestFiles(files)] },
+  cluster: {
+    run: async (files) => (await import("../e2e/support/suites/cluster.ts")).runClusterSuite(files),
+  },
+  sandbox: { run: runOneByOne },
+  kubelet: {
+    prepare: async (files) => (await import("../e2e/support/suites/kubelet.ts")).prepareKubeletSuite(files),
+    run: async (files) => (await import("../e2e/support/suites/kubelet.ts")).runKubeletSuite(files),
+  },
+  servers: { run: runOneByOne },
 } satisfies Record<string, Suite>;
+type SuiteName = keyof typeof SUITES;
 
-function suiteOf(file: string): keyof typeof SUITES {
+/** One control plane runs at a time. Kubelets mostly wait, so the tests that need no Kubernetes run beside them. */
+const STAGES: SuiteName[][] = [["unit"], ["cluster"], ["sandbox"], ["kubelet", "servers"]];
+
+function suiteOf(file: string): SuiteName {
   if (file.startsWith("e2e/cluster/")) return "cluster";
   if (file.startsWith("e2e/kubelet/")) return "kubelet";
   if (WITH_OWN_SANDBOX.some((folder) => file.startsWith(folder))) return "sandbox";
   return file.startsWith("e2e/") ? "servers" : "unit";
 }
 
-async function runEach(files: string[], atOnce: number): Promise<Tally[]> {
+async function runOneByOne(files: string[]): Promise<Tally[]> {
   const tallies: Tally[] = [];
-  const holdOutput = Math.min(atOnce, files.length) > 1;
-  await concurrently(files, atOnce, async (file) => tallies.push(await runTestFiles([file], { holdOutput })));
+  for (const file of files) tallies.push(await runTestFiles([file], { holdOutput: files.length > 1 }));
   return tallies;
+}
+
+/** Runs suites side by side, each from the moment when all are prepared. */
+async function runStage(names: SuiteName[], files: string[]): Promise<Tally[]> {
+  const work = names
+    .map((name) => ({
+      name,
+      suite: SUITES[name] as Suite,
+      own: files.filter((file) => suiteOf(file) === name),
+    }))
+    .filter(({ own }) => own.length > 0);
+  const preparations = work.map(({ suite, own }) => suite.prepare?.(own));
+  await Promise.allSettled(preparations);
+  const results = work.map(async ({ name, suite, own }, index) => {
+    try {
+      await preparations[index];
+      return await suite.run(own);
+    } catch (error) {
+      console.log(`The ${name} tests could not run: ${messageOf(error)}`);
+      return [{ passed: 0, failed: own.length, skipped: 0 }];
+    }
+  });
+  return (await Promise.all(results)).flat();
 }
 
 const { values, positionals: filters } = parseArgs({
@@ -48,16 +81,7 @@ if (files.length === 0) console.log(`No test file's path contains ${filters.join
 process.env.NODE_COMPILE_CACHE ??= resolve("node_modules", ".cache", "node");
 
 const tallies: Tally[] = [];
-for (const [name, runSuite] of Object.entries(SUITES)) {
-  const chosen = files.filter((file) => suiteOf(file) === name);
-  if (chosen.length === 0) continue;
-  try {
-    tallies.push(...(await runSuite(chosen)));
-  } catch (error) {
-    console.log(`The ${name} tests could not run: ${messageOf(error)}`);
-    tallies.push({ passed: 0, failed: chosen.length, skipped: 0 });
-  }
-}
+for (const stage of STAGES) tallies.push(...(await runStage(stage, files)));
 
 const sum = (field: keyof Tally): number => tallies.reduce((total, tally) => total + tally[field], 0);
 if (sum("skipped") > 0) console.log(`${sum("skipped")} skipped`);

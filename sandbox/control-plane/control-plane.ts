@@ -108,7 +108,9 @@ export async function startControlPlane(options: ControlPlaneOptions): Promise<C
     ...(options.apiServerArgs ?? []),
   ];
 
-  const etcd = await startEtcd({ dir, name: "kube-etcd", extraArgs: ["--unsafe-no-fsync"] });
+  // Even a lone member waits out an election before it serves.
+  const extraArgs = ["--unsafe-no-fsync", "--heartbeat-interval=20", "--election-timeout=100"];
+  const etcd = await startEtcd({ dir, name: "kube-etcd", extraArgs });
   const apiServer = await component(
     "kube-apiserver",
     [`--etcd-servers=${etcd.url}`, ...args],

@@ -10,6 +10,16 @@ import { runTestFiles, type Tally } from "../../../scripts/uvu.ts";
 import { ACCESS_VARIABLE } from "../access.ts";
 import { scratchDir } from "../scratch.ts";
 
+/** Gets what the files need, since nothing can be downloaded from inside the namespace. */
+export async function prepareKubeletSuite(files: string[]): Promise<void> {
+  if (await whyNoKubelets()) return;
+  requireSystemPackages();
+  await Promise.all([...SANDBOX_TOOLS, ...KUBELET_TOOLS, "helm" as const].map(findTool));
+  for (const script of globSync(files.map((file) => file.replace(/\.test\.ts$/, ".prepare.ts")))) {
+    await run(process.execPath, [script], { timeoutMs: 20 * 60_000 });
+  }
+}
+
 /** Runs files one after another, inside the network namespace of one cluster with real kubelets. */
 export async function runKubeletSuite(files: string[]): Promise<Tally[]> {
   const obstacle = await whyNoKubelets();
@@ -17,13 +27,6 @@ export async function runKubeletSuite(files: string[]): Promise<Tally[]> {
     for (const file of files) console.log(`${file}: skipped, because ${obstacle}`);
     return [{ passed: 0, failed: 0, skipped: files.length }];
   }
-  requireSystemPackages();
-  // Nothing can be downloaded from inside the namespace.
-  await Promise.all([...SANDBOX_TOOLS, ...KUBELET_TOOLS, "helm" as const].map(findTool));
-  for (const script of globSync(files.map((file) => file.replace(/\.test\.ts$/, ".prepare.ts")))) {
-    await run(process.execPath, [script], { timeoutMs: 20 * 60_000 });
-  }
-
   const dir = scratchDir();
   const accessFile = join(dir, "access.json");
   const host = new Server({
@@ -39,7 +42,8 @@ export async function runKubeletSuite(files: string[]): Promise<Tally[]> {
     const env = { [ACCESS_VARIABLE]: readFileSync(accessFile, "utf8") };
     const wrapper = ["nsenter", `--target=${host.pid}`, "--net"];
     const tallies: Tally[] = [];
-    for (const file of files) tallies.push(await runTestFiles([file], { env, wrapper }));
+    for (const file of files)
+      tallies.push(await runTestFiles([file], { env, wrapper, holdOutput: files.length > 1 }));
     return tallies;
   } finally {
     await host.stop(60_000);
