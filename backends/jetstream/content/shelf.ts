@@ -61,11 +61,15 @@ export class Shelf {
     const deadline = performance.now() + PATIENCE_MS;
     let tried: Description | undefined;
     for (let races = 1; performance.now() < deadline; races++) {
+      if (tried) await pause(jitter(backoffMs(races - 1, RACE)));
       const head = await this.#record(`${subject}.head`);
       // The last race may have been lost to a try of our own, whose answer never came.
-      if (tried && (await this.#record(`${subject}.v${tried.version}`))?.writeId === writeId) return tried;
+      const winner = tried && (await this.#record(`${subject}.v${tried.version}`));
+      if (winner?.writeId === writeId) return winner.description;
       const now = new Date().toISOString();
       const { version = 0, created_at = now } = head?.description ?? {};
+      // That version exists, so it was a deposed leader that did not find it.
+      if (tried && !winner && version >= tried.version) continue;
       const description = { ...facts, version: version + 1, created_at, updated_at: now };
       const record = { address: timeless(address), writeId, description };
       try {
@@ -79,7 +83,6 @@ export class Shelf {
         if (!refusedWith(error, ...RACES_LOST)) throw error;
       }
       tried = description;
-      await pause(jitter(backoffMs(races, RACE)));
     }
     throw new ContentError("busy", `too many are writing to ${timeless(address)} at once`);
   }

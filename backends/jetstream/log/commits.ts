@@ -2,11 +2,15 @@ import { headers } from "@nats-io/transport-node";
 import type { Commit } from "../../../core/ledger/commit.ts";
 import { type EntryRef, formatHash } from "../../../core/ledger/entry.ts";
 import { LogError } from "../../../core/ledger/errors.ts";
+import { concurrently } from "../../concurrently.ts";
 import { JETSTREAM, refusedWith, type Session } from "../connection.ts";
 import { publishAtomically } from "../requests.ts";
-import { encodeCommit, HEAD_HEADER, messageId } from "./layout.ts";
+import { encodeCommit, HEAD_HEADER, messageId, type StoredMessage } from "./layout.ts";
 import type { LogStream } from "./stream.ts";
 import type { StoredTree } from "./tree.ts";
+
+/** Each answer may bring a whole entry. */
+const LOOKUPS_AT_ONCE = 64;
 
 /** After `outrun` and `duplicate`, nothing of the commit is stored, and nothing of it ever will be. */
 export type Fate = "stored" | "outrun" | "duplicate";
@@ -20,7 +24,9 @@ export function storeCommit(stream: LogStream, commit: Commit, deadline: number)
   return stream.call(async (session) => {
     sent += 1;
     const fate = await send(session, stream, commit);
-    return fate === "stored" || sent === 1 ? fate : fateOfEarlierCopy(stream, commit, fate);
+    if (fate === "stored") return fate;
+    if (stream.nats.clustered) return fateInCluster(stream, commit, fate);
+    return sent === 1 ? fate : fateOfEarlierCopy(stream, commit, fate);
   }, deadline);
 }
 
@@ -49,10 +55,39 @@ async function fateOfEarlierCopy(stream: LogStream, commit: Commit, refusal: Fat
     throw new Error("another write to the stream is still under way");
   }
   const last = await stream.at(commit.head.size - 1);
-  if (!last && firstIndex >= commit.head.size) {
-    throw new LogError("unavailable", "the entries may have been stored, and may since have expired");
+  if (!last && firstIndex >= commit.head.size) throw perhapsExpired();
+  return fateBy(last, commit);
+}
+
+/**
+ * For a moment a deposed leader still hears the stream's messages, and may be the first to refuse one that the new
+ * leader stores. What it says is missing proves nothing either, so only a stored message decides.
+ */
+async function fateInCluster(stream: LogStream, commit: Commit, refusal: Fate): Promise<Fate> {
+  const { base, head } = commit;
+  const tip = await stream.last();
+  if (tip && tip.index >= base.size) {
+    const witness = tip.index < head.size ? tip : await stream.at(head.size - 1);
+    // A tip that ends no commit may be the middle of this one.
+    if (witness && (witness !== tip || tip.headers?.has(HEAD_HEADER))) return fateBy(witness, commit);
+  } else if (refusal === "duplicate") {
+    const ids = commit.drafts.flatMap(({ id }) => id ?? []);
+    if ((await indexesOf(stream, ids)).values().some((index) => index < base.size)) return refusal;
   }
-  return last?.headers?.get(HEAD_HEADER) === commit.sealedHead ? "stored" : "outrun";
+  const { size, firstIndex } = await stream.state();
+  if (firstIndex >= head.size) throw perhapsExpired();
+  // All has expired, and the stream ends where this commit does not.
+  if (firstIndex === size && size > base.size) return "outrun";
+  throw new Error("another write to the stream is still under way");
+}
+
+/** By a message at one of the commit's positions: its last, unless the stream ends before that. */
+function fateBy(message: StoredMessage | undefined, commit: Commit): Fate {
+  return message?.headers?.get(HEAD_HEADER) === commit.sealedHead ? "stored" : "outrun";
+}
+
+function perhapsExpired(): LogError {
+  return new LogError("unavailable", "the entries may have been stored, and may since have expired");
 }
 
 /** Which of these ids the Log has stored within the window, and where. */
@@ -62,16 +97,19 @@ export async function findStored(
   ids: readonly string[],
 ): Promise<Map<string, EntryRef>> {
   const stored = new Map<string, EntryRef>();
-  // In slices, since each answer may bring a whole entry.
-  for (let start = 0; start < ids.length; start += 64) {
-    const lookups = ids.slice(start, start + 64).map(async (id) => {
-      const index = await indexOfId(stream, id);
-      if (index !== undefined)
-        stored.set(id, { index, hash: formatHash(await tree.node({ level: 0, last: index })) });
-    });
-    await Promise.all(lookups);
-  }
+  await concurrently(await indexesOf(stream, ids), LOOKUPS_AT_ONCE, async ([id, index]) => {
+    stored.set(id, { index, hash: formatHash(await tree.node({ level: 0, last: index })) });
+  });
   return stored;
+}
+
+async function indexesOf(stream: LogStream, ids: readonly string[]): Promise<Map<string, number>> {
+  const indexes = new Map<string, number>();
+  await concurrently(ids, LOOKUPS_AT_ONCE, async (id) => {
+    const index = await indexOfId(stream, id);
+    if (index !== undefined) indexes.set(id, index);
+  });
+  return indexes;
 }
 
 /**
