@@ -80,6 +80,9 @@ if (files.length === 0) console.log(`No test file's path contains ${filters.join
 // The tests start many processes that load the same modules.
 process.env.NODE_COMPILE_CACHE ??= resolve("node_modules", ".cache", "node");
 
+// The Go servers and kubectl then spend less of the cores on collecting garbage.
+process.env.GOGC ??= "300";
+
 const tallies: Tally[] = [];
 for (const stage of STAGES) tallies.push(...(await runStage(stage, files)));
 

@@ -267,8 +267,8 @@ test("nothing of the chart drifts", async () => {
   assert.is(code, 0, stdout + stderr);
 });
 
-// Draining has been tested above, and would only slow each uninstall.
-const NO_DRAIN = { service: { drainSeconds: 0 } };
+// An uninstalled operator has no right to release its lease, so the next install waits that out.
+const QUICK_TO_REPLACE = { leaderElection: { leaseSeconds: 6 }, service: { drainSeconds: 0 } };
 let kept = {};
 let refusedWhileStopping = [];
 async function everything() {
@@ -309,7 +309,7 @@ test("RBAC has refused nothing; helm uninstall leaves no dead webhook, and names
 });
 
 test("a reinstall finds every object and every stored byte, and the audit log goes on", async () => {
-  await release.deploy("install", { config: NO_DRAIN });
+  await release.deploy("install", { config: QUICK_TO_REPLACE });
   const found = await eventually(everything);
   assert.ok(kept.messages.size > 0 && kept.entries.length > 0);
   for (const object of kept.objects)
@@ -338,7 +338,7 @@ test("NATS and etcd do not change size in place, and a new install of three of e
     etcd: { replicas: 3 },
     agent: { enabled: false },
     operator: { replicas: 1 },
-    config: NO_DRAIN,
+    config: QUICK_TO_REPLACE,
   };
   for (const object of (await render(three)).filter(({ kind }) => kind === "StatefulSet")) {
     const apply = ["apply", "--server-side", "--force-conflicts", "--dry-run=server", "--filename=-"];
