@@ -8,7 +8,7 @@ import { followerViolations, logViolations, staleFences } from "./log-checks.ts"
 import { settle } from "./settle.ts";
 import { sessionViolations } from "./vote-checks.ts";
 
-// Each test shows a sound history pass, then plants a fault in it. Leases' are in core/leases/history.test.ts.
+// Each test shows a sound history pass, then plants a fault in it. Leases' are in e2e/lease/history.test.ts.
 
 test("a GPU promised twice is found, even for a moment", () => {
   const change = (owner, promised, version = "1") => ({ version, promises: [[owner, promised]] });
@@ -91,7 +91,11 @@ test("a call that ran twice, unlogged, against its refusal, or for another calle
 
 test("a heap that keeps growing is found, and one that fills up and stays is not", () => {
   assert.equal(heapGrowth([40, 50, 60, 70, 70, 70, 70, 71]), []);
-  assert.equal(heapGrowth([40, 42, 44, 46, 48, 50, 52, 54]), ["its heap still grew, from 50.0 to 54.0 MiB"]);
+  assert.equal(heapGrowth([40, 42, 44, 46, 48, 50, 52, 54]), ["its heap still grew, from 48.0 to 52.0 MiB"]);
+  assert.equal(heapGrowth([70, 70, 70, 70, 70, 70, 70, 76]), []);
+  assert.equal(heapGrowth([70, 70, 70, 70, 70, 76, 71.5, 76]), [
+    "its heap still grew, from 70.0 to 71.5 MiB",
+  ]);
 });
 
 test("what does not settle in time is found", async () => {

@@ -9,7 +9,7 @@ export const PROBED_OPERATOR = [
   join(PACKAGE_ROOT, "operator", "main.ts"),
 ];
 
-const TOLERATED_MIB = 2;
+const TOLERATED_MIB = 1;
 
 /** In MiB, oldest first. */
 export function heapSamples(logFile: string): number[] {
@@ -18,11 +18,11 @@ export function heapSamples(logFile: string): number[] {
   );
 }
 
-/** The median of each quarter of the run. */
+/** The least of each quarter of the run. Work in hand, such as a scrub of a Log, adds megabytes to the other samples. */
 export function byQuarter(samples: number[]): number[] {
   return [0, 1, 2, 3].map((quarter) => {
     const part = samples.slice((quarter * samples.length) / 4, ((quarter + 1) * samples.length) / 4);
-    return part.toSorted((a, b) => a - b)[Math.floor(part.length / 2)] ?? Number.NaN;
+    return Math.min(...part);
   });
 }
 
