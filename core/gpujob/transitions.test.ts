@@ -42,6 +42,13 @@ test("nodes that turned the gang away add up until it runs, and a wasted preempt
   assert.is(running(admitted(twice, placement, 0), 0).avoidNodes, undefined);
 });
 
+test("a gang that had others preempted and then met a hardware fault tries again after a second", () => {
+  for (const reason of ["NodeLost", "GpuFault"]) {
+    const status = interrupted(admitted(fresh, placement, 0), { ...cause(reason), displacedOthers: true }, 0);
+    assert.is(Date.parse(status.interruption.retryAt), 1000, reason);
+  }
+});
+
 test("run time adds up over attempts", () => {
   const first = released(interrupted(admitted(fresh, placement, 0), cause("Preempted"), 60_000));
   assert.is(finished(admitted(first, placement, 100_000), undefined, 130_000).runSeconds, 90);

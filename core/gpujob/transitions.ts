@@ -10,6 +10,9 @@ const COSTLY_BACKOFF = { firstMs: 120_000, longestMs: 6 * 3_600_000 };
 /** Interruptions that someone chose, which say nothing of whether the next attempt will start. */
 const DELIBERATE = new Set(["Preempted", "Suspended"]);
 
+/** No doing of the job's, so not what the costly backoff is there to slow. */
+const HARDWARE = new Set(["NodeLost", "GpuFault"]);
+
 export const SUSPENDED: Cause = { reason: "Suspended", message: "spec.suspend is true" };
 
 const iso = (time: number): string => new Date(time).toISOString();
@@ -72,7 +75,7 @@ export function interrupted(
   now: number,
 ): GpuJobStatus {
   const { reason, message, preemptedBy, avoidNodes = [] } = cause;
-  const backoff = cause.displacedOthers ? COSTLY_BACKOFF : FALSE_START_BACKOFF;
+  const backoff = cause.displacedOthers && !HARDWARE.has(reason) ? COSTLY_BACKOFF : FALSE_START_BACKOFF;
   const avoided = [...new Set([...(status.avoidNodes ?? []), ...avoidNodes])].slice(-MAX_WORKERS);
   const falseStart = status.phase === "Starting" && !DELIBERATE.has(reason);
   const falseStarts = falseStart ? (status.falseStarts ?? 0) + 1 : undefined;
