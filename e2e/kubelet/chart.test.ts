@@ -292,18 +292,20 @@ test("RBAC has refused nothing; helm uninstall leaves no dead webhook, and names
   await doomed.waitFor(logs, "notes", ({ status }) => status.observedGeneration === 1);
   assert.equal(await refusedRequests(cluster.dir), []);
   await release.helm(["uninstall", "tutti", "--wait", "--cascade=foreground"]);
+  // Parts of the release may still be on their way out.
+  await eventually(async () => {
+    const { code, stdout, stderr } = await cluster.cli(["doctor"]);
+    const expected = /^ok +CRDs.*\nproblem +Operator +there is none.*\n +fix: install.*\nproblem +Webhooks/m;
+    assert.match(stdout, expected, stdout + stderr);
+    assert.is(code, 1);
+    assert.equal(await release.pods("operator"), []);
+  });
   // Helm removes the operator's rights while it is still stopping.
   refusedWhileStopping = await refusedRequests(cluster.dir);
   const hooks =
     "validatingwebhookconfigurations,mutatingwebhookconfigurations,apiservices,validatingadmissionpolicies";
   assert.not.match(await kubectl.run(["get", hooks, "--output=name"]), /\/tutti|gateway\.tutti/);
   await kube.delete(namespaces, { name: doomed.name });
-  const { code, stdout } = await cluster.cli(["doctor"]);
-  assert.is(code, 1);
-  assert.match(
-    stdout,
-    /^ok +CRDs.*\nproblem +Operator +there is none.*\n +fix: install.*\nproblem +Webhooks/m,
-  );
   await until("the namespace to go", async () => !(await kube.get(namespaces, { name: doomed.name })));
   assert.equal(await steadyState(), steady);
 });
