@@ -4,23 +4,14 @@ import type { Inventory } from "../../../../crds/schemas/node-inventory.ts";
 import { view } from "../../lib/api.ts";
 import { bytes, counted } from "../../lib/format.ts";
 import { useLive } from "../../lib/live.ts";
-import { adjust, href } from "../../lib/place.ts";
+import { href } from "../../lib/place.ts";
 import { Badge, Card, Facts } from "../../parts/basics.tsx";
-import { Icon } from "../../parts/icon.tsx";
+import { Close } from "../../parts/close.tsx";
 import { Loaded } from "../../parts/states.tsx";
 
 export function NodePanel({ node }: { node: MapNode }): JSX.Element {
   const live = useLive<NodeDetail>(view(["nodes", node.name]), { everyMs: 3000 });
-  const close = (
-    <button
-      type="button"
-      class="quiet"
-      aria-label="Close the node"
-      onClick={() => adjust({ node: undefined })}
-    >
-      <Icon name="close" />
-    </button>
-  );
+  const close = <Close param="node" />;
   const users = node.shares.map(({ job, gpus }) => (
     <div key={job?.name}>
       {job ? <a href={href(["jobs", job.namespace, job.name])}>{job.name}</a> : "Other workloads"} ·{" "}

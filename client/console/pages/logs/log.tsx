@@ -9,7 +9,7 @@ import { clock, shortUser } from "../../lib/format.ts";
 import { useLive } from "../../lib/live.ts";
 import { adjust, href, type Place } from "../../lib/place.ts";
 import { Card, Facts, Heading, Table, Trail, Words } from "../../parts/basics.tsx";
-import { Icon } from "../../parts/icon.tsx";
+import { Close } from "../../parts/close.tsx";
 import { Empty, Failure, Loaded } from "../../parts/states.tsx";
 import { KEPT, useTail } from "./tail.ts";
 import { Verify } from "./verify.tsx";
@@ -104,16 +104,7 @@ function Entries({ log, entries, filter }: { log: Named; entries: Entry[]; filte
 function OneEntry({ namespace, name, index }: Named & { index: string }): JSX.Element {
   const range = { start: index, end: Number(index) + 1 };
   const live = useLive<EntryPage>(native(namespace, ["logs", name, "entries"], range), { everyMs: 30_000 });
-  const close = (
-    <button
-      type="button"
-      class="quiet"
-      aria-label="Close the entry"
-      onClick={() => adjust({ entry: undefined })}
-    >
-      <Icon name="close" />
-    </button>
-  );
+  const close = <Close param="entry" />;
   useEffect(() => {
     scrollTo(0, 0);
   }, [index]);
