@@ -1,7 +1,7 @@
 import type { KubeClient } from "../backends/kube/client.ts";
 import type { Informer } from "../backends/kube/informer.ts";
 import type { Minutes, Statement } from "../backends/sessions/minutes.ts";
-import type { Receipt, Transcript } from "../core/consensus/messages.ts";
+import { isVote, type Receipt, type Transcript } from "../core/consensus/messages.ts";
 import type { Tally } from "../core/consensus/tally.ts";
 import { deadlineOf, whyBarred } from "../core/consensus/terms.ts";
 import { objectName } from "../crds/fields.ts";
@@ -67,16 +67,20 @@ export class Sessions {
   async read(call: SessionCall, start = 0): Promise<Transcript> {
     const session = await this.find(call);
     const { minutes } = this.#parts;
-    const [tally, { said, next }] = await Promise.all([minutes.tally(session), minutes.read(session, start)]);
-    const messages = said.map(({ index, timestamp, author, type, content, outcome }) => ({
+    // In this order, the messages include the proposal that the tally names.
+    const tally = await minutes.tally(session);
+    const { standing } = tally;
+    const { said, next } = await minutes.read(session, start);
+    const messages = said.map(({ index, timestamp, author, type, content, outcome, proposal }) => ({
       index,
       timestamp,
       author,
       type,
       content,
       outcome,
+      proposal,
     }));
-    return { messages, next, session: tally.standing, you: await this.partOf(call, session, tally) };
+    return { messages, next, session: standing, you: await this.partOf(call, session, tally) };
   }
 
   /** What the caller can do in a session now. */
@@ -107,19 +111,20 @@ export class Sessions {
         role === undefined ? "is not a participant, and holds no role that is" : `cannot sit as ${role}`;
       throw new GatewayError(403, `${username} ${what}`, { code: "NOT_A_PARTICIPANT" });
     }
-    const requireSeat = (tally: Tally): void => {
+    const requireFooting = (tally: Tally): void => {
+      if (tally.isOutdated(statement)) throw outdated(tally);
       if (tally.seatFor(username, seats) !== undefined) return;
       throw new GatewayError(409, `every seat that ${username} could fill is taken`, { code: "SEAT_TAKEN" });
     };
     const before = await this.#parts.minutes.tally(session);
     if (before.endings.length > 0 || Date.now() >= deadlineOf(session)) throw closed(before);
-    requireSeat(before);
+    requireFooting(before);
 
     const entry = await this.#parts.minutes.record(session, username, { ...statement, seats });
-    // Another replica may have taken the last vote, or the seat, a moment earlier. The Log's order decides.
+    // Another replica may have taken the last vote, the seat or a proposal a moment earlier. The Log's order decides.
     const after = await this.#parts.minutes.tally(session);
     if ((after.endings[0]?.index ?? entry.index) < entry.index) throw closed(after);
-    if (["claim", "agreement", "rejection"].includes(statement.type)) requireSeat(after);
+    if (statement.type === "claim" || isVote(statement.type)) requireFooting(after);
     return { ...entry, session: after.standing };
   }
 
@@ -162,6 +167,13 @@ export class Sessions {
       ),
     );
   }
+}
+
+function outdated({ proposal }: Tally): GatewayError {
+  const now = proposal
+    ? `the vote is now on the proposal at index ${proposal.index}`
+    : "nothing has been proposed";
+  return new GatewayError(409, `${now}; read the session, and vote again`, { code: "PROPOSAL_CHANGED" });
 }
 
 function closed({ endings }: Tally): GatewayError {

@@ -14,7 +14,8 @@ import { flawOf, type Logs } from "../jetstream/log/logs.ts";
 const SESSIONS_LOG = "tutti-sessions";
 const SPOKEN = "tutti.sessions.spoken";
 
-export type Statement = Pick<Utterance, "type"> & Partial<Pick<Utterance, "content" | "seats" | "outcome">>;
+export type Statement = Pick<Utterance, "type"> &
+  Partial<Pick<Utterance, "content" | "seats" | "outcome" | "proposal">>;
 
 /** What has been said in sessions, on every replica. It emits `spoken`, at best effort, with a session's key. */
 export class Minutes extends EventEmitter<{ spoken: [key: string] }> {

@@ -30,9 +30,12 @@ export class SessionClient {
     return { ...rest, messages: [...page.messages, ...rest.messages] };
   }
 
-  /** `agreement` and `rejection` are votes. A `proposal` clears them. */
-  say(type: MessageType, content = ""): Promise<Receipt> {
-    return this.#post("messages", { type, content });
+  /**
+   * `agreement` and `rejection` are votes. A `proposal` clears them. Give a vote the `session.proposal` that you
+   * read, and it fails with 409 instead of counting for a newer one.
+   */
+  say(type: MessageType, content = "", { proposal }: { proposal?: number } = {}): Promise<Receipt> {
+    return this.#post("messages", { type, content, proposal });
   }
 
   /** Takes a role's seat, as in a council. Fails with 409 when it is taken. */

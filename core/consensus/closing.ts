@@ -34,7 +34,7 @@ export function closingRecord(
   const { metadata, spec } = session;
   const { outcome, why, at, settledBy, index } = ending;
   const subject = recordUnderDiscussion(spec);
-  const proposal = tally.proposal && `The last proposal: ${tally.proposal}`;
+  const proposal = tally.proposal && `The last proposal: ${tally.proposal.content}`;
   return {
     ...RECORD_OF[outcome],
     statement: spec.topic,

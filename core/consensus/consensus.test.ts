@@ -10,17 +10,19 @@ import { termsHash } from "./terms.ts";
 
 const users = (...names) => names.map((user) => ({ user }));
 
-/** Each line is "author type [content]". An author sits for the participant of that name, or for any role. */
+/** Each line is "author type[@proposal] [content]". An author sits for the participant of that name, or for any role. */
 function play(terms, ...lines) {
   const spec = coordinationSessions.spec.parse({ topic: "t", ...terms });
   const tally = new Tally(spec);
   for (const [index, line] of lines.entries()) {
-    const [author, type, ...words] = line.split(" ");
+    const [author, act, ...words] = line.split(" ");
+    const [type, named] = act.split("@");
+    const proposal = named && Number(named);
     const seats = spec.participants.flatMap(({ user, role }, seat) =>
       role || user === author ? [seat] : [],
     );
     const outcome = type === "settlement" ? words[0] : undefined;
-    tally.hear({ index, timestamp: "", author, type, content: words.join(" "), seats, outcome });
+    tally.hear({ index, timestamp: "", author, type, content: words.join(" "), seats, outcome, proposal });
   }
   return tally;
 }
@@ -39,6 +41,14 @@ test("a quorum of all seats approves, and a quorum out of reach rejects", () => 
 test("words are never a vote", () => {
   assert.is(result(three, "a concern I disagree", "b question agree?", "c proposal I agree"), "Active");
   assert.is(result(three, "a rejection I agree", "b rejection yes, approved"), "Rejected");
+});
+
+test("a vote that names a proposal counts for no other", () => {
+  const proposals = ["c proposal one", "c proposal two"];
+  assert.is(result(three, "a agreement@-1", "b agreement@-1"), "Approved");
+  assert.is(result(three, ...proposals, "a agreement@1", "b agreement@1"), "Approved");
+  assert.equal(play(three, ...proposals, "a agreement@0", "b rejection@-1").votes, []);
+  assert.is(result(three, ...proposals, "a agreement@1", "a rejection@0", "b agreement"), "Approved");
 });
 
 test("the last vote counts once, an outsider's not at all, and a new proposal clears them", () => {

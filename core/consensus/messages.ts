@@ -15,8 +15,26 @@ export type MessageType = (typeof MESSAGE_TYPES)[number];
 export const CONTENT_LIMIT = 16_384;
 const content = z.string().max(CONTENT_LIMIT).default("");
 
+/** In place of a proposal's index, while the vote is on the topic itself. */
+export const NO_PROPOSAL = -1;
+const proposal = z.int().min(NO_PROPOSAL);
+
+export function isVote(type: string): boolean {
+  return type === "agreement" || type === "rejection";
+}
+
 export const speech = z
-  .strictObject({ type: z.enum(MESSAGE_TYPES), content })
+  .strictObject({
+    type: z.enum(MESSAGE_TYPES),
+    content,
+    proposal: proposal
+      .optional()
+      .describe("For a vote: `session.proposal` as you read it. The vote is refused if that has changed."),
+  })
+  .refine((said) => said.proposal === undefined || isVote(said.type), {
+    path: ["proposal"],
+    message: "only a vote names a proposal",
+  })
   .refine(
     ({ type, content: words }) => words.trim() !== "" || !["proposal", "question", "concern"].includes(type),
     {
@@ -41,10 +59,11 @@ export const utterance = z.object({
   /** The participants, by index, that the author could stand for at the time. */
   seats: z.array(z.int()),
   outcome: settlement.shape.outcome.optional(),
+  proposal: proposal.optional().describe("The only proposal that this vote counts for."),
 });
 export type Utterance = z.infer<typeof utterance>;
 
-const message = utterance.pick({ type: true, content: true, outcome: true }).extend({
+const message = utterance.pick({ type: true, content: true, outcome: true, proposal: true }).extend({
   index: z.int().describe("Its index in the Log tutti-sessions."),
   timestamp: z.string(),
   author: z.string(),
@@ -53,6 +72,7 @@ export type Message = z.infer<typeof message>;
 
 const standing = sessionStatus.pick({ phase: true, outcome: true, message: true, votes: true }).extend({
   seats: z.array(z.object({ role: z.string(), count: z.int(), holders: z.array(z.string()) })),
+  proposal: proposal.describe("The index of the proposal that the votes are on, or -1 before the first."),
 });
 export type Standing = z.infer<typeof standing>;
 

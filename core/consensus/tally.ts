@@ -1,7 +1,7 @@
 import type { SessionSpec, Vote } from "../../crds/schemas/coordinationsession.ts";
-import type { Standing, Utterance } from "./messages.ts";
+import { NO_PROPOSAL, type Standing, type Utterance } from "./messages.ts";
 
-export interface Said extends Pick<Utterance, "type" | "content" | "seats" | "outcome"> {
+export interface Said extends Pick<Utterance, "type" | "content" | "seats" | "outcome" | "proposal"> {
   index: number;
   timestamp: string;
   author: string;
@@ -34,7 +34,7 @@ export class Tally {
   #entries = 0;
   #heard = -1;
   messages = 0;
-  proposal: string | undefined;
+  proposal: Pick<Said, "index" | "content"> | undefined;
   /** One, or an escalation and then its settlement. */
   readonly endings: Ending[] = [];
 
@@ -59,7 +59,8 @@ export class Tally {
     const seats = this.#spec.participants.flatMap(({ role, count }, index) =>
       role ? [{ role, count, holders: this.#holders(index) }] : [],
     );
-    const common = { votes: this.votes, seats, message: end?.why ?? this.#progress() };
+    const proposal = this.proposal?.index ?? NO_PROPOSAL;
+    const common = { votes: this.votes, seats, proposal, message: end?.why ?? this.#progress() };
     if (!end) return { ...common, phase: "Active", outcome: "" };
     return end.outcome === "Escalated"
       ? { ...common, phase: "Escalated", outcome: "" }
@@ -73,6 +74,11 @@ export class Tally {
     return eligible.find(
       (index) => this.#holders(index).length < (this.#spec.participants[index]?.count ?? 0),
     );
+  }
+
+  /** Whether a vote names a proposal other than the one in hand. */
+  isOutdated({ proposal }: Pick<Said, "proposal">): boolean {
+    return proposal !== undefined && proposal !== (this.proposal?.index ?? NO_PROPOSAL);
   }
 
   /** Takes in the next entry. One heard already, or one that came too late or had no seat, changes nothing. */
@@ -96,7 +102,7 @@ export class Tally {
     if (participant === undefined) return undefined;
     if (type === "escalation")
       return { outcome: "Escalated", why: `${author} asked for it${content && `: ${content}`}` };
-    this.#apply(said, participant);
+    if (!this.isOutdated(said)) this.#apply(said, participant);
     const verdict = this.#verdict();
     if (verdict || (this.messages < messages && ++this.#entries < MAX_ENTRIES)) return verdict;
     const spent = this.messages < messages ? `${MAX_ENTRIES} votes and claims` : `${messages} messages`;
@@ -104,7 +110,7 @@ export class Tally {
   }
 
   /** Only the type is a vote, never the words. */
-  #apply({ type, author, content }: Said, participant: number): void {
+  #apply({ index, type, author, content }: Said, participant: number): void {
     const seat = this.#seats.get(author) ?? { participant, claimed: false };
     if (TALK.has(type)) this.messages++;
     if (type === "agreement") this.#seats.set(author, { ...seat, vote: "Agree" });
@@ -112,7 +118,7 @@ export class Tally {
     if (type === "claim") this.#seats.set(author, { ...seat, claimed: true });
     if (type === "leave") this.#seats.delete(author);
     if (type !== "proposal") return;
-    this.proposal = content;
+    this.proposal = { index, content };
     for (const [user, taken] of this.#seats) {
       if (taken.claimed) taken.vote = undefined;
       else this.#seats.delete(user);

@@ -3,6 +3,7 @@ import { isUtf8 } from "node:buffer";
 import { z } from "zod";
 import { objectName } from "../../crds/fields.ts";
 import { AUDIT_LOG } from "../../crds/schemas/log.ts";
+import { speech } from "../consensus/messages.ts";
 import { path } from "../gateway.ts";
 import { pageReply } from "../ledger/api.ts";
 import {
@@ -83,14 +84,18 @@ export const contentTools: Tool[] = [
         .default("medium")
         .describe("Kept with a post to an address."),
       thread_id: objectName.optional(),
+      proposal: speech.shape.proposal,
     }),
-    async run({ target_address, message_type, content, priority, thread_id }, { gateway, namespace }) {
+    async run(
+      { target_address, message_type, content, priority, thread_id, proposal },
+      { gateway, namespace },
+    ) {
       const text = typeof content === "string" ? content : JSON.stringify(content);
       if (thread_id) {
         return gateway({
           method: "POST",
           path: path`/v1/namespaces/${namespace}/sessions/${thread_id}/messages`,
-          body: { type: message_type, content: text },
+          body: { type: message_type, content: text, proposal },
         });
       }
       if (target_address === undefined) throw new ToolError("give target_address or thread_id");

@@ -158,8 +158,9 @@ test("a thread is created, joined, left, voted on and summarised", async () => {
   const seats = async (action) =>
     (await asBob.use("bzzz_thread", { action, thread_id })).session.seats[0].holders;
   assert.equal([await seats("join"), await seats("leave")], [[bob.username], []]);
-  for (const { use } of [asAnn, asBob])
-    await use("bzzz_post", { thread_id, message_type: "agreement", content: "" });
+  const vote = { thread_id, message_type: "agreement", content: "" };
+  assert.match(await asAnn.refusal("bzzz_post", { ...vote, proposal: 0 }), "nothing has been proposed");
+  for (const { use } of [asAnn, asBob]) await use("bzzz_post", { ...vote, proposal: -1 });
   assert.is((await asAnn.use("bzzz_thread", { action: "summarize", thread_id })).session.outcome, "Approved");
   assert.equal(
     (await asBob.use("bzzz_thread", { action: "list" })).threads.map(({ topic }) => topic),

@@ -34,14 +34,23 @@ test("participants talk and vote through either replica, and the end is one reco
   await open("format", { tasks });
   const [byAnn, byBob, byDan] = await Promise.all([ann.at("format"), bob.at("format", 1), dan.at("format")]);
   await byBob.say("agreement");
-  assert.equal((await byAnn.say("proposal", "Use PASETO")).session.votes, []);
+  const { index: proposal, session } = await byAnn.say("proposal", "Use PASETO");
+  assert.equal([session.votes, session.proposal], [[], proposal]);
+  assert.match(
+    await failureOf(byBob.say("agreement", "", { proposal: -1 })),
+    `on the proposal at index ${proposal}`,
+  );
+  assert.match(await failureOf(byBob.say("concern", "hm", { proposal })), "only a vote names a proposal");
   await byBob.say("concern", "I disagree <b>strongly</b>");
   assert.match(await failureOf(byDan.say("agreement")), /dan is not a participant/);
   assert.equal([(await byDan.read()).you.maySpeak, (await byBob.read()).you.maySpeak], [false, true]);
-  assert.is((await byBob.say("agreement")).session.phase, "Active");
-  const voted = await cluster.cli(["session", "vote", "format", "agree", "-n", ns.name], {
-    env: { KUBECONFIG: ann.kubeconfig },
-  });
+  assert.is((await byBob.say("agreement", "", { proposal })).session.phase, "Active");
+  const agreeTo = (index) =>
+    cluster.cli(["session", "vote", "format", "agree", "--proposal", String(index), "-n", ns.name], {
+      env: { KUBECONFIG: ann.kubeconfig },
+    });
+  assert.match((await agreeTo(-1)).stderr, "read the session, and vote again");
+  const voted = await agreeTo(proposal);
   assert.is(voted.stdout, "Approved: 2 of 3 agreed\n", voted.stderr);
   assert.match(await failureOf(byBob.say("rejection")), /the session has ended/);
 

@@ -1,4 +1,4 @@
-import { Argument, type Command, Option } from "commander";
+import { Argument, type Command, InvalidArgumentError, Option } from "commander";
 import type { MessageType, Receipt, Standing } from "../../../core/consensus/messages.ts";
 import { clip } from "../../../crds/fields.ts";
 import { coordinationSessions } from "../../../crds/schemas/coordinationsession.ts";
@@ -7,6 +7,16 @@ import { withKube } from "../kube.ts";
 import { listWhole } from "../listing.ts";
 import { age, type OutputOptions, outputOption, plain, print, table } from "../output.ts";
 import { withTutti } from "../tutti.ts";
+
+interface VoteOptions {
+  message?: string;
+  proposal?: number;
+}
+
+function proposalIndex(text: string): number {
+  if (!/^(-1|\d+)$/.test(text)) throw new InvalidArgumentError("It must be a message's index, or -1.");
+  return Number(text);
+}
 
 export function register(program: Command): void {
   const session = program.command("session").description("discuss and vote in CoordinationSessions");
@@ -35,8 +45,15 @@ export function register(program: Command): void {
   subcommand("vote <name>", "vote; your last vote counts")
     .addArgument(new Argument("<vote>").choices(["agree", "reject"]))
     .option("-m, --message <words>", "why")
-    .action((name: string, vote: string, { message }: { message?: string }, command: Command) =>
-      act(command, name, (client) => client.say(vote === "agree" ? "agreement" : "rejection", message)),
+    .option(
+      "--proposal <index>",
+      "count only for this proposal, as `show` numbers it; -1 is before the first",
+      proposalIndex,
+    )
+    .action((name: string, vote: string, { message, proposal }: VoteOptions, command: Command) =>
+      act(command, name, (client) =>
+        client.say(vote === "agree" ? "agreement" : "rejection", message, { proposal }),
+      ),
     );
   subcommand("claim <name> [role]", "take a role's seat, as in a council").action(
     (name: string, role: string | undefined, _: unknown, command: Command) =>
@@ -72,7 +89,8 @@ async function list(options: OutputOptions & { allNamespaces?: boolean }, comman
 
 async function show(name: string, options: OutputOptions, command: Command): Promise<void> {
   const transcript = await withTutti(command, (tutti) => new SessionClient(tutti, name).read());
-  const rows = transcript.messages.map(({ timestamp, author, type, content }) => [
+  const rows = transcript.messages.map(({ index, timestamp, author, type, content }) => [
+    index,
     age(timestamp),
     author,
     type,
@@ -80,7 +98,7 @@ async function show(name: string, options: OutputOptions, command: Command): Pro
   ]);
   print(transcript, options, () =>
     [
-      ...(rows.length > 0 ? [table(["AGE", "FROM", "TYPE", "CONTENT"], rows), ""] : []),
+      ...(rows.length > 0 ? [table(["INDEX", "AGE", "FROM", "TYPE", "CONTENT"], rows), ""] : []),
       summary(transcript.session),
     ].join("\n"),
   );

@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
-import type { Transcript } from "../../../../core/consensus/messages.ts";
+import type { Standing, Transcript } from "../../../../core/consensus/messages.ts";
 import type { Named } from "../../../../core/console/views.ts";
 import { call, native } from "../../lib/api.ts";
 import { useAction } from "../../lib/live.ts";
@@ -12,11 +12,12 @@ interface Move {
   body: object;
   style?: string;
   needsWords?: boolean;
+  isVote?: boolean;
 }
 
 const MOVES: Move[] = [
-  { label: "Agree", route: "messages", body: { type: "agreement" }, style: "primary" },
-  { label: "Reject", route: "messages", body: { type: "rejection" }, style: "danger apart" },
+  { label: "Agree", route: "messages", body: { type: "agreement" }, style: "primary", isVote: true },
+  { label: "Reject", route: "messages", body: { type: "rejection" }, style: "danger apart", isVote: true },
   { label: "Ask", route: "messages", body: { type: "question" }, needsWords: true },
   { label: "Raise a concern", route: "messages", body: { type: "concern" }, needsWords: true },
   { label: "Propose", route: "messages", body: { type: "proposal" }, needsWords: true },
@@ -27,10 +28,13 @@ const RULINGS: Move[] = [
   { label: "Settle as rejected", route: "settle", body: { outcome: "Rejected" }, style: "danger" },
 ];
 
-export function Composer({ namespace, name, you }: Named & Pick<Transcript, "you">): JSX.Element {
+type Props = Named & Pick<Transcript, "you"> & Pick<Standing, "proposal">;
+
+export function Composer({ namespace, name, you, proposal }: Props): JSX.Element {
   const [content, setContent] = useState("");
-  const send = useAction(async ({ route, body }: Move) => {
-    await call(native(namespace, ["sessions", name, route]), { method: "POST", body: { ...body, content } });
+  const send = useAction(async ({ route, body, isVote }: Move) => {
+    const said = { ...body, content, ...(isVote && { proposal }) };
+    await call(native(namespace, ["sessions", name, route]), { method: "POST", body: said });
     setContent("");
   });
   return (

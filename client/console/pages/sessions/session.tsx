@@ -48,7 +48,12 @@ export function SessionPage(session: Named): JSX.Element {
   );
 }
 
-function Discussion({ messages, you, session: { phase }, of }: Transcript & { of: Named }): JSX.Element {
+function Discussion({
+  messages,
+  you,
+  session: { phase, proposal },
+  of,
+}: Transcript & { of: Named }): JSX.Element {
   const closed = {
     Active:
       "You can read this session, but have no seat in it. Whoever submitted something has no say in its approval.",
@@ -72,7 +77,7 @@ function Discussion({ messages, you, session: { phase }, of }: Transcript & { of
         ))}
       </ol>
       {you.maySpeak || you.maySettle ? (
-        <Composer {...of} you={you} />
+        <Composer {...of} you={you} proposal={proposal} />
       ) : (
         <p class="notice plain">{closed[phase]}</p>
       )}
