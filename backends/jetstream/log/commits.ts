@@ -24,9 +24,8 @@ export function storeCommit(stream: LogStream, commit: Commit, deadline: number)
   return stream.call(async (session) => {
     sent += 1;
     const fate = await send(session, stream, commit);
-    if (fate === "stored") return fate;
-    if (stream.nats.clustered) return fateInCluster(stream, commit, fate);
-    return sent === 1 ? fate : fateOfEarlierCopy(stream, commit, fate);
+    const certain = fate === "stored" || (sent === 1 && !stream.nats.clustered);
+    return certain ? fate : fateAfterRefusal(stream, commit, fate);
   }, deadline);
 }
 
@@ -47,47 +46,37 @@ function isUnheard(error: unknown): boolean {
   return error instanceof Error && error.message.includes("no responders");
 }
 
-/** The copy that was refused may have been refused because an earlier one got through. */
-async function fateOfEarlierCopy(stream: LogStream, commit: Commit, refusal: Fate): Promise<Fate> {
-  const { size, firstIndex } = await stream.state();
-  if (size <= commit.base.size) {
-    if (refusal === "duplicate" || size < commit.base.size) return refusal;
-    throw new Error("another write to the stream is still under way");
-  }
-  const last = await stream.at(commit.head.size - 1);
-  if (!last && firstIndex >= commit.head.size) throw perhapsExpired();
-  return fateBy(last, commit);
-}
-
 /**
- * For a moment a deposed leader still hears the stream's messages, and may be the first to refuse one that the new
- * leader stores. What it says is missing proves nothing either, so only a stored message decides.
+ * A copy may be refused because an earlier one got through. And for a moment a deposed leader still hears the
+ * stream's messages, and may be the first to refuse one that the new leader stores. What it says is missing
+ * proves nothing either, so only a stored message decides.
  */
-async function fateInCluster(stream: LogStream, commit: Commit, refusal: Fate): Promise<Fate> {
+async function fateAfterRefusal(stream: LogStream, commit: Commit, refusal: Fate): Promise<Fate> {
   const { base, head } = commit;
-  const tip = await stream.last();
-  if (tip && tip.index >= base.size) {
-    const witness = tip.index < head.size ? tip : await stream.at(head.size - 1);
-    // A tip that ends no commit may be the middle of this one.
-    if (witness && (witness !== tip || tip.headers?.has(HEAD_HEADER))) return fateBy(witness, commit);
-  } else if (refusal === "duplicate") {
+  const witness = await witnessOf(stream, commit);
+  if (witness) return witness.headers?.get(HEAD_HEADER) === commit.sealedHead ? "stored" : "outrun";
+  if (refusal === "duplicate") {
     const ids = commit.drafts.flatMap(({ id }) => id ?? []);
     if ((await indexesOf(stream, ids)).values().some((index) => index < base.size)) return refusal;
   }
   const { size, firstIndex } = await stream.state();
-  if (firstIndex >= head.size) throw perhapsExpired();
+  if (firstIndex >= head.size) {
+    throw new LogError("unavailable", "the entries may have been stored, and may since have expired");
+  }
+  // Only a lone server cannot be behind, so there the stream has been cut short.
+  if (size < base.size && !stream.nats.clustered) return refusal;
   // All has expired, and the stream ends where this commit does not.
   if (firstIndex === size && size > base.size) return "outrun";
   throw new Error("another write to the stream is still under way");
 }
 
-/** By a message at one of the commit's positions: its last, unless the stream ends before that. */
-function fateBy(message: StoredMessage | undefined, commit: Commit): Fate {
-  return message?.headers?.get(HEAD_HEADER) === commit.sealedHead ? "stored" : "outrun";
-}
-
-function perhapsExpired(): LogError {
-  return new LogError("unavailable", "the entries may have been stored, and may since have expired");
+/** The message at the commit's last position, or the end of a shorter commit that took its first. */
+async function witnessOf(stream: LogStream, { base, head }: Commit): Promise<StoredMessage | undefined> {
+  const tip = await stream.last();
+  if (!tip || tip.index < base.size) return undefined;
+  if (tip.index >= head.size) return stream.at(head.size - 1);
+  // A tip that ends no commit may be the middle of this one.
+  return tip.headers?.has(HEAD_HEADER) ? tip : undefined;
 }
 
 /** Which of these ids the Log has stored within the window, and where. */
