@@ -40,10 +40,7 @@ export class Admission {
   /** Victims name their preemptor, which is how a new leader finds the room that it has to hold. */
   #preemptors(): Set<Job> {
     const { holders, victims, jobs } = this.#ledger;
-    return new Set([
-      ...holders,
-      ...[...victims].flatMap(({ gang }) => jobs.get(preemptorOf(gang) ?? "") ?? []),
-    ]);
+    return new Set([...holders, ...[...victims.keys()].flatMap((id) => jobs.get(id) ?? [])]);
   }
 
   /** Starts a preemptor if its room is free, or else goes on holding that room while it is still to come. */

@@ -4,7 +4,7 @@ import { leastOf } from "./collections.ts";
 import { type Asked, copyOf } from "./copy.ts";
 import type { DomainReport, Explaining, Explanation, JobList, Visible } from "./explanation.ts";
 import { type Domain, domainsAt, hostsIn, NVLINK_RANK, POOL_RANK } from "./fleet.ts";
-import type { Ledger } from "./ledger.ts";
+import { type Ledger, preemptorOf } from "./ledger.ts";
 import { counted, obstaclesIn, type Site } from "./obstacles.ts";
 import { matchingPools, optionsOf } from "./options.ts";
 import { nvlinkDomainsOf } from "./placement.ts";
@@ -98,7 +98,7 @@ function* latestStartOf(
 function endUpTo(ledger: Ledger, time: number): void {
   for (const job of [...ledger.jobs.values()]) {
     if (!job.claim || job.claim.room.endsAt > time) continue;
-    if (ledger.victims.has(job)) ledger.put({ ...job.gang, state: { phase: "waiting" } });
+    if (preemptorOf(job.gang)) ledger.put({ ...job.gang, state: { phase: "waiting" } });
     else ledger.remove(job.gang.id);
   }
 }

@@ -18,8 +18,8 @@ export class Ledger {
   readonly reservations = new Map<Pool, Reservation>();
   /** Waiting jobs for which room is held. */
   readonly holders = new Set<Job>();
-  /** Preempted jobs that are still stopping. */
-  readonly victims = new Set<Job>();
+  /** Preempted jobs that are still stopping, by the id of their preemptor. */
+  readonly victims = new Map<string, Set<Job>>();
   readonly #lanes = new Map<string, Lane>();
   policies: ReadonlyMap<string, QueuePolicy> = new Map();
   policyVersion = 0;
@@ -87,7 +87,8 @@ export class Ledger {
     } else {
       this.#claim(job, state, state.phase === "stopping" ? LEAVING : state.startedAt + runtime);
     }
-    if (state.phase === "stopping" && state.preemptedBy) this.victims.add(job);
+    const preemptor = preemptorOf(gang);
+    if (preemptor) this.victims.set(preemptor, (this.victims.get(preemptor) ?? new Set()).add(job));
     return job;
   }
 
@@ -96,7 +97,7 @@ export class Ledger {
     if (!job) return false;
     const { queue, lane, gang } = job;
     this.release(job);
-    this.victims.delete(job);
+    this.#forgetVictim(job);
     this.jobs.delete(id);
     if (job.waiting) {
       queue.leave(job);
@@ -134,7 +135,13 @@ export class Ledger {
   }
 
   victimsOf({ gang }: Job): Job[] {
-    return [...this.victims].filter((victim) => preemptorOf(victim.gang) === gang.id);
+    return [...(this.victims.get(gang.id) ?? [])];
+  }
+
+  #forgetVictim(job: Job): void {
+    const preemptor = preemptorOf(job.gang) ?? "";
+    const victims = this.victims.get(preemptor);
+    if (victims?.delete(job) && victims.size === 0) this.victims.delete(preemptor);
   }
 
   #claim(job: Job, { model, nodes }: Placement, endsAt: number): void {
