@@ -127,6 +127,21 @@ test("a record that is deleted and made again with other content shows, here and
   await reaches(ns, "history", "Active");
 });
 
+test("where records name more than 256 roles, a reader must name one", async () => {
+  const crowded = await cluster.namespace();
+  await using admin = await clientOf(cluster, crowded, { token: cluster.env.TUTTI_TOKEN });
+  const rolesFrom = (first) => Array.from({ length: 32 }, (_, index) => `role-${first + index}`);
+  await Promise.all(
+    Array.from({ length: 8 }, (_, index) => put(crowded, `r${index}`, { visibleTo: rolesFrom(32 * index) })),
+  );
+  for (let index = 0; index < 8; index++) await crowded.eventually(() => admin.decisions.get(`r${index}`));
+  await put(crowded, "last", { visibleTo: ["role-256"] });
+  await crowded.eventually(async () =>
+    assert.match(await failureOf(admin.decisions.check("r0")), "name one"),
+  );
+  assert.ok(await admin.decisions.check("r0", { role: "role-0" }));
+});
+
 test("a record for one role is nowhere for another", async () => {
   const idea = "Acquire the rival Initech";
   await asManager.decisions.record({ statement: "Grow in Europe" }, "europe");

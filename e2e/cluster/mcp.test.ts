@@ -123,6 +123,24 @@ test("a post to a role reaches a subscriber who has it, with its history", async
   assert.match((await asBob.use("bzzz_get", { address: heard.events[0].entry })).text, "content_announced");
 });
 
+test("a batch has at most 16 calls", async () => {
+  const statusOf = async (length) => {
+    const { status, body } = await fetch(new URL("/mcp", cluster.gatewayUrls[0]), {
+      method: "POST",
+      headers: {
+        authorization: `Bearer ${bob.token}`,
+        "content-type": "application/json",
+        accept: "application/json, text/event-stream",
+      },
+      body: JSON.stringify(Array.from({ length }, (_, id) => ({ jsonrpc: "2.0", id, method: "ping" }))),
+      dispatcher,
+    });
+    await body.cancel();
+    return status;
+  };
+  assert.equal([await statusOf(16), await statusOf(17)], [200, 400]);
+});
+
 test("a model is shown 32 KiB of a long text, and told that there is more", async () => {
   await asAnn.use("bzzz_post", {
     target_address: "long:read",

@@ -1,9 +1,11 @@
 import { randomBytes } from "node:crypto";
+import { JetStreamApiError } from "@nats-io/jetstream";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { concurrently } from "../../backends/concurrently.ts";
-import { Nats } from "../../backends/jetstream/connection.ts";
+import { JETSTREAM, Nats } from "../../backends/jetstream/connection.ts";
 import { streamName } from "../../backends/jetstream/content/layout.ts";
+import { Shelf } from "../../backends/jetstream/content/shelf.ts";
 import { ContentStore } from "../../backends/jetstream/content/store.ts";
 import { parseAddress } from "../../core/ucxl/address.ts";
 import { routes } from "../../gateway/routes/ucxl.ts";
@@ -187,6 +189,28 @@ test("a namespace made again sees the old one's content only once adopted, and c
   assert.is(`${(await reborn.get(at("old"))).data}`, "kept");
   namespaces.set("reborn", { uid: "third", annotations: { "tutti.dev/discard-contents": "second" } });
   assert.is((await failure(reborn.get(at("old")))).status, 404);
+});
+
+test("a deposed leader that refuses a stored version, and then cannot find it, doubles nothing", async () => {
+  const lies = ["refuse", "deny"];
+  const deposed = {
+    async persist(work) {
+      const answer = await connections[0].persist(work);
+      if (lies[0] === "refuse" && answer?.seq && !answer.subject && lies.shift())
+        throw new JetStreamApiError({
+          code: 400,
+          err_code: JETSTREAM.wrongLastSequence,
+          description: "stale",
+        });
+      return lies[0] === "deny" && answer?.subject.endsWith(".v1") && lies.shift() ? null : answer;
+    },
+  };
+  const labels = { content_type: "text/plain", author: "a", stored_by: "a", metadata: {} };
+  await new Shelf(deposed, "default").put(parseAddress(at("deposed")), {
+    ...labels,
+    data: Buffer.from("once"),
+  });
+  assert.equal([lies, (await contents.get(at("deposed"))).version], [[], 1]);
 });
 
 test("writers on two replicas each get a version of their own, while the stream loses its leader", async () => {
