@@ -2,7 +2,7 @@ import * as fc from "fast-check";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { obstacle } from "./describe.ts";
-import { FIRST_HEAD, headAfter, nextMove, nextToken } from "./queue.ts";
+import { contendersOf, FIRST_HEAD, headAfter, nextMove, nextToken } from "./queue.ts";
 
 const who = (id, holder = id) => ({ id, kind: "Client", holder, owner: "alice" });
 const lock = (capacity) => ({ uid: "u", mode: "Lock", capacity, ttlSeconds: 15 });
@@ -17,6 +17,17 @@ const moves = (queue, terms, ids) => [...ids].map((id) => nextMove([{ queue, ter
 test("free places go to the front of the line, and a newcomer gets only what is left", () => {
   assert.is(moves(queueOf("a", "bc"), lock(2), "abcz"), "Hold Enter Wait Join");
   assert.is(moves(queueOf("a", "bc"), lock(4), "abcz"), "Hold Enter Enter Enter");
+});
+
+test("every waiter who could enter is a contender, and a lock has no more of those than places", () => {
+  for (const terms of [lock(1), lock(3), barrier(2), barrier(4)]) {
+    for (const queue of [queueOf("", "bcde"), queueOf("a", "bcde")]) {
+      const contenders = contendersOf(queue, terms).map(({ id }) => id);
+      const others = [..."bcde"].filter((id) => !contenders.includes(id));
+      assert.not.match(moves(queue, terms, others), "Enter");
+      if (terms.mode === "Lock") assert.is(contenders.length, terms.capacity);
+    }
+  }
 });
 
 test("over capacity or closed, holders stay and no one enters", () => {

@@ -59,14 +59,23 @@ export const FIRST_HEAD: Head = { token: "0", passedThrough: 0 };
 export function nextMove(leases: readonly { queue: Queue; terms: Terms }[], claimant: Claimant): Move {
   if (leases.some(({ queue }) => indexOf(queue).holders.has(claimant.id))) return "Hold";
   if (leases.every(({ queue, terms }) => admits(queue, terms, claimant))) return "Enter";
-  const inLine = leases.every(({ queue }) => placeOf(queue, claimant) !== undefined);
-  return inLine || leases.some(({ queue, terms }) => claimsOnTheirWay(queue, terms, claimant) > 0)
+  return isInLine(leases, claimant) ||
+    leases.some(({ queue, terms }) => claimsOnTheirWay(queue, terms, claimant) > 0)
     ? "Wait"
     : "Join";
 }
 
+export function isInLine(leases: readonly { queue: Queue }[], claimant: Claimant): boolean {
+  return leases.every(({ queue }) => placeOf(queue, claimant) !== undefined);
+}
+
 export function claimantOfClaim(holder: string): Claimant {
   return { id: `claim:${holder}`, kind: "Claim", holder, owner: OPERATOR };
+}
+
+/** The only waiters whom a change of the queue could let in. */
+export function contendersOf({ waiters }: Queue, terms: Terms | undefined): readonly Waiter[] {
+  return terms?.mode === "Lock" ? waiters.slice(0, terms.capacity) : waiters;
 }
 
 /** How many will be served before a claimant. */
@@ -143,7 +152,7 @@ interface Index {
   arrivals(): Waiter[];
 }
 
-// Every waiter looks at every change, so the work of a look is shared.
+// Many waiters may look at one change, so the work of a look is shared.
 const indexes = new WeakMap<Queue, Index>();
 
 function indexOf(queue: Queue): Index {

@@ -1,5 +1,5 @@
 import { obstacle } from "../../../core/leases/describe.ts";
-import { type Claimant, type Grant, nextMove } from "../../../core/leases/queue.ts";
+import { type Claimant, type Grant, isInLine, nextMove } from "../../../core/leases/queue.ts";
 import { LeaseRefusal } from "../../../core/leases/refusal.ts";
 import { pause } from "../../pause.ts";
 import type { Etcd } from "../client.ts";
@@ -94,7 +94,12 @@ export class Acquisition {
     } else {
       // "Hold" is a grant whose fate was unknown and which is being revoked: it too is waited out.
       const changed = (): boolean => nextMove(this.#look(), this.#claimant) !== move;
-      await mirror.until(this.#leases, changed, { timeoutMs: this.#remainingMs, signal: this.#signal });
+      const waiter = move === "Wait" && isInLine(seen, this.#claimant) ? this.#claimant.id : undefined;
+      await mirror.until(this.#leases, changed, {
+        timeoutMs: this.#remainingMs,
+        signal: this.#signal,
+        waiter,
+      });
     }
     return undefined;
   }

@@ -102,6 +102,11 @@ export class QueueBuilder {
   /** The same object until something changes. An unreadable record stops its own Lease and no other. */
   build(): StoredQueue {
     for (const error of this.#unreadable.values()) throw error;
+    return this.readable();
+  }
+
+  /** The queue without the records that cannot be read: enough to tell whom to wake, but not to grant. */
+  readable(): StoredQueue {
     this.#built ??= {
       head: this.#head?.record ?? FIRST_HEAD,
       headRevision: this.#head?.entry.modRevision ?? 0,

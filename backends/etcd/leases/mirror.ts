@@ -1,4 +1,5 @@
 import { messageOf } from "../../../core/errors.ts";
+import { contendersOf, type Terms, type Waiter } from "../../../core/leases/queue.ts";
 import { Listeners } from "../../listeners.ts";
 import type { Etcd } from "../client.ts";
 import { EtcdError } from "../errors.ts";
@@ -8,14 +9,29 @@ import { ALL_LEASES, keys, type LeaseName, leaseOf, QueueBuilder, type StoredQue
 
 type Listener = (lease: LeaseName) => void;
 
+export type TermsLookup = (lease: LeaseName) => Terms | undefined;
+
+interface Sleep {
+  timeoutMs: number;
+  signal?: AbortSignal;
+  /** The id of a waiter in all of these lines. It sleeps through changes until it is at the front, or loses its place. */
+  waiter?: string | undefined;
+}
+
 /** Every Lease's queue, from one watch. It may lag, so whatever acts on it does so in a conditional transaction. */
 export class LeaseMirror {
   readonly #queues = new Map<string, { lease: LeaseName; builder: QueueBuilder }>();
+  /** By a Lease's prefix, or by a waiter's key. */
   readonly #sleepers = new Map<string, Set<() => void>>();
   readonly #listeners = new Listeners<[LeaseName]>();
   readonly #healthListeners = new Listeners<[]>();
+  readonly #termsOf: TermsLookup;
   #nothing = new QueueBuilder();
   #failure: EtcdError | undefined = new EtcdError("Unavailable", "etcd has not answered yet");
+
+  constructor(termsOf: TermsLookup) {
+    this.#termsOf = termsOf;
+  }
 
   /** Why the mirror cannot be trusted now. */
   get failure(): EtcdError | undefined {
@@ -33,7 +49,7 @@ export class LeaseMirror {
 
   queue(lease: LeaseName): StoredQueue {
     if (this.#failure) throw this.#failure;
-    return (this.#queues.get(keys.all(lease))?.builder ?? this.#nothing).build();
+    return this.#builderOf(lease).build();
   }
 
   /** Those that have any state in etcd, with or without an object. */
@@ -57,36 +73,44 @@ export class LeaseMirror {
 
   /** Has everyone look at this Lease again. */
   touch(lease: LeaseName): void {
-    for (const wake of this.#sleepers.get(keys.all(lease)) ?? []) wake();
-    this.#listeners.tell(lease);
+    this.#tell(lease, this.#builderOf(lease).readable().waiters);
   }
 
   /** Resolves when the mirror is sound and `ready` holds or throws, when the time is up, or when `signal` aborts. */
-  until(
-    leases: LeaseName[],
-    ready: () => boolean,
-    { timeoutMs, signal }: { timeoutMs: number; signal?: AbortSignal },
-  ): Promise<void> {
+  until(leases: LeaseName[], ready: () => boolean, { timeoutMs, signal, waiter }: Sleep): Promise<void> {
     if (signal?.aborted || this.#holds(ready)) return Promise.resolve();
     const { promise, resolve } = Promise.withResolvers<void>();
-    const prefixes = leases.map(keys.all);
+    const watched = leases.map((lease) => (waiter ? keys.waiter(lease, waiter) : keys.all(lease)));
     const look = (): void => {
       if (this.#holds(ready)) finish();
     };
     const finish = (): void => {
       clearTimeout(timer);
       signal?.removeEventListener("abort", finish);
-      for (const prefix of prefixes) {
-        const sleepers = this.#sleepers.get(prefix);
-        if (sleepers?.delete(look) && sleepers.size === 0) this.#sleepers.delete(prefix);
+      for (const key of watched) {
+        const sleepers = this.#sleepers.get(key);
+        if (sleepers?.delete(look) && sleepers.size === 0) this.#sleepers.delete(key);
       }
       resolve();
     };
     const timer = setTimeout(finish, Math.max(0, timeoutMs));
     signal?.addEventListener("abort", finish);
-    for (const prefix of prefixes)
-      this.#sleepers.set(prefix, (this.#sleepers.get(prefix) ?? new Set()).add(look));
+    for (const key of watched) this.#sleepers.set(key, (this.#sleepers.get(key) ?? new Set()).add(look));
     return promise;
+  }
+
+  #builderOf(lease: LeaseName): QueueBuilder {
+    return this.#queues.get(keys.all(lease))?.builder ?? this.#nothing;
+  }
+
+  #tell(lease: LeaseName, waiters: readonly Waiter[]): void {
+    this.#wake(keys.all(lease));
+    for (const { id } of waiters) this.#wake(keys.waiter(lease, id));
+    this.#listeners.tell(lease);
+  }
+
+  #wake(key: string): void {
+    for (const look of this.#sleepers.get(key) ?? []) look();
   }
 
   #holds(ready: () => boolean): boolean {
@@ -103,13 +127,15 @@ export class LeaseMirror {
     this.#nothing = new QueueBuilder();
     for (const entry of entries) this.#record({ deleted: false, entry });
     this.#failure = undefined;
-    for (const sleepers of this.#sleepers.values()) for (const wake of sleepers) wake();
+    for (const key of this.#sleepers.keys()) this.#wake(key);
     this.#healthListeners.tell();
   }
 
   #apply(changes: Change[]): void {
     const changed = new Map(changes.map((change) => this.#record(change)));
-    for (const lease of changed.values()) this.touch(lease);
+    for (const { entry } of changes) this.#wake(entry.key);
+    for (const lease of changed.values())
+      this.#tell(lease, contendersOf(this.#builderOf(lease).readable(), this.#termsOf(lease)));
   }
 
   #record({ deleted, entry }: Change): [string, LeaseName] {

@@ -7,11 +7,11 @@ import { Session } from "../session.ts";
 import { type Entry, present, read, remove } from "../transaction.ts";
 import { type Acquired, Acquisition, type Parts, type Patience } from "./acquisition.ts";
 import { grantOf, keys, type LeaseName } from "./layout.ts";
-import { LeaseMirror } from "./mirror.ts";
+import { LeaseMirror, type TermsLookup } from "./mirror.ts";
 import { StandingGrants } from "./standing.ts";
 import { Timers } from "./timers.ts";
 import { Turns } from "./turns.ts";
-import { type TermsLookup, Views } from "./views.ts";
+import { Views } from "./views.ts";
 
 export interface Caller {
   user: string;
@@ -21,7 +21,7 @@ export interface Caller {
 
 /** Locks, semaphores and barriers. Any number of replicas may each have a store on the same etcd. */
 export class LeaseStore {
-  readonly mirror = new LeaseMirror();
+  readonly mirror: LeaseMirror;
   readonly standing: StandingGrants;
   readonly termsOf: TermsLookup;
   readonly #parts: Parts;
@@ -29,9 +29,10 @@ export class LeaseStore {
 
   /** Whoever supplies `lookup` calls `mirror.touch` when a Lease's terms change. */
   constructor(etcd: Etcd, lookup: TermsLookup) {
-    const { mirror } = this;
+    const mirror = new LeaseMirror(lookup);
     const views = new Views(etcd, mirror, lookup);
     const session = new Session(etcd);
+    this.mirror = mirror;
     this.termsOf = lookup;
     this.#parts = { etcd, mirror, views, session, timers: new Timers(etcd), turns: new Turns() };
     this.standing = new StandingGrants(etcd, mirror, views);

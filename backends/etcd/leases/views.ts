@@ -2,10 +2,8 @@ import type { Terms } from "../../../core/leases/queue.ts";
 import { LeaseRefusal } from "../../../core/leases/refusal.ts";
 import type { Etcd } from "../client.ts";
 import { keys, type LeaseName, QueueBuilder } from "./layout.ts";
-import type { LeaseMirror } from "./mirror.ts";
+import type { LeaseMirror, TermsLookup } from "./mirror.ts";
 import type { View } from "./moves.ts";
-
-export type TermsLookup = (lease: LeaseName) => Terms | undefined;
 
 /** A watch is this late only when something is wrong; the sleeper then looks again regardless. */
 export const LAG_MS = 1000;
