@@ -1,4 +1,5 @@
 // The fleet map at 1,024 nodes and at a tenth: what a poll costs, beside listing the Nodes from Kubernetes, and how long Chromium takes to draw.
+
 import { gzipSync } from "node:zlib";
 import type { Page } from "playwright-core";
 import { z } from "zod";
@@ -8,6 +9,7 @@ import { gpuJobs } from "../crds/schemas/gpujob.ts";
 import { launchChromium, openTab } from "../e2e/console/browser.ts";
 import { ownSandbox, type TestCluster } from "../e2e/support/cluster.ts";
 import { until } from "../e2e/support/eventually.ts";
+import { residentMib } from "./replica.ts";
 import { medianMs } from "./timing.ts";
 
 type Figures = Record<string, number>;
@@ -85,10 +87,10 @@ async function measure(nodes: number): Promise<Figures> {
     )),
     ...(await drawing(gateway, token, nodes)),
   };
-  const metrics = await (await fetch(`${sandbox.probeUrls[0]}/metrics`)).text();
+  const resident = await residentMib({ probeUrl: sandbox.probeUrls[0] ?? "" });
   await Promise.all([transport.close(), sandbox.stop()]);
-  const resident = Number(/^process_resident_memory_bytes (\d+)/m.exec(metrics)?.[1]);
-  return { ...figures, "The operator, resident MiB": resident / 2 ** 20 };
+
+  return { ...figures, "The operator, resident MiB": resident };
 }
 
 const tenth = await measure(102);

@@ -1,6 +1,7 @@
 // Logs through HTTPS, beside the same NATS driven by its own client. The two take turns, so both meet the same noise.
 // `--only speed,broadcast,growth` picks parts; `--entries N` sets the larger size of `growth`.
 
+import assert from "node:assert";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -13,6 +14,7 @@ import { connect as connectTutti } from "../client/sdk/index.ts";
 import type { LogClient } from "../client/sdk/log.ts";
 import { createLog, tenantOf } from "../e2e/log/tenant.ts";
 import { ownSandbox } from "../e2e/support/cluster.ts";
+import { residentMib, sizesTable } from "./replica.ts";
 import { compare, medianMs, type Cycle as Work } from "./timing.ts";
 
 const WRITERS = 64;
@@ -22,9 +24,10 @@ const { values: flags } = parseArgs({
 });
 
 const sandbox = await ownSandbox({ replicas: 2 });
-const [first, second] = sandbox.tutti.operators;
+const first = sandbox.tutti.operators[0] ?? assert.fail("the sandbox has no operator");
+const second = sandbox.tutti.operators[1] ?? assert.fail("the sandbox has only one operator");
 const { ns, account, clients } = await tenantOf(sandbox);
-if (!first || !second) throw new Error("the sandbox lacks a replica");
+
 await Promise.all(["speed", "growth"].map((name) => createLog(ns, name)));
 await second.server.stop();
 
@@ -52,7 +55,7 @@ async function entriesASecond(writers: Work[], entriesACall = 1): Promise<number
 
 /** A writer that costs next to nothing, since the SDK's own work competes for this machine's cores. */
 function socketWriter(): Work {
-  const { hostname: host, port } = new URL(first?.gatewayUrl ?? "");
+  const { hostname: host, port } = new URL(first.gatewayUrl);
   const socket = connectTls({ host, port: Number(port), ca: readFileSync(sandbox.env.TUTTI_CA ?? "") });
   const body = JSON.stringify({ entries: [entry] });
   const lines = [
@@ -76,7 +79,7 @@ async function bareClient(): Promise<JetStreamClient> {
 }
 
 /** A writer with a client of its own, so that it shares no request with another. */
-async function loneWriter(gateway = first?.gatewayUrl): Promise<Work> {
+async function loneWriter(gateway = first.gatewayUrl): Promise<Work> {
   const options = { gateway, token: account.token, ca: sandbox.env.TUTTI_CA, namespace: ns.name };
   const log = (await connectTutti(options)).log("speed");
   return () => log.append(entry);
@@ -129,34 +132,22 @@ async function speed(): Promise<void> {
     ["4 writers, a client each", ...(await rates(apart.slice(0, 4), bareApart.slice(0, 4))), ""],
     ["64 writers, a plain TLS socket each", ...(await rates(sockets, bareApart)), ""],
   ];
-  await second?.server.start();
+  await second.server.start();
   const split = [
     ...apart.slice(WRITERS / 2),
-    ...(await each(() => loneWriter(second?.gatewayUrl), WRITERS / 2)),
+    ...(await each(() => loneWriter(second.gatewayUrl), WRITERS / 2)),
   ];
   rows.push(["64 writers, a client each, on two replicas", ...(await rates(split, bareApart)), ""]);
-  await second?.server.stop();
+  await second.server.stop();
   console.log(table(["WORK", "TUTTI", "BARE NATS", "RATIO", "TARGET"], rows));
 }
 
-async function residentMiB(): Promise<number> {
-  const metrics = await (await fetch(`${first?.probeUrl}/metrics`)).text();
-  return Number(/^process_resident_memory_bytes (\d+)/m.exec(metrics)?.[1]) / 2 ** 20;
-}
-
-/** Measures at a tenth of `size` and then at `size`, and prints each figure for both, with their ratio. */
 async function printGrowth(
   title: string,
   size: number,
   measure: (size: number) => Promise<Record<string, number>>,
 ): Promise<void> {
-  const [small, large] = [await measure(size / 10), await measure(size)];
-  const rows = Object.entries(small).map(([label, before]) => {
-    const after = large[label] ?? Number.NaN;
-    const figures = [before, after].map((value) => value.toFixed(value < 100 ? 1 : 0));
-    return [label, ...figures, `${(after / before).toFixed(2)}×`];
-  });
-  console.log(`\n${table([title, "A TENTH", "FULL", "RATIO"], rows)}`);
+  console.log(`\n${sizesTable([title, size / 10, size], await measure(size / 10), await measure(size))}`);
 }
 
 async function measureAt(log: LogClient, size: number): Promise<Record<string, number>> {
@@ -167,7 +158,7 @@ async function measureAt(log: LogClient, size: number): Promise<Record<string, n
   await Promise.all([fill(), fill()]);
   const { total } = await log.read({ end: 0 });
   const filling = (1000 * (performance.now() - before.at)) / (total - before.total);
-  const resident = await residentMiB();
+  const resident = await residentMib(first);
   // Steps of the golden ratio spread evenly over the Log.
   let step = 0;
   const somewhere = (): number => Math.floor(((++step * 0.618034) % 1) * total);
@@ -176,12 +167,11 @@ async function measureAt(log: LogClient, size: number): Promise<Record<string, n
   const consistency = await medianMs(() => log.consistencyProof(somewhere(), total), 300);
   const statistics = await medianMs(async () => clients[0]?.transport.text(stats), 100);
   const start = await medianMs(async () => {
-    await first?.server.kill();
-    await first?.server.start();
+    await first.server.kill();
+    await first.server.start();
     await log.append({ ...entry, id: crypto.randomUUID() });
   }, 3);
   return {
-    entries: total,
     "filling, µs an entry": filling,
     "inclusion proof, median ms": inclusion,
     "consistency proof, median ms": consistency,
@@ -214,11 +204,10 @@ async function broadcastTo(count: number): Promise<Record<string, number>> {
     if (all.some(({ value }) => value?.data.message !== message))
       throw new Error(`message ${message} was lost`);
   }
-  const resident = await residentMiB();
+  const resident = await residentMib(first);
   stop.abort();
   const [p50 = 0, p95 = 0] = [49, 94].map((rank) => samples.toSorted((a, b) => a - b)[rank]);
   return {
-    subscribers: count,
     "until the last has a message, median ms": p50,
     "the same at p95 (target: 100)": p95,
     "gateway's resident memory, MiB": resident,
