@@ -1,5 +1,6 @@
-// Gangs on 1,026 simulated GB200 nodes, beside the floor and, with `--peer kueue`, Kueue. Each gets a new control plane.
-// The floor and Tutti then run again with a tenth of the nodes and of the burst, unless `--no-tenth` is given.
+// Gangs on 1,026 simulated GB200 nodes, beside the floor and, with `--peer kueue`, Kueue. They take turns for three
+// rounds, each time on a new control plane, since a shared machine's speed drifts within minutes.
+// The floor and Tutti also run with a tenth of the nodes and of the burst, unless `--no-tenth` is given.
 // `--only NAME` runs one of them, `--runs N` and `--racks N` resize the run, `--detail` shows writes and CPU, and
 // `--profile DIR` profiles the operator.
 import { readFileSync } from "node:fs";
@@ -94,13 +95,25 @@ async function measure({ name, installCrds, start }: Entry, racks: number): Prom
   };
   await track.time(1, RACK);
   // Short laps are noisier, so they get more.
-  for (let lap = 0; lap < 2 * runs - 1; lap++) record("single", await track.timeWhenEmpty(1, RACK));
-  for (let lap = 0; lap < runs; lap++) record("burst", await track.timeWhenEmpty(burst, 3));
+  for (let lap = 0; lap < 3; lap++) record("single", await track.timeWhenEmpty(1, RACK));
+  record("burst", await track.timeWhenEmpty(burst, 3));
   if (contender.server) {
     await track.time((racks * RACK) / 3 - burst, 3);
-    for (let lap = 0; lap < Math.min(runs, racks); lap++) record("preempt", await track.time(1, RACK, true));
+    record("preempt", await track.time(1, RACK, true));
   }
   return { name, laps, peakMib: peakMibOf(contender.server?.pid) };
+}
+
+function merged(rounds: Result[]): Result[] {
+  return [...Map.groupBy(rounds, ({ name }) => name)].map(([name, own]) => {
+    const lapsOf = (work: Work): Lap[] => own.flatMap(({ laps }) => laps[work]);
+    const peaks = own.flatMap(({ peakMib }) => peakMib ?? []);
+    return {
+      name,
+      laps: { single: lapsOf("single"), burst: lapsOf("burst"), preempt: lapsOf("preempt") },
+      peakMib: peaks.length > 0 ? Math.max(...peaks) : undefined,
+    };
+  });
 }
 
 function peakMibOf(pid: number | undefined): number | undefined {
@@ -160,15 +173,20 @@ if (flags.peer) {
     start: (stage) => startKueue(stage, build),
   });
 }
-const results: Result[] = [];
-const growth: string[][] = [];
 const TENTH = Math.max(1, Math.round(RACKS / 10));
-for (const entry of entries) {
-  if (!entry.name.toLowerCase().startsWith(String(flags.only ?? ""))) continue;
-  const whole = await measure(entry, RACKS);
-  results.push(whole);
-  if (!flags["no-tenth"] && !entry.isPeer) growth.push(...growthOf(whole, await measure(entry, TENTH)));
+const chosen = entries.filter(({ name }) => name.toLowerCase().startsWith(String(flags.only ?? "")));
+const wholes: Result[] = [];
+const tenths: Result[] = [];
+for (let round = 0; round < runs; round++) {
+  for (const entry of chosen) {
+    wholes.push(await measure(entry, RACKS));
+    if (!flags["no-tenth"] && !entry.isPeer) tenths.push(await measure(entry, TENTH));
+  }
 }
+const results = merged(wholes);
+const growth = merged(tenths).flatMap((tenth) =>
+  results.filter(({ name }) => name === tenth.name).flatMap((whole) => growthOf(whole, tenth)),
+);
 
 const headings = ["WORK", "BY", "MEDIAN MS", "RANGE", "TIMES TUTTI'S", "API WRITES"];
 console.log(
