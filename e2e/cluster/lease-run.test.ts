@@ -20,7 +20,7 @@ const run = (...args) => cluster.cli(["lease", "run", "-n", ns.name, ...args]);
 /** Starts a command that ignores SIGTERM and leaves a child of its own. */
 async function stubborn(name) {
   const file = join(dir, name);
-  const script = `trap "" TERM; sleep 600 & echo "$PPID $! $TUTTI_LEASE_TOKEN" > "$0"; wait`;
+  const script = `trap "" TERM; sleep 600 & echo $(ps -o ppid= -p $PPID) $! $TUTTI_LEASE_TOKEN > "$0"; wait`;
   const ended = run(name, "--", "sh", "-c", script, file).catch((killed) => killed);
   const [, cli, child, token] = await until("it to start", () =>
     /(\d+) (\d+) (\d+)\n/.exec(readFileSync(file, "utf8")),

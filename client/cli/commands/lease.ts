@@ -5,7 +5,7 @@ import { tokenVariables } from "../../../core/leases/jobs.ts";
 import { isRetryable } from "../../sdk/errors.ts";
 import { LeaseLostError } from "../../sdk/leases/holding.ts";
 import { defaultHolder, isNotGranted, type LeaseGrant, type Leases } from "../../sdk/leases/leases.ts";
-import { startSupervisor } from "../lease/supervise.ts";
+import { SpawnError, startSupervisor } from "../lease/supervise.ts";
 import { plain } from "../output.ts";
 import { withTutti } from "../tutti.ts";
 
@@ -64,8 +64,7 @@ async function acquire(leases: Leases, name: string, options: RunOptions): Promi
 }
 
 function explain(error: unknown): number {
-  const spawnFailure = error instanceof Error && "spawnargs" in error && "code" in error;
-  const code = spawnFailure ? SPAWN_FAILURES[String(error.code)] : undefined;
+  const code = error instanceof SpawnError ? SPAWN_FAILURES[error.code] : undefined;
   if (code === undefined && !isNotGranted(error) && !(error instanceof LeaseLostError)) throw error;
   console.error(`error: ${plain(messageOf(error))}`);
   return code ?? WITHOUT_LEASE;

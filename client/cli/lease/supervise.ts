@@ -1,5 +1,5 @@
 import { spawn } from "node:child_process";
-import { once } from "node:events";
+import { on, once } from "node:events";
 import { constants } from "node:os";
 import type { HeldLease } from "../../sdk/leases/holding.ts";
 
@@ -8,63 +8,101 @@ const REPORT_MS = 100;
 /** Allowed for a SIGKILL to take effect. */
 const KILL_AHEAD_MS = 200;
 
+interface Order {
+  /** On the system's monotonic clock. */
+  deadline: number;
+  start?: { command: string[]; env: NodeJS.ProcessEnv };
+  signal?: NodeJS.Signals;
+}
+
+type News =
+  | { group: number }
+  | { failure: { code: string; message: string } }
+  | { code: number | null; signal: NodeJS.Signals };
+
 /**
- * A process of its own, since this one may be killed or suspended while the command runs on. It reads lines of
- * "process group, deadline on the system's monotonic clock", and kills the group then, or when its input ends.
+ * A process of its own, since this one may be killed or suspended at any moment. It starts the command itself, so
+ * that none ever runs unknown to it, and kills the command's group at the deadline or when this process is gone.
  */
 const WATCHDOG = `
 let group, timer;
-const kill = () => { try { if (group) process.kill(-group, "SIGKILL"); } finally { process.exit(); } };
-require("node:readline").createInterface({ input: process.stdin }).on("close", kill).on("line", (line) => {
-  const [id, deadline] = line.split(" ").map(Number);
-  group = id;
+const send = (signal) => { try { if (group) process.kill(-group, signal); } catch {} };
+const kill = () => send("SIGKILL");
+const ended = (code, signal) => { kill(); group = undefined; process.send({ code, signal }); };
+process.on("exit", kill).on("disconnect", () => process.exit()).on("message", ({ deadline, start, signal }) => {
+  const leftMs = deadline - Number(process.hrtime.bigint()) / 1e6;
   clearTimeout(timer);
-  timer = setTimeout(kill, deadline - Number(process.hrtime.bigint()) / 1e6);
+  timer = setTimeout(kill, Math.max(0, leftMs));
+  if (signal) send(signal);
+  if (!start) return;
+  if (leftMs <= 0) return ended(null, "SIGKILL");
+  const failed = ({ code, message }) => process.send({ failure: { code, message } });
+  try {
+    const [file, ...args] = start.command;
+    const options = { detached: true, stdio: "inherit", env: start.env };
+    group = require("node:child_process").spawn(file, args, options).on("error", failed).on("exit", ended).pid;
+    if (group) process.send({ group });
+  } catch (error) {
+    failed(error);
+  }
 });
-console.log("ready");
+process.send("ready");
 `;
+
+/** The command could not be started. `code` is the system's, such as ENOENT. */
+export class SpawnError extends Error {
+  readonly code: string;
+
+  constructor({ code, message }: { code: string; message: string }) {
+    super(message);
+    this.code = code;
+  }
+}
 
 export interface Supervisor extends Disposable {
   /** Runs the command, and whatever it starts, for no longer than the grant. Resolves to its exit code. */
   run(command: string[], held: HeldLease, env: NodeJS.ProcessEnv): Promise<number>;
 }
 
-/** Start it before asking for the Lease, so that the command is never without a watchdog. */
+/** Start it before asking for the Lease, so that its start-up takes nothing from the grant. */
 export async function startSupervisor(): Promise<Supervisor> {
   const watchdog = spawn(process.execPath, ["--input-type=commonjs", "--eval", WATCHDOG], {
     detached: true,
     env: {},
-    stdio: ["pipe", "pipe", "ignore"],
+    stdio: ["inherit", "inherit", "inherit", "ipc"],
   });
-  watchdog.stdin.on("error", () => {});
-  await once(watchdog.stdout, "data", { signal: AbortSignal.timeout(30_000) });
+  await once(watchdog, "message", { signal: AbortSignal.timeout(30_000) });
 
-  async function run(
-    [file = "", ...args]: string[],
-    held: HeldLease,
-    env: NodeJS.ProcessEnv,
-  ): Promise<number> {
-    const child = spawn(file, args, { detached: true, stdio: "inherit", env: { ...process.env, ...env } });
-    const report = (): void => {
+  async function exitCode(): Promise<number> {
+    let group: number | undefined;
+    for await (const [news] of on(watchdog, "message", { close: ["disconnect"] }) as AsyncIterable<[News]>) {
+      if ("failure" in news) throw new SpawnError(news.failure);
+      if ("group" in news) group = news.group;
+      else return news.code ?? 128 + constants.signals[news.signal];
+    }
+    // The watchdog has died, and the command must not go on without one.
+    if (group) killGroup(group);
+    return 128 + constants.signals.SIGKILL;
+  }
+
+  async function run(command: string[], held: HeldLease, env: NodeJS.ProcessEnv): Promise<number> {
+    if (!watchdog.connected) throw new Error("the watchdog has died, so the command was not started");
+    const order = (more: Omit<Order, "deadline"> = {}): void => {
       const deadline = Number(process.hrtime.bigint()) / 1e6 + held.remainingMs() - KILL_AHEAD_MS;
-      if (child.pid) watchdog.stdin.write(`${child.pid} ${deadline}\n`);
+      // A failure means that the watchdog has died, which `exitCode` hears of.
+      watchdog.send({ deadline, ...more } satisfies Order, () => {});
     };
-    const send = (signal: NodeJS.Signals): void => signalGroup(child.pid, signal);
+    const send = (signal: NodeJS.Signals): void => order({ signal });
     const stop = (): void => send("SIGTERM");
-    const kill = (): void => send("SIGKILL");
-    const reports = setInterval(report, REPORT_MS);
-    report();
+    const reports = setInterval(order, REPORT_MS);
     held.signal.addEventListener("abort", stop);
-    watchdog.on("exit", kill);
     for (const signal of FORWARDED) process.on(signal, send);
+    order({ start: { command, env: { ...process.env, ...env } } });
     try {
-      const [code, signal] = (await once(child, "exit")) as [number | null, NodeJS.Signals];
-      return code ?? 128 + constants.signals[signal];
+      return await exitCode();
     } finally {
-      kill();
       clearInterval(reports);
       held.signal.removeEventListener("abort", stop);
-      watchdog.off("exit", kill).kill("SIGKILL");
       for (const signal of FORWARDED) process.off(signal, send);
     }
   }
@@ -72,9 +110,9 @@ export async function startSupervisor(): Promise<Supervisor> {
   return { run, [Symbol.dispose]: () => void watchdog.kill("SIGKILL") };
 }
 
-function signalGroup(group: number | undefined, signal: NodeJS.Signals): void {
+function killGroup(group: number): void {
   try {
-    if (group) process.kill(-group, signal);
+    process.kill(-group, "SIGKILL");
   } catch {
     // All of it has ended already.
   }
