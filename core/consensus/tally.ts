@@ -47,6 +47,10 @@ export class Tally {
     return this.#heard + 1;
   }
 
+  get #proposalIndex(): number {
+    return this.proposal?.index ?? NO_PROPOSAL;
+  }
+
   get votes(): Vote[] {
     return [...this.#seats].flatMap(([user, { participant, vote }]) => {
       const { peer, role } = this.#spec.participants[participant] ?? {};
@@ -59,7 +63,7 @@ export class Tally {
     const seats = this.#spec.participants.flatMap(({ role, count }, index) =>
       role ? [{ role, count, holders: this.#holders(index) }] : [],
     );
-    const proposal = this.proposal?.index ?? NO_PROPOSAL;
+    const proposal = this.#proposalIndex;
     const common = { votes: this.votes, seats, proposal, message: end?.why ?? this.#progress() };
     if (!end) return { ...common, phase: "Active", outcome: "" };
     return end.outcome === "Escalated"
@@ -78,7 +82,7 @@ export class Tally {
 
   /** Whether a vote names a proposal other than the one in hand. */
   isOutdated({ proposal }: Pick<Said, "proposal">): boolean {
-    return proposal !== undefined && proposal !== (this.proposal?.index ?? NO_PROPOSAL);
+    return proposal !== undefined && proposal !== this.#proposalIndex;
   }
 
   /** Takes in the next entry. One heard already, or one that came too late or had no seat, changes nothing. */
