@@ -72,6 +72,8 @@ const inventorySchema = z.object({
   driver: z.object({ version: word.optional(), cuda: word.optional(), error: sentence.optional() }),
   gpus: z.array(gpuSchema).max(64),
   filesystems: z.array(filesystemSchema).max(64),
+  /** Whether the host has an IMEX channel that containers with GPUs are given. Absent when the agent cannot tell. */
+  imexChannel: z.boolean().optional(),
   /** The sockets of other GPU device plugins that run beside the agent's own. */
   rivalPlugins: z.array(z.string().max(255)).max(8).optional(),
 });
