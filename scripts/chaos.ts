@@ -5,9 +5,11 @@ import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { z } from "zod";
 import { describeIssues, messageOf } from "../core/errors.ts";
-import { tryRun } from "../sandbox/process/run.ts";
+import { requireNamespaces } from "../sandbox/kubelets/requirements.ts";
+import { run } from "../sandbox/process/run.ts";
 import { SANDBOX_TOOLS } from "../sandbox/sandbox.ts";
-import { findTool, programsNamed } from "../sandbox/tools/find.ts";
+import { findTool } from "../sandbox/tools/find.ts";
+import { findProgram, findPrograms } from "../sandbox/tools/system.ts";
 
 const SHOWN = 30;
 const flags = z.object({
@@ -26,11 +28,15 @@ const flags = z.object({
 
 /** Starts again in a network namespace of its own, if it may have one. Does not return then. */
 async function isolate(seed: number, minutes: number): Promise<void> {
-  const [unshare] = programsNamed("unshare");
-  if (!unshare || (await tryRun(unshare, ["--net", "sh", "-c", "ip link && nft list ruleset"])).code !== 0) {
-    console.log("No server will be cut off: that needs Linux, root, iproute2 and nftables.");
+  try {
+    await requireNamespaces("Network faults");
+    await findPrograms(["ip", "nft"]);
+    await run("unshare", ["--net", "nft", "list", "ruleset"]);
+  } catch (error) {
+    console.log(`No server will be cut off: ${messageOf(error)}`);
     return;
   }
+  const unshare = await findProgram("unshare");
   const again = [
     process.execPath,
     import.meta.filename,

@@ -1,12 +1,14 @@
-import { globSync } from "node:fs";
+import { existsSync, globSync } from "node:fs";
 import { resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { messageOf } from "../core/errors.ts";
+import { Unavailable } from "../sandbox/tools/unavailable.ts";
 import { runTestFiles, type Tally } from "./uvu.ts";
+import { describeSkips } from "./uvu-skips.ts";
 
 interface Suite {
   /** Builds what it needs, which can keep every core busy for minutes. */
-  prepare?(files: string[]): Promise<void>;
+  prepare?(): Promise<void>;
   run(files: string[]): Promise<Tally[]>;
 }
 
@@ -21,7 +23,7 @@ const SUITES = {
   },
   sandbox: { run: runOneByOne },
   kubelet: {
-    prepare: async (files) => (await import("../e2e/support/suites/kubelet.ts")).prepareKubeletSuite(files),
+    prepare: async () => (await import("../e2e/support/suites/kubelet.ts")).prepareKubeletSuite(),
     run: async (files) => (await import("../e2e/support/suites/kubelet.ts")).runKubeletSuite(files),
   },
   servers: { run: runOneByOne },
@@ -44,27 +46,45 @@ async function runOneByOne(files: string[]): Promise<Tally[]> {
   return tallies;
 }
 
+/** What became of files that could not start. */
+function notRun(files: string[], error: unknown): Tally {
+  const reason = messageOf(error);
+  if (error instanceof Unavailable)
+    return { passed: 0, failed: 0, skipped: files.map((file) => ({ file, reason })) };
+  console.log(`${files.join(", ")} could not run: ${reason}`);
+  return { passed: 0, failed: files.length, skipped: [] };
+}
+
+/** Gets what a suite needs, and what each `x.test.ts` asks for in `x.prepare.ts`. Returns what runs the suite. */
+async function prepare(suite: Suite, files: string[]): Promise<() => Promise<Tally[]>> {
+  try {
+    await suite.prepare?.();
+  } catch (error) {
+    return async () => [notRun(files, error)];
+  }
+  const ready: string[] = [];
+  const others: Tally[] = [];
+  for (const file of files) {
+    const script = resolve(file.replace(/\.test\.ts$/, ".prepare.ts"));
+    try {
+      if (existsSync(script)) await import(script);
+      ready.push(file);
+    } catch (error) {
+      others.push(notRun([file], error));
+    }
+  }
+  if (ready.length === 0) return async () => others;
+  return async () => [...others, ...(await suite.run(ready).catch((error) => [notRun(ready, error)]))];
+}
+
 /** Runs suites side by side, each from the moment when all are prepared. */
 async function runStage(names: SuiteName[], files: string[]): Promise<Tally[]> {
-  const work = names
-    .map((name) => ({
-      name,
-      suite: SUITES[name] as Suite,
-      own: files.filter((file) => suiteOf(file) === name),
-    }))
-    .filter(({ own }) => own.length > 0);
-  const preparations = work.map(({ suite, own }) => suite.prepare?.(own));
-  await Promise.allSettled(preparations);
-  const results = work.map(async ({ name, suite, own }, index) => {
-    try {
-      await preparations[index];
-      return await suite.run(own);
-    } catch (error) {
-      console.log(`The ${name} tests could not run: ${messageOf(error)}`);
-      return [{ passed: 0, failed: own.length, skipped: 0 }];
-    }
+  const preparations = names.flatMap((name) => {
+    const own = files.filter((file) => suiteOf(file) === name);
+    return own.length > 0 ? [prepare(SUITES[name], own)] : [];
   });
-  return (await Promise.all(results)).flat();
+  const runs = await Promise.all(preparations);
+  return (await Promise.all(runs.map((run) => run()))).flat();
 }
 
 const { values, positionals: filters } = parseArgs({
@@ -86,7 +106,13 @@ process.env.GOGC ??= "300";
 const tallies: Tally[] = [];
 for (const stage of STAGES) tallies.push(...(await runStage(stage, files)));
 
-const sum = (field: keyof Tally): number => tallies.reduce((total, tally) => total + tally[field], 0);
-if (sum("skipped") > 0) console.log(`${sum("skipped")} skipped`);
-console.log(`${sum("passed")} passed, ${sum("failed")} failed`);
-process.exitCode = sum("failed") > 0 || files.length === 0 ? 1 : 0;
+const sum = (field: "passed" | "failed"): number => tallies.reduce((total, tally) => total + tally[field], 0);
+const skips = tallies.flatMap(({ skipped }) => skipped);
+const inCi = !["", "0", "false"].includes(process.env.CI ?? "");
+const failed = sum("failed") + (inCi ? skips.length : 0);
+if (skips.length > 0) {
+  console.log(describeSkips(skips));
+  console.log(`${skips.length} skipped${inCi ? ", and with CI set a skip is a failure" : ""}`);
+}
+console.log(`${sum("passed")} passed, ${failed} failed`);
+process.exitCode = failed > 0 || files.length === 0 ? 1 : 0;

@@ -3,8 +3,13 @@
 import { inspect } from "node:util";
 import * as uvu from "uvu";
 import { messageOf } from "../core/errors.ts";
+import { Unavailable } from "../sandbox/tools/unavailable.ts";
+import { reportSkip } from "./uvu-skips.ts";
 
 type Handler = uvu.Callback<uvu.Context>;
+
+/** Suites with tests that no `run()` has followed, which uvu would leave out without a word. */
+export const unqueued = new Set<uvu.Test>();
 
 function isPrintable(error: unknown): error is Error {
   return error instanceof Error && (!("details" in error) || typeof (error.details || "") === "string");
@@ -21,6 +26,17 @@ function withPrintableFailure(handler: Handler): Handler {
       if (!error.message.includes(cause))
         Object.defineProperty(error, "message", { value: `${error.message}: ${cause}` });
       throw error;
+    }
+  };
+}
+
+function skippedIfUnavailable(test: string, handler: Handler): Handler {
+  return async (context) => {
+    try {
+      await handler(context);
+    } catch (error) {
+      if (!(error instanceof Unavailable)) throw error;
+      reportSkip({ test, reason: error.message });
     }
   };
 }
@@ -43,10 +59,17 @@ function guarded(inner: uvu.Test): uvu.Test {
   const after = Object.assign((hook: Handler) => inner.after(hook), {
     each: (hook: Handler) => inner.after.each(withLoggedFailure(hook)),
   });
-  return Object.assign((name: string, handler: Handler) => inner(name, withPrintableFailure(handler)), {
+  const declare = (name: string, handler: Handler): void => {
+    unqueued.add(inner);
+    inner(name, withPrintableFailure(skippedIfUnavailable(name, handler)));
+  };
+  return Object.assign(declare, {
     only: (name: string, handler: Handler) => inner.only(name, withPrintableFailure(handler)),
     skip: inner.skip,
-    run: inner.run,
+    run: () => {
+      unqueued.delete(inner);
+      inner.run();
+    },
     before,
     after,
   });

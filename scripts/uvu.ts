@@ -2,11 +2,12 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { stripVTControlCharacters } from "node:util";
 import { afterExit } from "../sandbox/process/reaper.ts";
+import { type Skip, skipsIn } from "./uvu-skips.ts";
 
 export interface Tally {
   passed: number;
   failed: number;
-  skipped: number;
+  skipped: Skip[];
 }
 
 export interface TestRunOptions {
@@ -52,10 +53,18 @@ export async function runTestFiles(files: string[], options: TestRunOptions = {}
     Number([...summary.matchAll(new RegExp(`^  ${label}: +(\\d+)$`, "gm"))].at(-1)?.[1] ?? 0);
   // uvu swallows an error in a `before` hook and exits 0, so count what did not pass.
   const failed = count("Total") - count("Passed");
-  const crashed = failed === 0 && (code !== 0 || !summary.includes("  Total:"));
+  const crashed = failed === 0 && (code !== 0 || count("Total") + skipsIn(summary).length === 0);
   if (crashed)
     console.log(
       `${files.length > 1 ? "The tests" : files[0]} did not finish (${signal ?? `exit code ${code}`})`,
     );
-  return { passed: count("Passed"), failed: crashed ? 1 : failed, skipped: count("Skipped") };
+  const skipped = skipsIn(summary).map((skip) => ({
+    ...skip,
+    file: files.length > 1 ? "unit tests" : String(files[0]),
+  }));
+  // uvu saw a test that skipped itself return, and took that for a pass.
+  const passed = count("Passed") - skipped.filter(({ test }) => test !== undefined).length;
+  const unexplained = count("Skipped");
+  if (unexplained > 0) console.log(`${unexplained} left out by test.skip or test.only, which give no reason`);
+  return { passed, failed: (crashed ? 1 : failed) + unexplained, skipped };
 }

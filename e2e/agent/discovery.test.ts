@@ -5,6 +5,7 @@ import * as assert from "uvu/assert";
 import { PROFILES } from "../../core/gpu/profiles.ts";
 import { ARCHITECTURES, CONSTANTS, STRUCTS } from "../../gpu-device-plugin/nvml/abi.ts";
 import { run } from "../../sandbox/process/run.ts";
+import { findProgram } from "../../sandbox/tools/system.ts";
 import { scratchDir } from "../support/scratch.ts";
 import { nvmlHeaderFolder } from "./support/compile.ts";
 import { GPU_IS_LOST, RACK_DOMAIN } from "./support/gpus.ts";
@@ -29,7 +30,10 @@ test("the compiler agrees with every constant, size and offset that the agent as
   const source = join(scratchDir(), "abi.c");
   const checks = claims.map((claim) => `_Static_assert(${claim}, "${claim}");`);
   writeFileSync(source, ["#include <stddef.h>", "#include <nvml.h>", ...checks, ""].join("\n"));
-  assert.is(await run("cc", ["-fsyntax-only", "-isystem", await nvmlHeaderFolder(), source]), "");
+  assert.is(
+    await run(await findProgram("cc"), ["-fsyntax-only", "-isystem", await nvmlHeaderFolder(), source]),
+    "",
+  );
 });
 
 test("every profile is discovered as the simulated fleet describes it", async () => {

@@ -5,9 +5,8 @@ import * as assert from "uvu/assert";
 import { run } from "../../sandbox/process/run.ts";
 import { eventually } from "../support/eventually.ts";
 import { Machine } from "./support/machine.ts";
-import { canMountFuse, mountWeka } from "./support/weka.ts";
+import { mountWeka } from "./support/weka.ts";
 
-const asRoot = canMountFuse ? test : test.skip;
 const CLIENT_FILE = "proc/wekafs/interface";
 const client = (frontend) => `GW driver_state: DRIVER_ACCEPTING\nContainer=client FE 0: ${frontend}\n`;
 
@@ -23,7 +22,7 @@ async function setUp() {
   return { machine, datasets, scratch, agent: await machine.startAgent({ TUTTI_WEKA_TIMEOUT: "500ms" }) };
 }
 
-const { machine, datasets, scratch, agent } = canMountFuse ? await setUp() : {};
+const { machine, datasets, scratch, agent } = await setUp();
 const ready = async () =>
   (await machine.metric("tutti_weka_ready"))
     .filter(({ value }) => value === "1")
@@ -38,7 +37,7 @@ function waitingThreads() {
     .filter((file) => /^\d+ \(.*\) D /.test(readFileSync(file, "utf8")));
 }
 
-asRoot("mounts are found with their paths on the host, and labelled", async () => {
+test("mounts are found with their paths on the host, and labelled", async () => {
   const { labels, filesystems } = await machine.inspect();
   assert.equal(filesystems, [
     { name: "datasets", path: "/mnt/data sets", state: "Ready", readOnly: false },
@@ -47,29 +46,26 @@ asRoot("mounts are found with their paths on the host, and labelled", async () =
   assert.equal([labels["weka.tutti.dev/datasets"], labels["weka.tutti.dev/scratch"]], ["ready", "ready"]);
 });
 
-asRoot(
-  "a mount that really hangs gets one probe, stalls nothing, and is ready again when it answers",
-  async () => {
-    datasets.hang();
-    await readyBecome("scratch");
-    const stuck = await eventually(() => waitingThreads().length === 1 && waitingThreads());
+test("a mount that really hangs gets one probe, stalls nothing, and is ready again when it answers", async () => {
+  datasets.hang();
+  await readyBecome("scratch");
+  const stuck = await eventually(() => waitingThreads().length === 1 && waitingThreads());
 
-    machine.nvml.raise(0, 79);
-    await eventually(async () => assert.is((await machine.metric("tutti_gpu_healthy"))[0].value, "0"));
-    machine.write(CLIENT_FILE, client("Frontend is not connected"));
-    await readyBecome();
-    machine.write(CLIENT_FILE, client("Connected frontend pid 7"));
-    await readyBecome("scratch");
-    await eventually(() => assert.equal(waitingThreads(), stuck));
+  machine.nvml.raise(0, 79);
+  await eventually(async () => assert.is((await machine.metric("tutti_gpu_healthy"))[0].value, "0"));
+  machine.write(CLIENT_FILE, client("Frontend is not connected"));
+  await readyBecome();
+  machine.write(CLIENT_FILE, client("Connected frontend pid 7"));
+  await readyBecome("scratch");
+  await eventually(() => assert.equal(waitingThreads(), stuck));
 
-    const { labels, filesystems } = await machine.inspect({ TUTTI_WEKA_TIMEOUT: "500ms" });
-    assert.equal([filesystems[0].state, labels["weka.tutti.dev/datasets"]], ["Hung", undefined]);
-    datasets.recover();
-    await readyBecome("datasets", "scratch");
-  },
-);
+  const { labels, filesystems } = await machine.inspect({ TUTTI_WEKA_TIMEOUT: "500ms" });
+  assert.equal([filesystems[0].state, labels["weka.tutti.dev/datasets"]], ["Hung", undefined]);
+  datasets.recover();
+  await readyBecome("datasets", "scratch");
+});
 
-asRoot("so it is with the client's own file in /proc", async () => {
+test("so it is with the client's own file in /proc", async () => {
   const path = join(machine.root, CLIENT_FILE);
   rmSync(path);
   await run("mkfifo", [path]);
@@ -79,7 +75,7 @@ asRoot("so it is with the client's own file in /proc", async () => {
   await readyBecome("datasets", "scratch");
 });
 
-asRoot("a mount whose client has died is not ready", async () => {
+test("a mount whose client has died is not ready", async () => {
   await scratch.server.kill();
   await readyBecome("datasets");
   await eventually(() => assert.match(agent.tail(), /Weka filesystem scratch: ENOTCONN/));

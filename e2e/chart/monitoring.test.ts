@@ -4,18 +4,15 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { parse, stringify } from "yaml";
 import { tryRun } from "../../sandbox/process/run.ts";
-import { programsNamed } from "../../sandbox/tools/find.ts";
+import { findProgram } from "../../sandbox/tools/system.ts";
 import { scratchDir } from "../support/scratch.ts";
 import { CHART, render } from "./helm.ts";
 import { ALERTS_FILE, alerts, dashboardQueries, unexported } from "./queries.ts";
 
-const withPromtool = programsNamed("promtool").length > 0 ? test : test.skip;
-if (withPromtool !== test) console.log("Install promtool (Debian's package prometheus) to check the alerts.");
-
 async function promtool(args, content) {
   const file = join(scratchDir(), "input.yaml");
   writeFileSync(file, stringify(content, { aliasDuplicateObjects: false }));
-  const { code, stdout, stderr } = await tryRun("promtool", [...args, file]);
+  const { code, stdout, stderr } = await tryRun(await findProgram("promtool"), [...args, file]);
   assert.is(code, 0, stdout + stderr);
 }
 
@@ -79,25 +76,22 @@ const CASES = {
   TuttiWekaNotReady: [{ filesystem: "data" }, { 'tutti_weka_ready{node="n",filesystem="data"}': [0, 1] }],
 };
 
-withPromtool(
-  "promtool accepts the rules as the chart renders them, and every query of the dashboard",
-  async () => {
-    const objects = await render({ prometheusRule: { enabled: true }, grafanaDashboard: { enabled: true } });
-    const { spec } = objects.find(({ kind }) => kind === "PrometheusRule");
-    assert.equal(spec, parse(readFileSync(ALERTS_FILE, "utf8")));
-    const { data } = objects.find(({ metadata }) => metadata.name === "tutti-dashboard");
-    assert.equal(
-      JSON.parse(data["tutti.json"]),
-      JSON.parse(readFileSync(join(CHART, "generated/dashboard.json"), "utf8")),
-    );
-    const rules = dashboardQueries.map((expr, index) => ({ record: `panel_${index}`, expr }));
-    await promtool(["check", "rules", "--lint-fatal"], {
-      groups: [...spec.groups, { name: "dashboard", rules }],
-    });
-  },
-);
+test("promtool accepts the rules as the chart renders them, and every query of the dashboard", async () => {
+  const objects = await render({ prometheusRule: { enabled: true }, grafanaDashboard: { enabled: true } });
+  const { spec } = objects.find(({ kind }) => kind === "PrometheusRule");
+  assert.equal(spec, parse(readFileSync(ALERTS_FILE, "utf8")));
+  const { data } = objects.find(({ metadata }) => metadata.name === "tutti-dashboard");
+  assert.equal(
+    JSON.parse(data["tutti.json"]),
+    JSON.parse(readFileSync(join(CHART, "generated/dashboard.json"), "utf8")),
+  );
+  const rules = dashboardQueries.map((expr, index) => ({ record: `panel_${index}`, expr }));
+  await promtool(["check", "rules", "--lint-fatal"], {
+    groups: [...spec.groups, { name: "dashboard", rules }],
+  });
+});
 
-withPromtool("each alert fires in trouble, and not in health", async () => {
+test("each alert fires in trouble, and not in health", async () => {
   const tests = alerts.flatMap(({ alert, labels: severity }) =>
     [0, 1].map((healthy) => {
       const [labels, series] = CASES[alert];

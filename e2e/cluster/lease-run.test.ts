@@ -5,6 +5,7 @@ import * as assert from "uvu/assert";
 import { connect } from "../../client/sdk/index.ts";
 import { leases } from "../../crds/schemas/lease.ts";
 import { tryRun } from "../../sandbox/process/run.ts";
+import { findProgram } from "../../sandbox/tools/system.ts";
 import { sharedCluster } from "../support/cluster.ts";
 import { eventually, until } from "../support/eventually.ts";
 import { scratchDir } from "../support/scratch.ts";
@@ -29,7 +30,7 @@ async function stubborn(name) {
 }
 
 async function hasEnded(pid) {
-  const { stdout } = await tryRun("ps", ["-o", "stat=", "-p", pid]);
+  const { stdout } = await tryRun(await findProgram("ps"), ["-o", "stat=", "-p", pid]);
   return /^\s*(Z.*)?\s*$/.test(stdout);
 }
 

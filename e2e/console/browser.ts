@@ -4,15 +4,18 @@ import { createInterface } from "node:readline";
 import axe from "axe-core";
 import { type Browser, chromium, type Page } from "playwright-core";
 import { programsNamed } from "../../sandbox/tools/find.ts";
+import { findProgram } from "../../sandbox/tools/system.ts";
 import { PACKAGE_ROOT } from "../../sandbox/tutti/manifests.ts";
 import { until } from "../support/eventually.ts";
 
-const PROGRAMS = ["chromium", "chromium-browser", "google-chrome"];
+const OTHER_NAMES = ["chromium-browser", "google-chrome"];
 
-export function launchChromium(): Promise<Browser> {
-  const [executablePath] = PROGRAMS.flatMap((name) => programsNamed(name));
-  if (!executablePath) throw new Error(`The console's tests need one of ${PROGRAMS.join(", ")} on the PATH.`);
-  return chromium.launch({ executablePath });
+export async function findChromium(): Promise<string> {
+  return OTHER_NAMES.flatMap((name) => programsNamed(name))[0] ?? findProgram("chromium");
+}
+
+export async function launchChromium(): Promise<Browser> {
+  return chromium.launch({ executablePath: await findChromium() });
 }
 
 export interface Tab {

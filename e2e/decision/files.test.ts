@@ -8,17 +8,13 @@ import * as assert from "uvu/assert";
 import { parse, parseAllDocuments } from "yaml";
 import { recordId } from "../../core/provenance/id.ts";
 import { publicKeyOf, verifyRecord } from "../../core/provenance/signature.ts";
-import { tryRun } from "../../sandbox/process/run.ts";
+import { findProgram } from "../../sandbox/tools/system.ts";
 import { runCli } from "../support/cluster.ts";
 import { scratchDir } from "../support/scratch.ts";
 
 const dir = scratchDir();
 const tutti = (args, input?) =>
   runCli(["decision", ...args], { input, env: { KUBECONFIG: join(dir, "none") } });
-const hasAge = await tryRun("age", ["--version"]).then(
-  ({ code }) => code === 0,
-  () => false,
-);
 
 function file(name, content) {
   writeFileSync(join(dir, name), content);
@@ -58,7 +54,8 @@ test("sign adds a signature that verifies, and keeps the file's comments and oth
   assert.match(sealing.stderr, "sealing changes the id");
 });
 
-(hasAge ? test : test.skip)("age opens what Tutti seals, and Tutti opens what age seals", async () => {
+test("age opens what Tutti seals, and Tutti opens what age seals", async () => {
+  await findProgram("age");
   const identity = file("key.txt", execFileSync("age-keygen", { stdio: "pipe" }));
   const stranger = file("other.txt", execFileSync("age-keygen", { stdio: "pipe" }));
   const recipient = execFileSync("age-keygen", ["-y", identity], { encoding: "utf8" }).trim();

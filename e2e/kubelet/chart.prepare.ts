@@ -1,5 +1,6 @@
 // Runs before the suite enters its network namespace, from which nothing can be fetched.
+import { findProgram } from "../../sandbox/tools/system.ts";
 import { nvmlHeaderFolder } from "../agent/support/compile.ts";
 import { healthProgram } from "../gitops/health.ts";
 
-await Promise.all([nvmlHeaderFolder(), healthProgram()]);
+await Promise.all([findProgram("cc"), nvmlHeaderFolder(), healthProgram()]);

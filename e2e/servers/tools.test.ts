@@ -9,6 +9,7 @@ import * as assert from "uvu/assert";
 import { run, tryRun } from "../../sandbox/process/run.ts";
 import { TOOLS } from "../../sandbox/tools/catalog.ts";
 import { programsNamed } from "../../sandbox/tools/find.ts";
+import { Unavailable } from "../../sandbox/tools/unavailable.ts";
 import { scratchDir } from "../support/scratch.ts";
 
 const served = new Map();
@@ -21,8 +22,14 @@ await once(mirror.listen(0, "127.0.0.1"), "listening");
 const arch = process.arch === "x64" ? "amd64" : process.arch;
 const versionOf = (name) => TOOLS[name].project.version;
 const sha256 = (data) => createHash("sha256").update(data).digest("hex");
-const linuxTest = process.platform === "linux" ? test : test.skip;
 const kubectlPath = `/dl.k8s.io/release/v${versionOf("kubectl")}/bin/linux/${arch}/kubectl`;
+
+function linuxTest(name, body) {
+  test(name, () => {
+    if (process.platform !== "linux") throw new Unavailable("Releases are downloaded only on Linux");
+    return body();
+  });
+}
 
 function writeProgram(path, prints) {
   mkdirSync(dirname(path), { recursive: true });

@@ -17,7 +17,7 @@ import { BUSYBOX_SPEC, buildImage } from "./image.ts";
 import { BRIDGE_ADDRESS, createBridge, type NodeNetwork, nodeNetwork, plugIn } from "./network.ts";
 import { KubeletNode } from "./node.ts";
 import { PROXY_HEALTH_PORT, writeNodeConfig } from "./node-config.ts";
-import { requireSystemPackages } from "./requirements.ts";
+import { requireNodePrograms } from "./requirements.ts";
 import { prepareVolumes } from "./volumes.ts";
 
 export interface KubeletCluster {
@@ -49,7 +49,7 @@ export async function startKubeletCluster(
   dir: string,
   resources: AsyncDisposableStack,
 ): Promise<KubeletCluster> {
-  requireSystemPackages();
+  await requireNodePrograms();
   await createBridge(NODES);
   const apiServerArgs = await auditArgs(dir, OPERATOR_ACCOUNT.namespace);
   const controlPlane = await startControlPlane({ dir, apiServerArgs, nodeNetworkAddress: BRIDGE_ADDRESS });

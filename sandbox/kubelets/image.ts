@@ -5,7 +5,7 @@ import { dirname, join, resolve } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { run, tryRun } from "../process/run.ts";
 import { cached, cachePath } from "../tools/cache.ts";
-import { programsNamed } from "../tools/find.ts";
+import { findProgram } from "../tools/system.ts";
 
 /** By path in the image: a file or folder of the host, or the content of a file. */
 type ImageFiles = Record<string, string | { content: string | Uint8Array; mode?: number }>;
@@ -77,7 +77,7 @@ function imageConfig(spec: ImageSpec, layers: Layer[]): object {
 
 /** One of the host's programs with its libraries. Cached, because Node is over 100 MB. */
 async function baseLayer(base: ImageSpec["base"][number]): Promise<Layer> {
-  const program = base === "node" ? process.execPath : (programsNamed("busybox")[0] ?? "/bin/busybox");
+  const program = base === "node" ? process.execPath : await findProgram("busybox");
   const libraries = await librariesOf(program);
   const sizes = await Promise.all([program, ...libraries].map(async (path) => (await stat(path)).size));
   const key = createHash("sha256")

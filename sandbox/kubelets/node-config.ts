@@ -1,10 +1,10 @@
 import { copyFile, mkdir, writeFile } from "node:fs/promises";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { stringify } from "yaml";
 import type { ControlPlane } from "../control-plane/control-plane.ts";
+import { findProgram } from "../tools/system.ts";
 import { BUSYBOX_IMAGE } from "./image.ts";
 import { BRIDGE_ADDRESS, type NodeNetwork, POD_RANGE } from "./network.ts";
-import { cniFolder } from "./requirements.ts";
 
 export const KUBELET_HEALTH_PORT = 10_248;
 export const PROXY_HEALTH_PORT = 10_256;
@@ -19,12 +19,12 @@ export async function writeNodeConfig(dir: string, node: NodeNetwork, plane: Con
   const ipam = { type: "host-local", ranges: [[{ subnet: podRange }]], routes: [{ dst: "0.0.0.0/0" }] };
   const cni = { cniVersion: "1.0.0", name: "pods", plugins: [{ type: "ptp", ipam }] };
   await writeFile(join(dir, "cni", "pods.conflist"), JSON.stringify(cni));
-  await writeFile(join(dir, "containerd.toml"), containerdConfig(dir));
+  await writeFile(join(dir, "containerd.toml"), containerdConfig(dir, dirname(await findProgram("ptp"))));
   await writeFile(join(dir, "kubelet.yaml"), stringify(await kubeletConfig(node, plane)));
   await writeFile(join(dir, "kube-proxy.yaml"), stringify(proxyConfig(proxyKubeconfig)));
 }
 
-function containerdConfig(dir: string): string {
+function containerdConfig(dir: string, cniFolder: string): string {
   return `version = 3
 imports = []
 disabled_plugins = ["io.containerd.nri.v1.nri", "io.containerd.internal.v1.opt"]
@@ -37,7 +37,7 @@ restrict_oom_score_adj = true
 disable_apparmor = true
 
 [plugins."io.containerd.cri.v1.runtime".cni]
-bin_dirs = ${JSON.stringify([cniFolder()])}
+bin_dirs = ${JSON.stringify([cniFolder])}
 conf_dir = ${JSON.stringify(join(dir, "cni"))}
 `;
 }

@@ -3,6 +3,8 @@ import { globSync, readFileSync, renameSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { run } from "../../../sandbox/process/run.ts";
 import { cached, cachePath } from "../../../sandbox/tools/cache.ts";
+import { pipInstall } from "../../../sandbox/tools/pip.ts";
+import { findProgram } from "../../../sandbox/tools/system.ts";
 
 const HEADER_PACKAGE = "nvidia-nvml-dev";
 const HEADER_VERSION = "13.5.37";
@@ -14,16 +16,8 @@ const sha256 = (content: string | Buffer): string => createHash("sha256").update
 export async function nvmlHeaderFolder(): Promise<string> {
   const header = await cached(cachePath("nvml", HEADER_VERSION, "nvml.h"), async (file) => {
     const target = join(dirname(file), "wheel");
-    const wheel = ["--no-deps", "--only-binary=:all:", "--platform=manylinux2014_x86_64"];
-    await run("python3", [
-      "-m",
-      "pip",
-      "install",
-      ...wheel,
-      "--target",
-      target,
-      `${HEADER_PACKAGE}==${HEADER_VERSION}`,
-    ]);
+    const wheel = ["--no-deps", "--platform=manylinux2014_x86_64"];
+    await pipInstall([`${HEADER_PACKAGE}==${HEADER_VERSION}`], target, wheel);
     const [found = ""] = globSync(join(target, "**", "nvml.h"));
     if (sha256(readFileSync(found)) !== HEADER_SHA256) throw new Error(`${found} is not the pinned nvml.h`);
     renameSync(found, file);
@@ -36,6 +30,6 @@ export function compile(name: string, flags: string[] = []): Promise<string> {
   const source = join(import.meta.dirname, `${name}.c`);
   const key = sha256(`${readFileSync(source)} ${flags} ${process.arch}`).slice(0, 16);
   return cached(cachePath("stand-ins", key, name), async (file) => {
-    await run("cc", ["-Wall", "-Werror", source, "-o", file, ...flags]);
+    await run(await findProgram("cc"), ["-Wall", "-Werror", source, "-o", file, ...flags]);
   });
 }

@@ -1,6 +1,8 @@
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { requireNamespaces } from "../../../sandbox/kubelets/requirements.ts";
 import { Server } from "../../../sandbox/process/server.ts";
+import { Unavailable } from "../../../sandbox/tools/unavailable.ts";
 import { scratchDir } from "../../support/scratch.ts";
 import { compile } from "./compile.ts";
 
@@ -17,6 +19,8 @@ export interface StandInWeka {
 
 /** Mounts a filesystem at `path`, which must exist. `enter` is the command that leads into the mount namespace. */
 export async function mountWeka(name: string, path: string, enter: string[]): Promise<StandInWeka> {
+  await requireNamespaces("Stand-in Weka mounts");
+  if (!canMountFuse) throw new Unavailable("Stand-in Weka mounts need /dev/fuse: modprobe fuse");
   const dir = scratchDir();
   const [contents, hangFile, logFile] = [join(dir, "contents"), join(dir, "hang"), join(dir, "weka.log")];
   mkdirSync(contents);

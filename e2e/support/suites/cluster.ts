@@ -33,7 +33,7 @@ export async function runClusterSuite(files: string[]): Promise<Tally[]> {
   const tallies: Tally[] = [];
   const fail = (message: string): void => {
     console.log(message);
-    tallies.push({ passed: 0, failed: 1, skipped: 0 });
+    tallies.push({ passed: 0, failed: 1, skipped: [] });
   };
   for (const server of tutti.servers) server.onCrash = (error) => fail(messageOf(error));
   const env = { [ACCESS_VARIABLE]: JSON.stringify(accessTo(tutti)) };

@@ -1,8 +1,7 @@
-import { existsSync, globSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { KUBELET_TOOLS } from "../../../sandbox/kubelets/cluster.ts";
-import { requireSystemPackages, whyNoKubelets } from "../../../sandbox/kubelets/requirements.ts";
-import { run } from "../../../sandbox/process/run.ts";
+import { requireNodePrograms } from "../../../sandbox/kubelets/requirements.ts";
 import { Server } from "../../../sandbox/process/server.ts";
 import { SANDBOX_TOOLS } from "../../../sandbox/sandbox.ts";
 import { findTool } from "../../../sandbox/tools/find.ts";
@@ -10,23 +9,14 @@ import { runTestFiles, type Tally } from "../../../scripts/uvu.ts";
 import { ACCESS_VARIABLE } from "../access.ts";
 import { scratchDir } from "../scratch.ts";
 
-/** Gets what the files need, since nothing can be downloaded from inside the namespace. */
-export async function prepareKubeletSuite(files: string[]): Promise<void> {
-  if (await whyNoKubelets()) return;
-  requireSystemPackages();
+/** Gets what the nodes need, since nothing can be downloaded from inside the namespace. */
+export async function prepareKubeletSuite(): Promise<void> {
+  await requireNodePrograms();
   await Promise.all([...SANDBOX_TOOLS, ...KUBELET_TOOLS, "helm" as const].map(findTool));
-  for (const script of globSync(files.map((file) => file.replace(/\.test\.ts$/, ".prepare.ts")))) {
-    await run(process.execPath, [script], { timeoutMs: 20 * 60_000 });
-  }
 }
 
 /** Runs files one after another, inside the network namespace of one cluster with real kubelets. */
 export async function runKubeletSuite(files: string[]): Promise<Tally[]> {
-  const obstacle = await whyNoKubelets();
-  if (obstacle) {
-    for (const file of files) console.log(`${file}: skipped, because ${obstacle}`);
-    return [{ passed: 0, failed: 0, skipped: files.length }];
-  }
   const dir = scratchDir();
   const accessFile = join(dir, "access.json");
   const host = new Server({
