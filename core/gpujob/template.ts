@@ -1,23 +1,38 @@
 import { z } from "zod";
-import { type Container, type SchedulingSpec, schedulingSpec } from "../../crds/kubernetes/pod.ts";
+import {
+  type Container,
+  resourceList,
+  type SchedulingSpec,
+  schedulingSpec,
+  withoutNulls,
+} from "../../crds/kubernetes/pod.ts";
 import type { GpuJobSpec } from "../../crds/schemas/gpujob.ts";
 import { describeIssues, messageOf } from "../errors.ts";
 import { parseQuantity } from "../quantity.ts";
+import { containerGpus, gpuMismatch } from "./container-gpus.ts";
 
 const list = z.array(z.looseObject({})).nullish();
 
+const amounts = z.preprocess(withoutNulls, resourceList.nullish()).optional();
+
 const editableContainer = z.looseObject({
+  name: z.string(),
+  restartPolicy: z.string().nullish(),
+  ports: list,
   env: z.array(z.looseObject({ name: z.string() })).nullish(),
   volumeMounts: list,
-  resources: z.looseObject({ limits: z.looseObject({}).nullish(), claims: list }).nullish(),
+  resources: z.looseObject({ limits: amounts, requests: amounts, claims: list }).nullish(),
 });
 export type EditableContainer = z.infer<typeof editableContainer>;
 
 /** The parts of a template's spec that Tutti adds to. All else passes through. */
 export const editableSpec = z.looseObject({
   containers: z.array(editableContainer),
+  hostNetwork: z.boolean().nullish(),
+  dnsPolicy: z.string().nullish(),
   terminationGracePeriodSeconds: z.number().nullish(),
   initContainers: z.array(editableContainer).nullish(),
+  nodeSelector: z.looseObject({}).nullish(),
   tolerations: list,
   volumes: list,
   resourceClaims: list,
@@ -26,7 +41,9 @@ export const editableSpec = z.looseObject({
       nodeAffinity: z
         .looseObject({
           requiredDuringSchedulingIgnoredDuringExecution: z
-            .object({ nodeSelectorTerms: z.array(z.looseObject({ matchFields: list })) })
+            .object({
+              nodeSelectorTerms: z.array(z.looseObject({ matchFields: list, matchExpressions: list })),
+            })
             .nullish(),
         })
         .nullish(),
@@ -46,13 +63,15 @@ export interface TemplateReading {
 }
 
 /** Checks the parts of a template that the CRD leaves open. */
-export function readTemplate({ template }: GpuJobSpec, gpuResource: string): TemplateReading {
+export function readTemplate({ template, gpusPerWorker }: GpuJobSpec, gpuResource: string): TemplateReading {
   const editable = editableSpec.safeParse(template.spec);
   if (!editable.success) return { problems: [describeIssues(editable.error, ROOT)] };
   const { data: spec, error } = schedulingSpec.safeParse(template.spec);
   if (!spec) return { problems: [describeIssues(error, ROOT)] };
   const problems = problemsOf(spec, gpuResource);
-  return problems.length > 0 ? { problems } : { spec, problems };
+  if (problems.length > 0) return { problems };
+  const mismatch = gpuMismatch(containerGpus(spec, gpusPerWorker, gpuResource), gpusPerWorker);
+  return mismatch ? { problems: [`spec.gpusPerWorker: ${mismatch}`] } : { spec, problems };
 }
 
 function problemsOf(spec: SchedulingSpec, gpuResource: string): string[] {
@@ -66,21 +85,21 @@ function problemsOf(spec: SchedulingSpec, gpuResource: string): string[] {
         ? [`${ROOT}.volumes[${index}]: that claim is another job's; use spec.weka`]
         : [],
     ),
-    ...containers.flatMap((one, index) =>
-      resourceProblems(`${ROOT}.containers[${index}]`, one.resources, gpuResource),
-    ),
+    ...containers.flatMap((one, index) => resourceProblems(`${ROOT}.containers[${index}]`, one.resources)),
     ...initContainers.flatMap((one, index) =>
-      resourceProblems(`${ROOT}.initContainers[${index}]`, one.resources, gpuResource),
+      resourceProblems(`${ROOT}.initContainers[${index}]`, one.resources),
     ),
-    ...resourceProblems(ROOT, resources, gpuResource),
+    ...resourceProblems(ROOT, resources),
+    ...(gpuResource in { ...resources?.limits, ...resources?.requests }
+      ? [`${ROOT}.resources: ask for ${gpuResource} in the container that uses it`]
+      : []),
   ];
 }
 
-function resourceProblems(path: string, resources: Container["resources"], gpuResource: string): string[] {
+function resourceProblems(path: string, resources: Container["resources"]): string[] {
   return (["requests", "limits"] as const).flatMap((part) =>
     Object.entries(resources?.[part] ?? {}).flatMap(([name, quantity]) => {
       const field = `${path}.resources.${part}[${name}]`;
-      if (name === gpuResource) return [`${field}: ask for GPUs with spec.gpusPerWorker instead`];
       try {
         parseQuantity(quantity);
         return [];

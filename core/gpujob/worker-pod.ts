@@ -7,12 +7,13 @@ import {
   NODE_ANNOTATION,
   RANK_LABEL,
 } from "../../crds/schemas/gpujob.ts";
-import { gpuToleration } from "../scheduling/translate.ts";
+import { addedTolerations } from "../scheduling/translate.ts";
 import type { FleetSettings } from "../scheduling/types.ts";
+import { containerGpus } from "./container-gpus.ts";
+import { rendezvousOf, withDefaults, withLauncherVariables } from "./launcher-variables.ts";
 import { type EditableContainer, type EditableSpec, editableSpec } from "./template.ts";
 import { hostname, podName } from "./workers.ts";
 
-const RENDEZVOUS_PORT = 29500;
 const IMEX_CLAIM = "tutti-imex-channel";
 
 /** What one worker gets besides the job's template. */
@@ -59,10 +60,9 @@ export function headlessService(job: GpuJob): Child {
 
 export function workerPod(job: GpuJob, provisions: Provisions): Child {
   const { rank, node, settings, wekaClaims, imexClaimTemplate } = provisions;
-  const { template } = job.spec;
+  const { template, gpusPerWorker } = job.spec;
   const spec = editableSpec.parse(template.spec);
   const filesystems = [...wekaClaims.keys()];
-  const environment = { ...launcherVariables(job, rank), ...provisions.environment };
   const mounts = (job.spec.weka ?? []).map(({ filesystem, ...mount }) => ({
     name: `tutti-weka-${filesystems.indexOf(filesystem)}`,
     ...mount,
@@ -71,12 +71,19 @@ export function workerPod(job: GpuJob, provisions: Provisions): Child {
     name: `tutti-weka-${index}`,
     persistentVolumeClaim: { claimName },
   }));
-  const furnish = (container: EditableContainer): EditableContainer => ({
-    terminationMessagePolicy: "FallbackToLogsOnError",
-    ...container,
-    env: withDefaults(container.env ?? [], environment),
-    volumeMounts: [...(container.volumeMounts ?? []), ...mounts],
-  });
+  const { lasting, early } = containerGpus(spec, gpusPerWorker, settings.gpuResource);
+  const rendezvous = rendezvousOf(spec.containers);
+  const furnish = (container: EditableContainer): EditableContainer => {
+    const gpus = lasting.get(container.name) ?? early.get(container.name);
+    const process = { job, rank, gpus: gpus ?? gpusPerWorker, rendezvous };
+    return {
+      terminationMessagePolicy: "FallbackToLogsOnError",
+      ...(gpus ? withGpus(container, gpus, provisions) : container),
+      env: withLauncherVariables(withDefaults(container.env ?? [], provisions.environment), process),
+      volumeMounts: [...(container.volumeMounts ?? []), ...mounts],
+    };
+  };
+  const containers = spec.containers.map(furnish);
   const imex = imexClaimTemplate ? [{ name: IMEX_CLAIM, resourceClaimTemplateName: imexClaimTemplate }] : [];
 
   return {
@@ -94,16 +101,29 @@ export function workerPod(job: GpuJob, provisions: Provisions): Child {
       ),
       hostname: hostname(job, rank),
       subdomain: job.metadata.name,
+      dnsPolicy: dnsPolicyOf(spec),
       affinity: pinned(spec.affinity, node),
-      tolerations: [...(spec.tolerations ?? []), gpuToleration(settings)],
+      tolerations: [...(spec.tolerations ?? []), ...addedTolerations(spec, settings)],
       volumes: [...(spec.volumes ?? []), ...volumes],
       resourceClaims: [...(spec.resourceClaims ?? []), ...imex],
       initContainers: spec.initContainers?.map(furnish),
-      containers: spec.containers.map((container, index) =>
-        furnish(index === 0 ? withGpus(container, job.spec.gpusPerWorker, provisions) : container),
-      ),
+      containers: spec.hostNetwork && rank === 0 ? withPort(containers, rendezvous.port) : containers,
     },
   };
+}
+
+/** On the host's network `ClusterFirst`, which `kubectl get` writes into every spec, means the node's resolver. */
+function dnsPolicyOf({ hostNetwork, dnsPolicy }: EditableSpec): string | undefined {
+  const clusterFirst = !dnsPolicy || dnsPolicy === "ClusterFirst";
+  return hostNetwork && clusterFirst ? "ClusterFirstWithHostNet" : (dnsPolicy ?? undefined);
+}
+
+/** Declared, the head's port is kept from other people's pods too. */
+function withPort(containers: EditableContainer[], port: number | undefined): EditableContainer[] {
+  const [first, ...others] = containers;
+  const declared = containers.some(({ ports }) => ports?.some(({ containerPort }) => containerPort === port));
+  if (!first || !port || declared) return containers;
+  return [{ ...first, ports: [...(first.ports ?? []), { containerPort: port }] }, ...others];
 }
 
 function withGpus(container: EditableContainer, gpus: number, provisions: Provisions): EditableContainer {
@@ -132,33 +152,4 @@ function pinned(affinity: EditableSpec["affinity"], node: string): EditableSpec[
       requiredDuringSchedulingIgnoredDuringExecution: { nodeSelectorTerms },
     },
   };
-}
-
-/** Ours come first, so that the user's can refer to them as `$(NAME)`. */
-export function withDefaults(own: { name: string }[], defaults: Record<string, string>): { name: string }[] {
-  const taken = new Set(own.map(({ name }) => name));
-  const added = Object.entries(defaults).flatMap(([name, value]) =>
-    taken.has(name) ? [] : [{ name, value }],
-  );
-  return [...added, ...own];
-}
-
-function launcherVariables(job: GpuJob, rank: number): Record<string, string> {
-  const { workers, gpusPerWorker } = job.spec;
-  const head = `${hostname(job, 0)}.${job.metadata.name}`;
-  const variables = {
-    PET_NNODES: workers,
-    PET_NPROC_PER_NODE: gpusPerWorker,
-    PET_NODE_RANK: rank,
-    PET_MASTER_ADDR: head,
-    PET_MASTER_PORT: RENDEZVOUS_PORT,
-    MASTER_ADDR: head,
-    MASTER_PORT: RENDEZVOUS_PORT,
-    WORLD_SIZE: workers,
-    RANK: rank,
-    JAX_COORDINATOR_ADDRESS: `${head}:${RENDEZVOUS_PORT}`,
-    JAX_NUM_PROCESSES: workers,
-    JAX_PROCESS_ID: rank,
-  };
-  return Object.fromEntries(Object.entries(variables).map(([name, value]) => [name, String(value)]));
 }

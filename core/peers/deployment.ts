@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { ownedBy } from "../../crds/kubernetes/resource.ts";
 import { PEER_LABEL, type Peer, type PeerSpec, peers } from "../../crds/schemas/peer.ts";
-import { withDefaults } from "../gpujob/worker-pod.ts";
+import { withDefaults } from "../gpujob/launcher-variables.ts";
 import { accountOf } from "./identity.ts";
 
 /** Of all that Tutti wrote, so that an unchanged Deployment is not written again. */

@@ -117,9 +117,11 @@ function collide(a: HostPort, b: HostPort): boolean {
   return a.port === b.port && a.protocol === b.protocol && (!a.ip || !b.ip || a.ip === b.ip);
 }
 
+const isPerWorker = ({ perGang }: HostPort): boolean => !perGang;
+
 /** How many of the shape's workers the node has resources for. */
 export function slotsOn(host: Host, shape: Shape, outlook: Outlook): number {
-  let slots = shape.ports.length > 0 ? 1 : Number.POSITIVE_INFINITY;
+  let slots = shape.ports.some(isPerWorker) ? 1 : Number.POSITIVE_INFINITY;
   for (const [resource, need] of shape.needs) {
     slots = Math.min(slots, Math.floor(freeOn(host, resource, outlook) / need));
     if (slots <= 0) return 0;

@@ -132,6 +132,7 @@ test("on the host's network every port is a host port", () => {
   assert.equal(gangOf({ containers, hostNetwork: true }).demand.hostPorts, [
     { port: 80, protocol: "TCP" },
     dns,
+    { port: 29500, protocol: "TCP", perGang: true },
   ]);
 });
 

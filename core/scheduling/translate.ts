@@ -14,6 +14,7 @@ import {
 import { parseDuration } from "../duration.ts";
 import { messageOf } from "../errors.ts";
 import { modelOf } from "../gpu/model.ts";
+import { rendezvousOf } from "../gpujob/launcher-variables.ts";
 import { parseQuantity } from "../quantity.ts";
 import { allocatableOf, podDemand, templateDemand } from "./demand.ts";
 import type {
@@ -22,6 +23,7 @@ import type {
   FleetSettings,
   Gang,
   GpuKind,
+  HostPort,
   NodeSelectorTerm,
   Occupant,
   QueuePolicy,
@@ -109,9 +111,43 @@ export function toQueuePolicy({
   return { name: metadata.name, quotas, weight, preemption, wekaFilesystems };
 }
 
-/** Lets workers onto nodes that are tainted to keep out pods without GPUs. Every worker's pod must carry it. */
-export function gpuToleration({ gpuResource }: FleetSettings): Toleration {
-  return { key: gpuResource, operator: "Exists", effect: "NoSchedule" };
+const ARCH_LABEL = "kubernetes.io/arch";
+
+interface Selecting {
+  nodeSelector?: Record<string, unknown> | null | undefined;
+  affinity?: {
+    nodeAffinity?: {
+      requiredDuringSchedulingIgnoredDuringExecution?: {
+        nodeSelectorTerms: {
+          matchExpressions?: { key?: unknown; operator?: unknown; values?: unknown }[] | null;
+        }[];
+      } | null;
+    } | null;
+  } | null;
+}
+
+/**
+ * What every worker's pod tolerates besides its template's. GPU nodes are tainted to keep out pods without GPUs, and
+ * GKE taints Arm nodes against pods that do not select them.
+ */
+export function addedTolerations(
+  { nodeSelector, affinity }: Selecting,
+  settings: FleetSettings,
+): Toleration[] {
+  const terms =
+    affinity?.nodeAffinity?.requiredDuringSchedulingIgnoredDuringExecution?.nodeSelectorTerms ?? [];
+  const selectsArm =
+    nodeSelector?.[ARCH_LABEL] === "arm64" ||
+    terms
+      .flatMap(({ matchExpressions }) => matchExpressions ?? [])
+      .some(
+        ({ key, operator, values }) =>
+          key === ARCH_LABEL && operator === "In" && [values].flat().includes("arm64"),
+      );
+  return [
+    { key: settings.gpuResource, operator: "Exists", effect: "NoSchedule" },
+    ...(selectsArm ? [{ key: ARCH_LABEL, operator: "Equal", value: "arm64", effect: "NoSchedule" }] : []),
+  ];
 }
 
 export interface GangSource {
@@ -146,7 +182,7 @@ export function toGang({ metadata, spec }: GangSource, context: GangContext): Ga
     priority: spec.priority,
     createdAt: metadata.creationTimestamp ? Date.parse(metadata.creationTimestamp) : Number.MAX_SAFE_INTEGER,
     workers: spec.workers,
-    demand: { ...demand, gpus: spec.gpusPerWorker },
+    demand: { ...demand, gpus: spec.gpusPerWorker, hostPorts: withRendezvous(demand.hostPorts, template) },
     gpu: {
       ...filter,
       minMemoryMib:
@@ -165,6 +201,13 @@ export function toGang({ metadata, spec }: GangSource, context: GangContext): Ga
   };
 }
 
+/** On the host's network, rank 0 listens on a port of its node. */
+function withRendezvous(declared: readonly HostPort[], template: SchedulingSpec): readonly HostPort[] {
+  const port = template.hostNetwork ? rendezvousOf(template.containers).port : undefined;
+  if (!port || declared.some((each) => each.port === port)) return declared;
+  return [...declared, { port, protocol: "TCP", perGang: true }];
+}
+
 function inField<T>(field: string, parse: () => T): T {
   try {
     return parse();
@@ -177,7 +220,7 @@ function constraintsOf(template: SchedulingSpec, context: GangContext): Constrai
   const { runtimeClass, volumes = [], settings, avoidNodes } = context;
   const { tolerations = [], nodeSelector } = runtimeClass?.scheduling ?? {};
   return {
-    tolerations: [...(template.tolerations ?? []), ...tolerations, gpuToleration(settings)],
+    tolerations: [...(template.tolerations ?? []), ...tolerations, ...addedTolerations(template, settings)],
     nodeSelector: { ...template.nodeSelector, ...nodeSelector },
     nodeAffinity:
       template.affinity?.nodeAffinity?.requiredDuringSchedulingIgnoredDuringExecution?.nodeSelectorTerms,

@@ -10,6 +10,8 @@ export interface HostPort {
   protocol: string;
   /** Absent when the port is taken on every address. */
   ip?: string;
+  /** Only one worker of the gang listens, so the others may share its node. */
+  perGang?: boolean;
 }
 
 /** What one pod takes from its node, beside the pod slot. */

@@ -35,7 +35,13 @@ const podFootprint = z.object({
 });
 export type PodFootprint = z.infer<typeof podFootprint>;
 
+const variable = z.object({ name: z.string(), value: z.string().optional() });
+
+const templateContainer = container.extend({ env: z.array(variable).optional() });
+
 const schedulingFields = podFootprint.extend({
+  containers: z.array(templateContainer),
+  initContainers: z.array(templateContainer).optional(),
   ...podScheduling.shape,
   schedulingGates: z.array(z.unknown()).optional(),
   runtimeClassName: z.string().optional(),
@@ -55,7 +61,7 @@ const schedulingFields = podFootprint.extend({
 });
 
 /** An empty key in YAML is a null, which Kubernetes reads as absent. */
-function withoutNulls(value: unknown): unknown {
+export function withoutNulls(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(withoutNulls);
   if (typeof value !== "object" || value === null) return value;
   return Object.fromEntries(

@@ -97,7 +97,9 @@ const workerSpec = podSpec.extend({
 
 const specFields = z.object({
   workers: count(1, MAX_WORKERS).default(1).describe("The number of pods. All start, or none."),
-  gpusPerWorker: count(1, 256).default(1).describe("GPUs for each pod's first container."),
+  gpusPerWorker: count(1, 256)
+    .default(1)
+    .describe("GPUs for each pod. They go to the containers with a GPU limit, or else to the first."),
   gpu: gpuFilter.optional().describe("Which GPUs will do. A gang never mixes models."),
   topology: topology.optional().describe("How close together the workers must be."),
   queue: objectName.optional().describe("The GpuQueue to use. Default: the one that covers the namespace."),

@@ -30,8 +30,8 @@ test("a slip in the template is refused with its path", async () => {
     ],
     [{ container: { resources: { limits: { memory: "8GB" } } } }, `${container}.resources.limits[memory]: `],
     [
-      { container: gpus(4) },
-      `${container}.resources.limits[nvidia.com/gpu]: ask for GPUs with spec.gpusPerWorker`,
+      { container: gpus(8) },
+      "spec.gpusPerWorker: is 4, and the template's containers ask for 8: set it to 8",
     ],
     [
       { pod: { volumes: [{ name: "v", emptydir: {} }] } },

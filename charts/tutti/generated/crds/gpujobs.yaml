@@ -76,7 +76,7 @@ spec:
                   maximum: 4096
                 gpusPerWorker:
                   default: 1
-                  description: GPUs for each pod's first container.
+                  description: GPUs for each pod. They go to the containers with a GPU limit, or else to the first.
                   type: integer
                   minimum: 1
                   maximum: 256
