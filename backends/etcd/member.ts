@@ -1,4 +1,6 @@
+import { createSecureContext } from "node:tls";
 import { Client, type ClientDuplexStream, connectivityState, credentials, Metadata } from "@grpc/grpc-js";
+import { ANY_ANCHOR } from "../tls.ts";
 import { classify } from "./errors.ts";
 import { definitionOf, type Method, type RequestOf, type ResponseOf } from "./protocol.ts";
 
@@ -35,7 +37,7 @@ export class Member {
     const { protocol, hostname, port } = new URL(url);
     const secure = protocol === "https:";
     const security = secure
-      ? credentials.createSsl(pem(ca), pem(key), pem(cert))
+      ? credentials.createFromSecureContext(createSecureContext({ ca, cert, key, ...ANY_ANCHOR }))
       : credentials.createInsecure();
     this.#client = new Client(`${hostname}:${port || (secure ? 443 : 80)}`, security, CHANNEL_OPTIONS);
   }
@@ -89,10 +91,6 @@ export class Member {
     this.cancelWatches();
     this.#client.close();
   }
-}
-
-function pem(text: string | undefined): Buffer | null {
-  return text ? Buffer.from(text) : null;
 }
 
 function headers(token: string | undefined): Metadata {

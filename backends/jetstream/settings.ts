@@ -1,6 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { type ConnectionOptions, credsAuthenticator } from "@nats-io/transport-node";
 import { z } from "zod";
+import { ANY_ANCHOR } from "../tls.ts";
 
 const path = z.string().min(1).optional();
 
@@ -34,6 +35,6 @@ export async function connectionOptions(settings: NatsSettings): Promise<Connect
     ...(tokenFile && { token: await text(tokenFile) }),
     ...(credsFile && { authenticator: credsAuthenticator(await readFile(credsFile)) }),
     // The client ignores a URL's scheme, and would fall back to plain text.
-    ...((tls || servers.some((url) => url.startsWith("tls:"))) && { tls: { ...tls } }),
+    ...((tls || servers.some((url) => url.startsWith("tls:"))) && { tls: { ...tls, ...ANY_ANCHOR } }),
   };
 }

@@ -4,6 +4,7 @@ import { Agent, request } from "undici";
 import { z } from "zod";
 import { messageOf } from "../../core/errors.ts";
 import type { Failure, RequestAnswer, ValidationAnswer } from "../../core/leases/license.ts";
+import { ANY_ANCHOR } from "../tls.ts";
 import type { AuthoritySettings } from "./settings.ts";
 
 export interface Timing {
@@ -124,7 +125,7 @@ export class Authority {
   /** Throws when the authority gives no usable answer. Only that counts towards the breaker. */
   async #post<T>(path: string, schema: z.ZodType<T>, payload: object): Promise<Reply<T>> {
     const { url, caFile } = this.settings;
-    const connect = { ca: caFile && (await readFile(caFile)) };
+    const connect = { ca: caFile && (await readFile(caFile)), ...ANY_ANCHOR };
     const dispatcher = new Agent({ connect, maxResponseSize: MAX_REPLY_BYTES });
     try {
       const {

@@ -1,6 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { Agent, request } from "undici";
 import { z } from "zod";
+import { ANY_ANCHOR } from "../tls.ts";
 
 export const escalationSettings = z.strictObject({
   url: z.url({ protocol: /^https?$/ }).describe("Each escalated session is posted here, as JSON."),
@@ -18,7 +19,7 @@ export async function postEscalation(
   body: object,
 ): Promise<void> {
   const [token, ca] = await Promise.all([tokenFile, caFile].map((file) => file && readFile(file, "utf8")));
-  const dispatcher = new Agent({ connect: { ca } });
+  const dispatcher = new Agent({ connect: { ca, ...ANY_ANCHOR } });
   try {
     const { statusCode, body: reply } = await request(url, {
       method: "POST",

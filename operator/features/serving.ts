@@ -5,6 +5,7 @@ import { PodSchema } from "../../backends/kube/pod-schema.ts";
 import { Reviewer, userInfo } from "../../backends/kube/reviewer.ts";
 import { listen } from "../../backends/listener.ts";
 import { pause } from "../../backends/pause.ts";
+import { clientAnchors } from "../../backends/tls.ts";
 import type { GatewayAddress } from "../../core/gateway.ts";
 import { resource } from "../../crds/kubernetes/builtin.ts";
 import { stringMap } from "../../crds/kubernetes/resource.ts";
@@ -97,7 +98,7 @@ function secure(
     if (!certificates.current) return;
     const { cert, key } = certificates.current;
     servers.webhooks.setSecureContext({ cert, key });
-    servers.gateway.setSecureContext({ cert, key, ca: frontProxy ? [frontProxy.ca] : [] });
+    servers.gateway.setSecureContext({ cert, key, ca: clientAnchors(frontProxy?.ca ?? "") });
     gateway.trust(frontProxy);
   };
   certificates.on("change", apply);
