@@ -1,8 +1,9 @@
 import { readFile } from "node:fs/promises";
-import { request } from "undici";
+import { Agent, request } from "undici";
 import { z } from "zod";
 import { describeIssues, messageOf } from "../../core/errors.ts";
 import type { Warner } from "../kube/informer.ts";
+import { ANY_ANCHOR } from "../tls.ts";
 import type { LlmSettings } from "./settings.ts";
 
 export interface Prompt {
@@ -13,9 +14,15 @@ export interface Prompt {
 const MAX_REPLY_BYTES = 8 * 1024 * 1024;
 const MAX_CALLS_AT_ONCE = 16;
 const MAX_TOKENS = 1024;
+/** A reasoning model's limit covers its thinking too, and one that runs out of it replies with nothing. */
+const MAX_COMPLETION_TOKENS = 8192;
+/** How long a request may run on, for a model to load. */
+const LOAD_MS = 600_000;
 const MAX_DIMENSIONS = 8192;
 const FAILURES_BEFORE_REST = 3;
 const REST_MS = 10_000;
+const UNSUPPORTED =
+  /(unsupported|not support).*\b(max_tokens|temperature)\b|\b(max_tokens|temperature)\b.*(unsupported|not support)/is;
 
 const completion = z.object({
   choices: z.array(z.object({ message: z.object({ content: z.string() }) })).min(1),
@@ -29,12 +36,26 @@ const embeddings = z.object({
 /** The model is well, and will not take this input. One tenant's text must not turn it off for the rest. */
 class Refused extends Error {}
 
+type Post = (payload: object) => Promise<unknown>;
+
+interface Health {
+  failures: number;
+  restsUntil: number;
+  calls: number;
+  /** Whether a request that its caller gave up on is still open. */
+  runningOn: boolean;
+}
+
 /** A model that may be slow, down or wrong. No call throws: each gives a checked answer, or undefined. */
 export class LanguageModel {
   readonly settings: LlmSettings;
   readonly #log: Warner | undefined;
   /** By path: a broken chat model must not take the embeddings with it. */
-  readonly #health = new Map<string, { failures: number; restsUntil: number; calls: number }>();
+  readonly #health = new Map<string, Health>();
+  // A CA comes from NODE_EXTRA_CA_CERTS.
+  readonly #dispatcher = new Agent({ connect: ANY_ANCHOR, headersTimeout: LOAD_MS });
+  /** OpenAI's reasoning models refuse these. Ollama ignores what they take instead, so these come first. */
+  #tuning: object = { temperature: 0, max_tokens: MAX_TOKENS };
 
   constructor(settings: LlmSettings, log?: Warner) {
     this.settings = settings;
@@ -49,14 +70,10 @@ export class LanguageModel {
       { role: "system", content: system },
       { role: "user", content: user },
     ];
-    const body = {
-      model,
-      messages,
-      temperature: 0,
-      max_tokens: MAX_TOKENS,
-      response_format: { type: "json_object" },
-    };
-    const reply = await this.#call("chat/completions", body, (json) => completion.parse(json));
+    const body = { model, messages, response_format: { type: "json_object" } };
+    const reply = await this.#call("chat/completions", async (post) =>
+      completion.parse(await this.#chat(post, body)),
+    );
     if (!reply) return undefined;
     try {
       // Some models think aloud first, or put a code fence around it.
@@ -72,24 +89,44 @@ export class LanguageModel {
   async embed(texts: string[]): Promise<number[][] | undefined> {
     const model = this.settings.embeddingModel;
     if (!model) return undefined;
-    return this.#call("embeddings", { model, input: texts, encoding_format: "float" }, (json) => {
-      const { data } = embeddings.parse(json);
+    return this.#call("embeddings", async (post) => {
+      const { data } = embeddings.parse(await post({ model, input: texts, encoding_format: "float" }));
       if (data.length !== texts.length)
         throw new Error(`got ${data.length} embeddings for ${texts.length} texts`);
       return data.sort((one, other) => one.index - other.index).map(({ embedding }) => embedding);
     });
   }
 
+  async #chat(post: Post, body: object): Promise<unknown> {
+    const tuning = this.#tuning;
+    try {
+      return await post({ ...body, ...tuning });
+    } catch (error) {
+      if (!(error instanceof Refused && "max_tokens" in tuning && UNSUPPORTED.test(error.message)))
+        throw error;
+      const other = { max_completion_tokens: MAX_COMPLETION_TOKENS };
+      const reply = await post({ ...body, ...other });
+      // Only once it has worked, since a refusal may quote a tenant's text.
+      this.#tuning = other;
+      return reply;
+    }
+  }
+
   /** After a few failures in a row it stops asking for a while, so that callers do not each wait in vain. */
-  async #call<T>(path: string, body: object, parse: (json: unknown) => T): Promise<T | undefined> {
-    const health = this.#health.get(path) ?? { failures: 0, restsUntil: 0, calls: 0 };
+  async #call<T>(path: string, exchange: (post: Post) => Promise<T>): Promise<T | undefined> {
+    const health = this.#health.get(path) ?? { failures: 0, restsUntil: 0, calls: 0, runningOn: false };
     this.#health.set(path, health);
     if (performance.now() < health.restsUntil || health.calls >= MAX_CALLS_AT_ONCE) return undefined;
     health.calls += 1;
     try {
-      const answer = parse(await this.#post(path, body));
-      health.failures = 0;
-      return answer;
+      const hangUp = new AbortController();
+      const signal = AbortSignal.any([hangUp.signal, AbortSignal.timeout(LOAD_MS)]);
+      const answering = exchange((payload) => this.#post(path, payload, signal)).then((answer) => {
+        health.failures = 0;
+        health.restsUntil = 0;
+        return answer;
+      });
+      return await this.#waitFor(answering, health, hangUp);
     } catch (error) {
       if (!(error instanceof Refused) && ++health.failures >= FAILURES_BEFORE_REST)
         health.restsUntil = performance.now() + REST_MS;
@@ -101,14 +138,31 @@ export class LanguageModel {
     }
   }
 
-  async #post(path: string, payload: object): Promise<unknown> {
-    const { url, apiKeyFile, timeoutSeconds } = this.settings;
+  /** Ollama abandons loading a model when its caller hangs up, so one request that is late runs on. */
+  async #waitFor<T>(answering: Promise<T>, health: Health, hangUp: AbortController): Promise<T> {
+    const { timeoutSeconds } = this.settings;
+    const late = Promise.withResolvers<never>();
+    const timer = setTimeout(() => {
+      late.reject(new Error(`no answer in ${timeoutSeconds} s`));
+      if (health.runningOn) return hangUp.abort();
+      health.runningOn = true;
+      const ended = (): void => {
+        health.runningOn = false;
+      };
+      answering.then(ended, ended);
+    }, timeoutSeconds * 1000);
+    return Promise.race([answering, late.promise]).finally(() => clearTimeout(timer));
+  }
+
+  async #post(path: string, payload: object, signal: AbortSignal): Promise<unknown> {
+    const { url, apiKeyFile } = this.settings;
     const key = apiKeyFile && (await readFile(apiKeyFile, "utf8")).trim();
     const { statusCode, body } = await request(`${url.replace(/\/$/, "")}/${path}`, {
       method: "POST",
       headers: { "content-type": "application/json", ...(key && { authorization: `Bearer ${key}` }) },
       body: JSON.stringify(payload),
-      signal: AbortSignal.timeout(Math.ceil(timeoutSeconds * 1000)),
+      dispatcher: this.#dispatcher,
+      signal,
     });
     const chunks: Buffer[] = [];
     let size = 0;
@@ -119,7 +173,7 @@ export class LanguageModel {
     }
     const text = Buffer.concat(chunks).toString();
     const Failure = [400, 413, 422].includes(statusCode) ? Refused : Error;
-    if (statusCode !== 200) throw new Failure(`HTTP ${statusCode}: ${text.slice(0, 200)}`);
+    if (statusCode !== 200) throw new Failure(`HTTP ${statusCode}: ${text.slice(0, 500)}`);
     return JSON.parse(text);
   }
 }

@@ -5,6 +5,7 @@ import { createServer } from "node:http";
 import { json } from "node:stream/consumers";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
+import { z } from "zod";
 import { Adviser } from "../../backends/decisions/adviser.ts";
 import { Embedder } from "../../backends/llm/embedder.ts";
 import { LanguageModel } from "../../backends/llm/model.ts";
@@ -113,6 +114,55 @@ test("a text that the model refuses does not turn it off", async () => {
   const { adviser } = adviserWith({ chatModel: "m" });
   for (let round = 0; round < 6; round++) await adviser.bundle(asker, request);
   assert.is(calls, 6);
+});
+
+const ok = z.object({ ok: z.boolean() });
+const prompt = { system: "Answer in JSON.", user: "Well?" };
+const modelWith = (settings) =>
+  new LanguageModel(llmSettings.parse({ url: `http://127.0.0.1:${server.address().port}/v1`, ...settings }));
+
+test("callers do not wait for a model that is loading, and one request stays so that the load can end", async () => {
+  const open = new Set();
+  answer = (_body, response) => {
+    open.add(response.once("close", () => open.delete(response)));
+  };
+  const model = modelWith({ chatModel: "m", timeoutSeconds: 0.3 });
+  const asked = await Promise.all([1, 2, 3].map(() => model.ask(ok, prompt)));
+  assert.equal(asked, [undefined, undefined, undefined]);
+  await eventually(() => open.size === 1);
+  answer = says('{"ok": true}');
+  assert.is(await model.ask(ok, prompt), undefined, "it rests after three failures");
+  answer({}, [...open][0]);
+  await eventually(async () => assert.equal(await model.ask(ok, prompt), { ok: true }), { timeoutMs: 5000 });
+});
+
+test("a model that refuses max_tokens or temperature is asked without them, then and from then on", async () => {
+  const refusals = {
+    max_tokens: "Unsupported parameter: 'max_tokens' is not supported with this model.",
+    temperature: "Unsupported value: 'temperature' does not support 0 with this model.",
+  };
+  for (const [param, message] of Object.entries(refusals)) {
+    const sent = [];
+    answer = (body, response) => {
+      sent.push(Object.keys(body).filter((key) => /tokens|temperature/.test(key)));
+      if (param in body) response.writeHead(400).end(JSON.stringify({ error: { message, param } }));
+      else says('{"ok": true}')(body, response);
+    };
+    const model = modelWith({ chatModel: "m" });
+    for (const _ of [1, 2]) assert.equal(await model.ask(ok, prompt), { ok: true });
+    assert.equal(sent, [["temperature", "max_tokens"], ["max_completion_tokens"], ["max_completion_tokens"]]);
+  }
+});
+
+test("a text that is too long for max_tokens does not lift that limit", async () => {
+  const limits = [];
+  answer = (body, response) => {
+    limits.push(body.max_tokens);
+    response.writeHead(400).end("'max_tokens' is too large for a prompt of this length");
+  };
+  const model = modelWith({ chatModel: "m" });
+  for (const _ of [1, 2]) await model.ask(ok, prompt);
+  assert.equal(limits, [1024, 1024]);
 });
 
 test("embeddings find an idea that shares no word, and words still do when the model is down", async () => {
