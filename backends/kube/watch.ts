@@ -11,19 +11,20 @@ export type WatchEvent = z.infer<typeof watchEvent>;
 
 const failure = z.object({ code: z.number() });
 
-/** The server sends a bookmark every minute, so a longer silence is a dead connection. */
+/** A quiet kind gets no bookmarks, so silence need not be a dead connection. Watching again tells which it is. */
 const SILENCE_MS = 150_000;
 
 interface Watch extends Scope {
   resourceVersion: string;
   signal: AbortSignal;
+  silenceMs?: number;
 }
 
-/** The events after a resourceVersion, until the server ends the watch. Throws status 410 when that is too old. */
+/** The events after a resourceVersion, until the watch ends or goes silent. Throws status 410 when that is too old. */
 export async function* watch(
   kube: KubeClient,
   resource: Resource<unknown>,
-  { namespace, signal, ...query }: Watch,
+  { namespace, signal, silenceMs = SILENCE_MS, ...query }: Watch,
 ): AsyncGenerator<WatchEvent> {
   const body = await kube.transport.stream({
     method: "GET",
@@ -36,7 +37,8 @@ export async function* watch(
     },
     signal,
   });
-  const silence = setTimeout(() => body.destroy(new Error("the watch went silent")), SILENCE_MS);
+  const silent = new Error("the watch went silent");
+  const silence = setTimeout(() => body.destroy(silent), silenceMs);
   const decoder = new TextDecoder();
   let unfinished = "";
   try {
@@ -51,6 +53,8 @@ export async function* watch(
         yield event;
       }
     }
+  } catch (error) {
+    if (error !== silent) throw error;
   } finally {
     clearTimeout(silence);
   }
