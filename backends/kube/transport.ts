@@ -3,7 +3,8 @@ import { bulkhead } from "cockatiel";
 import { type Dispatcher, Pool, ProxyAgent } from "undici";
 import { messageOf } from "../../core/errors.ts";
 import { pause } from "../pause.ts";
-import type { Cluster, Credentials } from "./credentials.ts";
+import { ANY_ANCHOR } from "../tls.ts";
+import type { Cluster, Credentials } from "./cluster.ts";
 import { KubeError } from "./errors.ts";
 
 export interface Call {
@@ -62,6 +63,7 @@ export class Transport {
   }
 
   async #withDeadline<T>(call: Call, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    if (this.cluster.mayPrompt) await this.#currentSession();
     const { deadlineMs = DEADLINE_MS, method, path } = call;
     const deadline = new AbortController();
     // Neither the wait for a slot nor a credential plugin heeds a signal.
@@ -96,6 +98,7 @@ export class Transport {
         path,
         headers: {
           ...session.headers,
+          ...session.headerLists,
           "content-type": call.contentType ?? "application/json",
           "user-agent": "tutti",
         },
@@ -107,8 +110,10 @@ export class Transport {
       if (statusCode < 300) return body;
       const error = new KubeError(statusCode, await body.text());
       const retryAfter = Number(headers["retry-after"]);
-      if (statusCode === 401 && tries === 1) session.freshUntil = 0;
-      else if (retryAfter >= 0 && tries < MAX_TRIES) await pause(retryAfter * 1000, signal);
+      if (statusCode === 401 && tries === 1) {
+        session.refused?.();
+        session.freshUntil = 0;
+      } else if (retryAfter >= 0 && tries < MAX_TRIES) await pause(retryAfter * 1000, signal);
       else throw error;
     }
   }
@@ -132,9 +137,12 @@ export class Transport {
     return this.#session;
   }
 
-  #connect({ tls }: Credentials): Dispatcher {
+  #connect(credentials: Credentials): Dispatcher {
+    // Over HTTP/2 undici joins a header's values with commas, which would make two groups one.
+    const allowH2 = Object.values(credentials.headerLists ?? {}).every((values) => values.length < 2);
+    const tls = { ...credentials.tls, ...ANY_ANCHOR, allowH2 };
     const options = {
-      allowH2: true,
+      allowH2,
       // Beyond the first, these are for a proxy that speaks only HTTP/1.1.
       connections: 2 * MAX_IN_FLIGHT,
       h2Options: {

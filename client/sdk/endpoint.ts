@@ -9,6 +9,10 @@ export interface Endpoint {
   url: string;
   tls: Pick<RequestOptions, "ca" | "cert" | "key" | "servername" | "rejectUnauthorized">;
   headers: Record<string, string>;
+  /** Headers that are sent once for each value. */
+  headerLists?: Record<string, string[]>;
+  /** Called when the server answers 401, so that the next credentials are new ones. */
+  refused?(): void;
   proxyUrl?: string | undefined;
 }
 
@@ -21,7 +25,7 @@ export interface ApiServer {
   /** The default namespace for calls. */
   namespace: string;
   proxyUrl?: string | undefined;
-  credentials(): Promise<Pick<Endpoint, "tls" | "headers">>;
+  credentials(): Promise<Pick<Endpoint, "tls" | "headers" | "headerLists" | "refused">>;
 }
 
 export type Token = string | (() => string | Promise<string>);

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-// Version 8 does not load on Node 20.
+// Version 8 does not load on Node 20. The operator needs 8, which alone shares an HTTP/2 connection among its calls.
 import { type Dispatcher, Pool, ProxyAgent } from "undici-7";
 import type { z } from "zod";
 import { messageOf } from "../../core/errors.ts";
@@ -97,6 +97,7 @@ export class Transport {
       path: `${session.prefix}${targetOf(request)}`,
       headers: {
         ...session.headers,
+        ...session.headerLists,
         ...(isJson && { "content-type": "application/json" }),
         ...request.headers,
       },
@@ -109,8 +110,10 @@ export class Transport {
     const failure = failureOf(reply.statusCode, await reply.body.text(), reply.headers["retry-after"]);
     if (failure.status !== 401 || !mayRefresh) throw failure;
     // The call was not let in, so it is safe to repeat with a newer credential.
+    session.refused?.();
     session.freshUntil = 0;
-    if (isDeepStrictEqual((await this.#current()).headers, session.headers)) throw failure;
+    const { headers, tls } = await this.#current();
+    if (isDeepStrictEqual([headers, tls], [session.headers, session.tls])) throw failure;
     return this.#send(request, false);
   }
 
@@ -151,7 +154,9 @@ export class Transport {
   }
 
   async #refresh(): Promise<Session> {
-    const endpoint = await this.#find();
+    const found = await this.#find();
+    // An intermediate CA is a trust anchor by itself, as it is for kubectl.
+    const endpoint = { ...found, tls: { ...found.tls, allowPartialTrustChain: true } };
     const { origin, pathname } = new URL(endpoint.url);
     const before = this.#session;
     const same = before?.origin === origin && isDeepStrictEqual(before.tls, endpoint.tls);

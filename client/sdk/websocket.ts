@@ -4,6 +4,7 @@ import { messageOf } from "../../core/errors.ts";
 import { HEARTBEAT_MS } from "../../core/gateway.ts";
 import { failureOf, TuttiError } from "./errors.ts";
 import { type Request, type Transport, targetOf } from "./transport.ts";
+import { tunnel } from "./tunnel.ts";
 
 const HANDSHAKE_MS = 15_000;
 
@@ -15,26 +16,38 @@ export async function openWebSocket(
   transport: Transport,
   request: Pick<Request, "path" | "query" | "headers">,
 ): Promise<WebSocket> {
-  const { url, tls, headers, proxyUrl } = await transport.endpoint();
-  if (proxyUrl) throw new Error("a WebSocket cannot use the kubeconfig's proxy-url: set TUTTI_GATEWAY");
+  const endpoint = await transport.endpoint();
+  const { url, tls, headers, headerLists, proxyUrl } = endpoint;
+  if (proxyUrl?.startsWith("socks"))
+    throw new Error("a WebSocket cannot use a SOCKS proxy: set TUTTI_GATEWAY");
+  const unreachable = (cause: unknown): TuttiError =>
+    new TuttiError(`cannot reach ${url}: ${messageOf(cause)}`, {
+      status: 0,
+      code: "UNREACHABLE",
+      retryable: true,
+      cause,
+    });
+  const tunnelled =
+    proxyUrl &&
+    (await tunnel(endpoint, proxyUrl, HANDSHAKE_MS).catch((cause) => Promise.reject(unreachable(cause))));
   const socket = new WebSocket(`${url.replace(/\/$/, "")}${targetOf(request)}`, {
     ...tls,
+    ...(tunnelled && { createConnection: () => tunnelled }),
     headers: { ...headers, ...request.headers },
+    finishRequest(upgrade): void {
+      for (const [name, values] of Object.entries(headerLists ?? {})) upgrade.setHeader(name, values);
+      upgrade.end();
+    },
     handshakeTimeout: HANDSHAKE_MS,
     perMessageDeflate: false,
   });
   return new Promise((resolve, reject) => {
-    socket.on("error", (cause) => {
-      reject(
-        new TuttiError(`cannot reach ${url}: ${messageOf(cause)}`, {
-          status: 0,
-          code: "UNREACHABLE",
-          retryable: true,
-          cause,
-        }),
-      );
-    });
+    socket.on("error", (cause) => reject(unreachable(cause)));
     socket.once("unexpected-response", (_request, response) => {
+      if (response.statusCode === 401) {
+        endpoint.refused?.();
+        endpoint.freshUntil = 0;
+      }
       text(response)
         .then(
           (body) => reject(failureOf(response.statusCode ?? 0, body, response.headers["retry-after"])),
