@@ -100,18 +100,19 @@ export class Provisioner {
   async #add(config: Partial<StreamConfig> & { name: string }, replicas: number): Promise<void> {
     const whole = { ...config, storage: StorageType.File, num_replicas: replicas, deny_delete: true };
     await this.#nats.persist(async ({ connection, manager }) => {
-      const [major = 0, minor = 0] = (connection.info?.version ?? "").split(".").map(Number);
-      if (major === 2 && minor < 12) {
-        throw new LogError(
-          "unavailable",
-          `Logs need NATS 2.12 or later, and this is ${connection.info?.version}`,
-        );
-      }
+      requireAtomicBatches(connection.info?.version ?? "");
       await manager.streams.add(whole).catch((error: unknown) => {
         if (!refusedWith(error, JETSTREAM.streamNameInUse)) throw error;
       });
     });
   }
+}
+
+/** 2.12.0 has atomic batches, and refuses the `Nats-Msg-Id` that ours carry. */
+export function requireAtomicBatches(version: string): void {
+  const [, minor, patch] = /^2\.(\d+)\.(\d+)/.exec(version) ?? [];
+  if (Number(minor) < 12 || (Number(minor) === 12 && Number(patch) < 1))
+    throw new LogError("unavailable", `Logs need NATS 2.12.1 or later, and this is ${version}`);
 }
 
 function metadataOf({ namespace, name, epoch }: LogAddress, namespaceUid: string): Record<string, string> {
