@@ -1,10 +1,9 @@
 import type { KubeClient } from "../../../backends/kube/client.ts";
 import { hasStatus } from "../../../backends/kube/errors.ts";
 import { messageOf } from "../../../core/errors.ts";
-import { plain } from "../output.ts";
 import { checkAgents, checkNodes } from "./agents.ts";
 import { checkDefinitions } from "./definitions.ts";
-import { type Finding, problem, warning } from "./finding.ts";
+import { AS_ADMINISTRATOR, type Finding, listed, problem, type Report, warning } from "./finding.ts";
 import { checkBackend, checkGateway } from "./gateway.ts";
 import { checkOperator, operatorNamespace } from "./operator.ts";
 import { checkWebhooks } from "./webhooks.ts";
@@ -20,13 +19,6 @@ const CHECKS: Record<string, (kube: KubeClient, namespace: string) => Promise<Fi
   Agents: checkAgents,
   Nodes: checkNodes,
 };
-
-const AS_ADMINISTRATOR = "run the doctor as a cluster administrator";
-
-export interface Report {
-  namespace: string;
-  findings: (Finding & { check: string })[];
-}
 
 /** Runs every check, and changes nothing. Throws only when the cluster is out of reach, or allows no check. */
 export async function examine(kube: KubeClient, chosenNamespace?: string): Promise<Report> {
@@ -48,9 +40,5 @@ function failure(error: unknown): Finding {
 }
 
 export function describe({ namespace, findings }: Report): string {
-  const lines = findings.flatMap(({ level, check, message, fix }) => [
-    `${level.padEnd(9)}${check.padEnd(10)}${plain(message)}`,
-    ...(fix ? [`${"fix: ".padStart(24)}${plain(fix)}`] : []),
-  ]);
-  return [`Tutti in the namespace ${namespace}`, "", ...lines].join("\n");
+  return [`Tutti in the namespace ${namespace}`, "", ...listed(findings)].join("\n");
 }

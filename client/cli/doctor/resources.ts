@@ -3,7 +3,7 @@ import { z } from "zod";
 import { type ObjectOf, resource } from "../../../crds/kubernetes/builtin.ts";
 import type { Resource } from "../../../crds/kubernetes/resource.ts";
 
-function at(apiVersion: string, kind: string, namespaced = false): Omit<Resource<unknown>, "schema"> {
+export function at(apiVersion: string, kind: string, namespaced = false): Omit<Resource<unknown>, "schema"> {
   return { apiVersion, kind, plural: `${kind.toLowerCase()}s`, namespaced };
 }
 
