@@ -13,7 +13,13 @@ export async function pipInstall(
   target: string,
   flags: string[] = [],
 ): Promise<void> {
-  const own = ["--quiet", "--no-cache-dir", "--disable-pip-version-check", "--only-binary=:all:"];
+  const own = [
+    "--quiet",
+    "--no-compile",
+    "--no-cache-dir",
+    "--disable-pip-version-check",
+    "--only-binary=:all:",
+  ];
   const args = ["-m", "pip", "install", ...own, ...flags, `--target=${target}`, ...requirements];
   const options = { env: { TMPDIR: dirname(target) }, timeoutMs: DEADLINE_MS };
   const { code, stderr } = await tryRun(await findProgram("python3"), args, options);
@@ -25,12 +31,14 @@ export async function pipInstall(
 
 /** A folder for PYTHONPATH that holds these packages and what they depend on, with their commands in bin/. */
 export async function pythonPackages(requirements: string[]): Promise<string> {
-  const abi = await run(await findProgram("python3"), [
-    "-c",
-    "import sysconfig; print(sysconfig.get_config_var('SOABI'))",
-  ]);
-  const key = createHash("sha256").update(requirements.join(" ")).digest("hex").slice(0, 16);
-  return cached(cachePath("python", abi.trim(), key), (target) => {
+  // Wheels are built for one version of Python, and their commands name its path.
+  const identify = "import sys; print(sys.executable, *sys.version_info[:2])";
+  const python = await run(await findProgram("python3"), ["-c", identify]);
+  const key = createHash("sha256")
+    .update([python, ...requirements].join(" "))
+    .digest("hex")
+    .slice(0, 16);
+  return cached(cachePath("python", `${requirements[0]?.replace("==", "-")}-${key}`), (target) => {
     console.error(`Installing ${requirements.join(", ")} with pip, once; it is kept in ${cachePath()}`);
     return pipInstall(requirements, target);
   });
