@@ -15,6 +15,9 @@ interface Suite {
 /** Folders whose files each start a control plane of their own. */
 const WITH_OWN_SANDBOX = ["e2e/backup/", "e2e/chaos/", "e2e/faults/", "e2e/sandbox/"];
 
+/** The second tier: slow tests against others' programs. Its folders are run like those of e2e/. */
+const ECOSYSTEM = "e2e/ecosystem/";
+
 // Loaded on demand, so that the unit tests start at once.
 const SUITES = {
   unit: { run: async (files) => [await runTestFiles(files)] },
@@ -33,7 +36,8 @@ type SuiteName = keyof typeof SUITES;
 /** One control plane runs at a time. Kubelets mostly wait, so the tests that need no Kubernetes run beside them. */
 const STAGES: SuiteName[][] = [["unit"], ["cluster"], ["sandbox"], ["kubelet", "servers"]];
 
-function suiteOf(file: string): SuiteName {
+function suiteOf(path: string): SuiteName {
+  const file = path.replace(ECOSYSTEM, "e2e/");
   if (file.startsWith("e2e/cluster/")) return "cluster";
   if (file.startsWith("e2e/kubelet/")) return "kubelet";
   if (WITH_OWN_SANDBOX.some((folder) => file.startsWith(folder))) return "sandbox";
@@ -88,14 +92,17 @@ async function runStage(names: SuiteName[], files: string[]): Promise<Tally[]> {
 }
 
 const { values, positionals: filters } = parseArgs({
-  options: { unit: { type: "boolean" } },
+  options: { unit: { type: "boolean" }, ecosystem: { type: "boolean", default: false } },
   allowPositionals: true,
 });
-const files = globSync("**/*.test.ts", { exclude: ["node_modules/**", "dist/**"] })
+const matches = globSync("**/*.test.ts", { exclude: ["node_modules/**", "dist/**"] })
   .filter((file) => filters.length === 0 || filters.some((filter) => file.includes(filter)))
   .filter((file) => !values.unit || suiteOf(file) === "unit")
   .sort();
-if (files.length === 0) console.log(`No test file's path contains ${filters.join(" or ")}`);
+const files = matches.filter((file) => file.startsWith(ECOSYSTEM) === values.ecosystem);
+if (matches.length === 0) console.log(`No test file's path contains ${filters.join(" or ")}`);
+else if (files.length === 0)
+  console.log(`Run ${matches.join(", ")} ${values.ecosystem ? "without" : "with"} --ecosystem`);
 
 // The tests start many processes that load the same modules.
 process.env.NODE_COMPILE_CACHE ??= resolve("node_modules", ".cache", "node");

@@ -38,6 +38,19 @@ test("what lacks a program is skipped by name with the reason, and fails only wi
   assert.equal([atHome.code, inCi.code], [0, 1]);
 });
 
+test("--ecosystem runs the second tier and nothing else, and takes a filter", async () => {
+  const paths = ["e2e/flux.test.ts", "e2e/ecosystem/flux.test.ts", "e2e/ecosystem/kafka.test.ts"];
+  const files = Object.fromEntries(paths.map((path) => [path, file(PASSES)]));
+  const choices = [[], ["--ecosystem"], ["--ecosystem", "flux"], ["kafka"]];
+  const runs = await Promise.all(choices.map((args) => npmTest(files, { args })));
+  assert.equal(
+    runs.map(({ stdout }) => stdout.match(/^e2e\S+$/gm)),
+    [[paths[0]], [paths[1], paths[2]], [paths[1]], null],
+  );
+  assert.match(runs[3].stdout, "Run e2e/ecosystem/kafka.test.ts with --ecosystem");
+  assert.is(runs[3].code, 1);
+});
+
 test("a test that is left out with no reason is a failure", async () => {
   const { code, stdout } = await npmTest({
     "e2e/skip.test.ts": file(`test.skip("left out", () => {}); ${PASSES}`),
