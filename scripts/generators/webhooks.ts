@@ -7,8 +7,10 @@ export async function generate(): Promise<Record<string, string>> {
   const files = globSync(`${import.meta.dirname}/../../webhooks/*.ts`).filter(
     (file) => !file.endsWith(".test.ts"),
   );
-  const modules: object[] = await Promise.all(files.sort().map((file) => import(file)));
-  const webhooks = [...new Set(modules.flatMap(Object.values).filter(isWebhook))];
+  const modules: object[] = await Promise.all(files.map((file) => import(file)));
+  const webhooks = [...new Set(modules.flatMap(Object.values).filter(isWebhook))].sort((one, other) =>
+    pathOfWebhook(one).localeCompare(pathOfWebhook(other)),
+  );
   const listed = (mutating: boolean): object[] =>
     webhooks
       .filter((webhook) => Boolean(webhook.mutating) === mutating)
