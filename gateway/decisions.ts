@@ -5,11 +5,11 @@ import type { Adviser, Asker } from "../backends/decisions/adviser.ts";
 import type { Records } from "../backends/decisions/records.ts";
 import type { KubeClient } from "../backends/kube/client.ts";
 import { hasStatus, unless } from "../backends/kube/errors.ts";
+import type { Entry } from "../core/decision/entry.ts";
+import { recordId } from "../core/decision/id.ts";
+import { nameFor } from "../core/decision/slurp.ts";
+import { NoSuchRecord } from "../core/decision/walk.ts";
 import { APPROVE, rightsFor } from "../core/policy/authority.ts";
-import type { Entry } from "../core/provenance/entry.ts";
-import { recordId } from "../core/provenance/id.ts";
-import { nameFor } from "../core/provenance/slurp.ts";
-import { NoSuchRecord } from "../core/provenance/walk.ts";
 import { objectName } from "../crds/fields.ts";
 import {
   type DecisionDraft,
@@ -17,7 +17,7 @@ import {
   decisionSpec,
   MAY_SUPERSEDE_POLICIES,
   RECORDED_BY,
-} from "../crds/schemas/decisionrecord.ts";
+} from "../crds/schemas/decision.ts";
 import { GatewayError, type Translate } from "./errors.ts";
 import { parseInput } from "./json.ts";
 import type { Call } from "./route.ts";

@@ -1,16 +1,16 @@
 import type { KubeClient } from "../backends/kube/client.ts";
 import type { Informer } from "../backends/kube/informer.ts";
 import type { Minutes, Statement } from "../backends/sessions/minutes.ts";
-import { isVote, type Receipt, type Transcript } from "../core/consensus/messages.ts";
-import type { Tally } from "../core/consensus/tally.ts";
-import { deadlineOf, whyBarred } from "../core/consensus/terms.ts";
+import { isVote, type Receipt, type Transcript } from "../core/session/messages.ts";
+import type { Tally } from "../core/session/tally.ts";
+import { deadlineOf, whyBarred } from "../core/session/terms.ts";
 import { objectName } from "../crds/fields.ts";
 import { keyOf } from "../crds/kubernetes/resource.ts";
 import {
   type CoordinationSession,
   coordinationSessions,
   type SessionDraft,
-} from "../crds/schemas/coordinationsession.ts";
+} from "../crds/schemas/session.ts";
 import { translateRefusal } from "./decisions.ts";
 import { GatewayError } from "./errors.ts";
 import type { Call } from "./route.ts";

@@ -1,5 +1,5 @@
 import type { Etcd } from "../backends/etcd/client.ts";
-import type { LeaseStore } from "../backends/etcd/leases/store.ts";
+import type { LeaseStore } from "../backends/etcd/lease/store.ts";
 import type { Nats } from "../backends/jetstream/connection.ts";
 import { leasesTurnedOff } from "../controllers/lease/job-gate.ts";
 import type { Controller } from "./config.ts";

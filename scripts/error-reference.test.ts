@@ -1,7 +1,7 @@
 import { globSync, readFileSync } from "node:fs";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { RPC } from "../core/peers/rpc.ts";
+import { RPC } from "../core/peer/rpc.ts";
 import { WAIT_REASONS } from "../core/scheduling/types.ts";
 import { GatewayError } from "../gateway/errors.ts";
 

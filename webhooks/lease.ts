@@ -1,5 +1,5 @@
 import { type AuthoritySettings, notOffered, serves } from "../backends/kaching/settings.ts";
-import { HOLDERS } from "../core/leases/api.ts";
+import { HOLDERS } from "../core/lease/api.ts";
 import { type Lease, leases } from "../crds/schemas/lease.ts";
 import { type Admission, type Check, defineWebhook } from "./framework/webhook.ts";
 

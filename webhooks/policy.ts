@@ -1,3 +1,4 @@
+import type { View } from "../core/decision/view.ts";
 import {
   type Breach,
   breachesByChange,
@@ -6,7 +7,6 @@ import {
   rulesInForce,
   type Subject,
 } from "../core/policy/judge.ts";
-import type { View } from "../core/provenance/view.ts";
 import type { Admission, Submitted } from "./framework/webhook.ts";
 
 /** Holds a new or changed object to its namespace's Policies. */

@@ -1,19 +1,19 @@
 import { LRUCache } from "lru-cache";
-import { redact } from "../../core/ledger/redact.ts";
-import type { Reader } from "../../core/provenance/audiences.ts";
-import { advicePrompt, adviceReply, vetAdvice } from "../../core/provenance/bundle/advice.ts";
-import { bundleContent } from "../../core/provenance/bundle/content.ts";
-import { issueBundle } from "../../core/provenance/bundle/issue.ts";
-import type { Meanings } from "../../core/provenance/bundle/selection.ts";
-import { check } from "../../core/provenance/check.ts";
-import { digest } from "../../core/provenance/id.ts";
 import type {
   Bundle,
   BundleContent,
   BundleRequest,
   CheckReply,
   SuggestedAction,
-} from "../../core/provenance/wire.ts";
+} from "../../core/decision/api.ts";
+import type { Reader } from "../../core/decision/audiences.ts";
+import { advicePrompt, adviceReply, vetAdvice } from "../../core/decision/bundle/advice.ts";
+import { bundleContent } from "../../core/decision/bundle/content.ts";
+import { issueBundle } from "../../core/decision/bundle/issue.ts";
+import type { Meanings } from "../../core/decision/bundle/selection.ts";
+import { check } from "../../core/decision/check.ts";
+import { digest } from "../../core/decision/id.ts";
+import { redact } from "../../core/log/redact.ts";
 import type { Embedder } from "../llm/embedder.ts";
 import type { LanguageModel } from "../llm/model.ts";
 import type { Records } from "./records.ts";

@@ -1,9 +1,9 @@
-import type { Reader } from "../../core/provenance/audiences.ts";
-import type { Entry } from "../../core/provenance/entry.ts";
-import { Library } from "../../core/provenance/library.ts";
-import type { Notary } from "../../core/provenance/notary.ts";
-import type { View } from "../../core/provenance/view.ts";
-import type { DecisionRecord } from "../../crds/schemas/decisionrecord.ts";
+import type { Reader } from "../../core/decision/audiences.ts";
+import type { Entry } from "../../core/decision/entry.ts";
+import { Library } from "../../core/decision/library.ts";
+import type { Notary } from "../../core/decision/notary.ts";
+import type { View } from "../../core/decision/view.ts";
+import type { DecisionRecord } from "../../crds/schemas/decision.ts";
 import type { Index } from "../kube/cache.ts";
 import type { Informer } from "../kube/informer.ts";
 

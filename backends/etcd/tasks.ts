@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { z } from "zod";
 import { messageOf } from "../../core/errors.ts";
-import type { announcement, Task } from "../../core/tasks/api.ts";
+import type { announcement, Task } from "../../core/task/api.ts";
 import {
   announced,
   claim,
@@ -12,10 +12,10 @@ import {
   type Step,
   TaskError,
   type Worker,
-} from "../../core/tasks/task.ts";
-import { hasEnded } from "../../core/tasks/upkeep.ts";
+} from "../../core/task/task.ts";
+import { hasEnded } from "../../core/task/upkeep.ts";
 import { EtcdError } from "./errors.ts";
-import type { Board, StoredTask, TaskStore } from "./task-store.ts";
+import type { Board, StoredTask, TaskStore } from "./task/store.ts";
 
 const MAX_UNFINISHED = 1000;
 /** Counts ended tasks too, which stay until they are logged. */

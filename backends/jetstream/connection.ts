@@ -2,7 +2,7 @@ import { JetStreamApiError, type JetStreamManager, jetstreamManager } from "@nat
 import { connect, type Msg, type NatsConnection } from "@nats-io/transport-node";
 import { backoffMs, jitter } from "../../core/backoff.ts";
 import { messageOf } from "../../core/errors.ts";
-import { LogError } from "../../core/ledger/errors.ts";
+import { LogError } from "../../core/log/errors.ts";
 import { pause } from "../pause.ts";
 import { Pacing } from "./pacing.ts";
 import { connectionOptions, type NatsSettings } from "./settings.ts";

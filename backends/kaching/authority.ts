@@ -3,7 +3,7 @@ import { ConsecutiveBreaker, circuitBreaker, handleAll, isBrokenCircuitError } f
 import { Agent, request } from "undici";
 import { z } from "zod";
 import { messageOf } from "../../core/errors.ts";
-import type { Failure, RequestAnswer, ValidationAnswer } from "../../core/leases/license.ts";
+import type { Failure, RequestAnswer, ValidationAnswer } from "../../core/lease/license.ts";
 import { ANY_ANCHOR } from "../tls.ts";
 import type { AuthoritySettings } from "./settings.ts";
 

@@ -1,8 +1,8 @@
 import { LRUCache } from "lru-cache";
 import { backoffMs } from "../../core/backoff.ts";
-import { redactText } from "../../core/ledger/redact.ts";
-import { type Entry, type Passage, textOf } from "../../core/provenance/entry.ts";
-import { quantize } from "../../core/provenance/similarity.ts";
+import { type Entry, type Passage, textOf } from "../../core/decision/entry.ts";
+import { quantize } from "../../core/decision/similarity.ts";
+import { redactText } from "../../core/log/redact.ts";
 import { pause } from "../pause.ts";
 import type { LanguageModel } from "./model.ts";
 

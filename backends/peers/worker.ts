@@ -1,4 +1,4 @@
-import type { Worker } from "../../core/tasks/task.ts";
+import type { Worker } from "../../core/task/task.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
 import type { Directory } from "./directory.ts";
 

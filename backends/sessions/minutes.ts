@@ -1,12 +1,12 @@
 import { EventEmitter } from "node:events";
 import { LRUCache } from "lru-cache";
-import { SESSION_FORMAT, type Utterance, utterance } from "../../core/consensus/messages.ts";
-import { type Said, Tally } from "../../core/consensus/tally.ts";
-import { termsHash } from "../../core/consensus/terms.ts";
 import { describeIssues } from "../../core/errors.ts";
-import type { Entry, EntryRef } from "../../core/ledger/entry.ts";
+import type { Entry, EntryRef } from "../../core/log/entry.ts";
+import { SESSION_FORMAT, type Utterance, utterance } from "../../core/session/messages.ts";
+import { type Said, Tally } from "../../core/session/tally.ts";
+import { termsHash } from "../../core/session/terms.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
-import { type CoordinationSession, sessionId } from "../../crds/schemas/coordinationsession.ts";
+import { type CoordinationSession, sessionId } from "../../crds/schemas/session.ts";
 import type { Nats } from "../jetstream/connection.ts";
 import { flawOf, type Logs } from "../jetstream/log/logs.ts";
 

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { dependencyRule } from "../../core/consensus/dependencies.ts";
+import { dependencyRule } from "../../core/session/dependencies.ts";
 import { escalationSettings } from "./escalation-hook.ts";
 
 export const sessionSettings = z

@@ -4,7 +4,7 @@ import {
   receipt,
   type Transcript,
   transcript,
-} from "../../core/consensus/messages.ts";
+} from "../../core/session/messages.ts";
 import type { Connection } from "./connection.ts";
 import { path } from "./transport.ts";
 

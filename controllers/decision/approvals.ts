@@ -9,7 +9,7 @@ import {
   submitterOf,
 } from "../../core/policy/approval.ts";
 import type { Breach } from "../../core/policy/judge.ts";
-import { type CoordinationSession, coordinationSessions } from "../../crds/schemas/coordinationsession.ts";
+import { type CoordinationSession, coordinationSessions } from "../../crds/schemas/session.ts";
 
 /** Why a subject may not go ahead under one rule. */
 export interface Hold {

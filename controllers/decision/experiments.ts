@@ -1,7 +1,7 @@
 import type { Records } from "../../backends/decisions/records.ts";
 import { hasStatus } from "../../backends/kube/errors.ts";
+import { experimentName, experimentRecord } from "../../core/decision/experiment/record.ts";
 import { messageOf } from "../../core/errors.ts";
-import { experimentName, experimentRecord } from "../../core/experiments/record.ts";
 import { bindingOf } from "../../core/policy/approval.ts";
 import { type GpuJob, gpuJobs, jobFinished } from "../../crds/schemas/gpujob.ts";
 import type { Leadership } from "../runtime/loop.ts";

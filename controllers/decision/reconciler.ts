@@ -1,11 +1,11 @@
 import type { Records } from "../../backends/decisions/records.ts";
 import type { Cache } from "../../backends/kube/cache.ts";
+import type { Entry } from "../../core/decision/entry.ts";
+import { recordId } from "../../core/decision/id.ts";
+import { type Observed, standingOf } from "../../core/decision/standing.ts";
 import { messageOf } from "../../core/errors.ts";
 import { needsVote } from "../../core/policy/approval.ts";
 import { judge, rulesInForce } from "../../core/policy/judge.ts";
-import type { Entry } from "../../core/provenance/entry.ts";
-import { recordId } from "../../core/provenance/id.ts";
-import { type Observed, standingOf } from "../../core/provenance/standing.ts";
 import { clip } from "../../crds/fields.ts";
 import { type KubeObject, keyOf } from "../../crds/kubernetes/resource.ts";
 import {
@@ -14,7 +14,7 @@ import {
   type DecisionStatus,
   decisionRecords,
   type Violation,
-} from "../../crds/schemas/decisionrecord.ts";
+} from "../../crds/schemas/decision.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import type { NoNews, Outcome, Reconciler, Triggers } from "../runtime/reconciler.ts";
 import type { Anchors } from "./anchors.ts";

@@ -2,14 +2,14 @@ import type { Records } from "../../backends/decisions/records.ts";
 import type { Index } from "../../backends/kube/cache.ts";
 import type { KubeClient } from "../../backends/kube/client.ts";
 import { unless } from "../../backends/kube/errors.ts";
-import { digest, recordId } from "../../core/provenance/id.ts";
+import { digest, recordId } from "../../core/decision/id.ts";
 import {
   ATTESTATION,
   type DecisionDraft,
   type DecisionRecord,
   decisionRecords,
   decisionSpec,
-} from "../../crds/schemas/decisionrecord.ts";
+} from "../../crds/schemas/decision.ts";
 
 export interface OwnRecord {
   namespace: string;

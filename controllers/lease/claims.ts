@@ -1,7 +1,7 @@
-import type { LeaseName } from "../../backends/etcd/leases/layout.ts";
-import type { LeaseStore } from "../../backends/etcd/leases/store.ts";
+import type { LeaseName } from "../../backends/etcd/lease/layout.ts";
+import type { LeaseStore } from "../../backends/etcd/lease/store.ts";
 import type { KubeClient } from "../../backends/kube/client.ts";
-import { claimantOfClaim, claimantsOf } from "../../core/leases/queue.ts";
+import { claimantOfClaim, claimantsOf } from "../../core/lease/queue.ts";
 import { type Lease, leases } from "../../crds/schemas/lease.ts";
 
 /** Makes etcd agree with `spec.claims`, and names the claims that still wait. */

@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from "node:util";
 import { EtcdError } from "../../backends/etcd/errors.ts";
-import { leaseNamed } from "../../backends/etcd/leases/layout.ts";
-import type { LeaseStore } from "../../backends/etcd/leases/store.ts";
+import { leaseNamed } from "../../backends/etcd/lease/layout.ts";
+import type { LeaseStore } from "../../backends/etcd/lease/store.ts";
 import { UnreadableRecordError } from "../../backends/etcd/records.ts";
 import type { Authority } from "../../backends/kaching/authority.ts";
 import type { Health } from "../../core/conditions.ts";
-import { type Summary, summarize } from "../../core/leases/summary.ts";
-import { termsOf } from "../../core/leases/terms.ts";
+import { type Summary, summarize } from "../../core/lease/summary.ts";
+import { termsOf } from "../../core/lease/terms.ts";
 import { keyOf, refOf } from "../../crds/kubernetes/resource.ts";
 import { type Lease, type LeaseStatus, leases } from "../../crds/schemas/lease.ts";
 import type { Leadership } from "../runtime/loop.ts";

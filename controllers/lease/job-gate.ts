@@ -1,8 +1,8 @@
 import { EtcdError } from "../../backends/etcd/errors.ts";
-import type { LeaseStore } from "../../backends/etcd/leases/store.ts";
+import type { LeaseStore } from "../../backends/etcd/lease/store.ts";
 import type { Cause } from "../../core/gpujob/assess.ts";
-import { claimantOfJob, tokenVariables, whyUnusable } from "../../core/leases/jobs.ts";
-import { LeaseRefusal } from "../../core/leases/refusal.ts";
+import { claimantOfJob, tokenVariables, whyUnusable } from "../../core/lease/jobs.ts";
+import { LeaseRefusal } from "../../core/lease/refusal.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import type { GpuJob } from "../../crds/schemas/gpujob.ts";
 import type { Gate, Gatekeeper } from "../gpujob/gate.ts";

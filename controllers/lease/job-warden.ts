@@ -1,13 +1,13 @@
-import { type LeaseName, leaseNamed } from "../../backends/etcd/leases/layout.ts";
-import type { LeaseStore } from "../../backends/etcd/leases/store.ts";
+import { type LeaseName, leaseNamed } from "../../backends/etcd/lease/layout.ts";
+import type { LeaseStore } from "../../backends/etcd/lease/store.ts";
 import type { Index } from "../../backends/kube/cache.ts";
 import type { Informer } from "../../backends/kube/informer.ts";
 import type { Informers } from "../../backends/kube/informers.ts";
 import { messageOf } from "../../core/errors.ts";
 import { lostAt } from "../../core/gpujob/node-health.ts";
 import { jobOf, outOfTheWayAt } from "../../core/gpujob/workers.ts";
-import { claimantOfJob, jobNameOf } from "../../core/leases/jobs.ts";
-import { type Claimant, claimantsOf } from "../../core/leases/queue.ts";
+import { claimantOfJob, jobNameOf } from "../../core/lease/jobs.ts";
+import { type Claimant, claimantsOf } from "../../core/lease/queue.ts";
 import { nodes } from "../../crds/kubernetes/node.ts";
 import { type Pod, pods } from "../../crds/kubernetes/pod.ts";
 import { keyOf, refOf } from "../../crds/kubernetes/resource.ts";

@@ -7,7 +7,7 @@ import {
   nextEventAt,
   resume,
   statusOf,
-} from "../../core/leases/license.ts";
+} from "../../core/lease/license.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import type { Lease, LicenseStatus } from "../../crds/schemas/lease.ts";
 

@@ -3,7 +3,7 @@ import type { Cache } from "../../backends/kube/cache.ts";
 import { pause } from "../../backends/pause.ts";
 import type { Health } from "../../core/conditions.ts";
 import { messageOf } from "../../core/errors.ts";
-import { draftEntry } from "../../core/ledger/draft.ts";
+import { draftEntry } from "../../core/log/draft.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import type { Log } from "../../crds/schemas/log.ts";
 import type { Leadership } from "../runtime/loop.ts";

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import type { Anchor, LogAnchors, StoredAnchor } from "../../backends/etcd/log-anchors.ts";
+import type { Anchor, LogAnchors, StoredAnchor } from "../../backends/etcd/log/anchors.ts";
 import type { LogName } from "../../backends/jetstream/log/layout.ts";
 import { nameOf } from "../../backends/jetstream/log/logs.ts";
 import type { LogStore } from "../../backends/jetstream/log/store.ts";

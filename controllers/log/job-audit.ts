@@ -1,8 +1,8 @@
-import type { AuditCursor, AuditCursors } from "../../backends/etcd/audit-cursors.ts";
+import type { AuditCursor, AuditCursors } from "../../backends/etcd/log/audit-cursors.ts";
 import type { Audit } from "../../backends/jetstream/log/audit.ts";
 import { hasStatus } from "../../backends/kube/errors.ts";
 import { messageOf } from "../../core/errors.ts";
-import { LIMITS } from "../../core/ledger/entry.ts";
+import { LIMITS } from "../../core/log/entry.ts";
 import { namespaces } from "../../crds/kubernetes/builtin.ts";
 import { type GpuJob, gpuJobs } from "../../crds/schemas/gpujob.ts";
 import type { Leadership } from "../runtime/loop.ts";

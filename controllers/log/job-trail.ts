@@ -1,4 +1,4 @@
-import type { NewEntry } from "../../core/ledger/entry.ts";
+import type { NewEntry } from "../../core/log/entry.ts";
 import type { GpuJob, Transition } from "../../crds/schemas/gpujob.ts";
 
 /** Transitions kept for one job while its audit log cannot be written. */

@@ -1,4 +1,4 @@
-import type { LogAnchors, StoredAnchor } from "../../backends/etcd/log-anchors.ts";
+import type { LogAnchors, StoredAnchor } from "../../backends/etcd/log/anchors.ts";
 import type { LogName } from "../../backends/jetstream/log/layout.ts";
 import type { StoredLog } from "../../backends/jetstream/log/log.ts";
 import { archiveExpired, type Expiry, oldestTime } from "../../backends/jetstream/log/retention.ts";
@@ -6,9 +6,9 @@ import { scrub } from "../../backends/jetstream/log/scrub.ts";
 import type { LogStore } from "../../backends/jetstream/log/store.ts";
 import type { StreamState } from "../../backends/jetstream/log/stream.ts";
 import { parseDuration } from "../../core/duration.ts";
-import { isLogError, tampered } from "../../core/ledger/errors.ts";
-import { type Head, treeOf } from "../../core/ledger/head.ts";
-import { parseCheckpoint } from "../../core/ledger/note.ts";
+import { isLogError, tampered } from "../../core/log/errors.ts";
+import { type Head, treeOf } from "../../core/log/head.ts";
+import { parseCheckpoint } from "../../core/log/note.ts";
 import { parseQuantity } from "../../core/quantity.ts";
 import { clip } from "../../crds/fields.ts";
 import { DISCARD_ANNOTATION, type LogSpec, type LogStatus } from "../../crds/schemas/log.ts";

@@ -1,6 +1,6 @@
 import { JetStreamApiError } from "@nats-io/jetstream";
 import { EtcdError } from "../../backends/etcd/errors.ts";
-import type { LogAnchors } from "../../backends/etcd/log-anchors.ts";
+import type { LogAnchors } from "../../backends/etcd/log/anchors.ts";
 import { UnreadableRecordError } from "../../backends/etcd/records.ts";
 import { NatsUnavailableError } from "../../backends/jetstream/connection.ts";
 import { streamName } from "../../backends/jetstream/log/layout.ts";
@@ -9,7 +9,7 @@ import type { LogStore } from "../../backends/jetstream/log/store.ts";
 import type { Index } from "../../backends/kube/cache.ts";
 import { pause } from "../../backends/pause.ts";
 import { messageOf } from "../../core/errors.ts";
-import { NewerFormatError } from "../../core/ledger/errors.ts";
+import { NewerFormatError } from "../../core/log/errors.ts";
 import { namespaces } from "../../crds/kubernetes/builtin.ts";
 import { keyOf, refOf } from "../../crds/kubernetes/resource.ts";
 import { type Log, type LogSpec, type LogStatus, logs } from "../../crds/schemas/log.ts";

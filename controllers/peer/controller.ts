@@ -1,5 +1,5 @@
-import type { Positions } from "../../backends/etcd/peers/positions.ts";
-import type { Presence } from "../../backends/etcd/peers/presence.ts";
+import type { Positions } from "../../backends/etcd/peer/positions.ts";
+import type { Presence } from "../../backends/etcd/peer/presence.ts";
 import type { Audit } from "../../backends/jetstream/log/audit.ts";
 import type { Index } from "../../backends/kube/cache.ts";
 import type { Directory } from "../../backends/peers/directory.ts";

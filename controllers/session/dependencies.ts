@@ -1,16 +1,16 @@
 import { createHash } from "node:crypto";
-import type { StoredTask, TaskStore } from "../../backends/etcd/task-store.ts";
+import type { StoredTask, TaskStore } from "../../backends/etcd/task/store.ts";
 import { unless } from "../../backends/kube/errors.ts";
+import { messageOf } from "../../core/errors.ts";
 import {
   type ClaimedTask,
   ClaimIndex,
   type Dependency,
   type RuleBook,
-} from "../../core/consensus/dependencies.ts";
-import { dependencySession } from "../../core/consensus/terms.ts";
-import { messageOf } from "../../core/errors.ts";
+} from "../../core/session/dependencies.ts";
+import { dependencySession } from "../../core/session/terms.ts";
 import { keyOf, refOf } from "../../crds/kubernetes/resource.ts";
-import { coordinationSessions, type SessionDraft } from "../../crds/schemas/coordinationsession.ts";
+import { coordinationSessions, type SessionDraft } from "../../crds/schemas/session.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import { WorkQueue } from "../runtime/work-queue.ts";
 

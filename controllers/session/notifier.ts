@@ -3,9 +3,9 @@ import type { Term } from "../../backends/kube/election.ts";
 import { type EscalationSettings, postEscalation } from "../../backends/sessions/escalation-hook.ts";
 import { backoffMs } from "../../core/backoff.ts";
 import type { Fact } from "../../core/conditions.ts";
-import type { Tally } from "../../core/consensus/tally.ts";
 import { messageOf } from "../../core/errors.ts";
-import type { CoordinationSession } from "../../crds/schemas/coordinationsession.ts";
+import type { Tally } from "../../core/session/tally.ts";
+import type { CoordinationSession } from "../../crds/schemas/session.ts";
 
 type Notice = Fact & { retryInMs?: number };
 

@@ -5,11 +5,11 @@ import type { LanguageModel } from "../../backends/llm/model.ts";
 import type { EscalationSettings } from "../../backends/sessions/escalation-hook.ts";
 import type { Minutes } from "../../backends/sessions/minutes.ts";
 import type { Health } from "../../core/conditions.ts";
-import { type Closing, closingRecord, recordUnderDiscussion } from "../../core/consensus/closing.ts";
-import type { RuleBook } from "../../core/consensus/dependencies.ts";
-import { planPrompt, planReply, stepsByRules, writePlan } from "../../core/consensus/plan.ts";
-import type { Tally } from "../../core/consensus/tally.ts";
-import { deadlineOf } from "../../core/consensus/terms.ts";
+import { type Closing, closingRecord, recordUnderDiscussion } from "../../core/session/closing.ts";
+import type { RuleBook } from "../../core/session/dependencies.ts";
+import { planPrompt, planReply, stepsByRules, writePlan } from "../../core/session/plan.ts";
+import type { Tally } from "../../core/session/tally.ts";
+import { deadlineOf } from "../../core/session/terms.ts";
 import { clip } from "../../crds/fields.ts";
 import {
   type CoordinationSession,
@@ -17,7 +17,7 @@ import {
   type SessionSpec,
   type SessionStatus,
   sessionId,
-} from "../../crds/schemas/coordinationsession.ts";
+} from "../../crds/schemas/session.ts";
 import { type Recorder, sourceOf } from "../decision/recorder.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import type { NoNews, Outcome, Reconciler, Triggers } from "../runtime/reconciler.ts";

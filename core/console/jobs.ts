@@ -1,4 +1,4 @@
-import { SUBMITTED_BY } from "../../crds/schemas/decisionrecord.ts";
+import { SUBMITTED_BY } from "../../crds/schemas/decision.ts";
 import { type GpuJob, jobFinished } from "../../crds/schemas/gpujob.ts";
 import type { NodeUsage, QueueUsage, Quota } from "../scheduling/types.ts";
 import { inOrder, listing, named, newestFirst } from "./rows.ts";

@@ -1,12 +1,12 @@
 // Objects, cut down to what the console's lists show.
 import type { TuttiObject } from "../../crds/kind.ts";
 import type { KubeObject } from "../../crds/kubernetes/resource.ts";
-import type { CoordinationSession } from "../../crds/schemas/coordinationsession.ts";
 import type { Lease } from "../../crds/schemas/lease.ts";
 import type { Log } from "../../crds/schemas/log.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
-import type { Queue } from "../leases/queue.ts";
-import type { PeerView } from "../peers/api.ts";
+import type { CoordinationSession } from "../../crds/schemas/session.ts";
+import type { Queue } from "../lease/queue.ts";
+import type { PeerView } from "../peer/api.ts";
 import type { LeaseRow, Listing, LogRow, Named, PeerRow, SessionRow } from "./views.ts";
 
 export const LISTED = 300;

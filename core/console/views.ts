@@ -1,17 +1,13 @@
 // What the gateway tells the console. The two ship together, so these shapes are no part of the public API.
 import type { Condition } from "../../crds/kind.ts";
-import type {
-  CoordinationSession,
-  SessionSpec,
-  SessionStatus,
-} from "../../crds/schemas/coordinationsession.ts";
-import type { DecisionSpec, RecordState, Violation } from "../../crds/schemas/decisionrecord.ts";
+import type { DecisionSpec, RecordState, Violation } from "../../crds/schemas/decision.ts";
 import type { GpuJobSpec, GpuJobStatus } from "../../crds/schemas/gpujob.ts";
 import type { Lease } from "../../crds/schemas/lease.ts";
 import type { Log } from "../../crds/schemas/log.ts";
 import type { Inventory } from "../../crds/schemas/node-inventory.ts";
-import type { PeerView } from "../peers/api.ts";
-import type { Relation } from "../provenance/entry.ts";
+import type { CoordinationSession, SessionSpec, SessionStatus } from "../../crds/schemas/session.ts";
+import type { Relation } from "../decision/entry.ts";
+import type { PeerView } from "../peer/api.ts";
 
 export interface Named {
   namespace: string;

@@ -1,7 +1,7 @@
 // Decisions, leases and GPU jobs.
 import { z } from "zod";
 import { objectName } from "../../crds/fields.ts";
-import { decisionSpec } from "../../crds/schemas/decisionrecord.ts";
+import { decisionSpec } from "../../crds/schemas/decision.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { path } from "../gateway.ts";
 import { defineTool, type Tool } from "./tool.ts";

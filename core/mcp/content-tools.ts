@@ -3,9 +3,9 @@ import { isUtf8 } from "node:buffer";
 import { z } from "zod";
 import { objectName } from "../../crds/fields.ts";
 import { AUDIT_LOG } from "../../crds/schemas/log.ts";
-import { speech } from "../consensus/messages.ts";
 import { path } from "../gateway.ts";
-import { pageReply } from "../ledger/api.ts";
+import { pageReply } from "../log/api.ts";
+import { speech } from "../session/messages.ts";
 import {
   type Address,
   formatAddress,
@@ -15,8 +15,8 @@ import {
   parseLoosely,
   pinned,
 } from "../ucxl/address.ts";
+import { announceReply, enveloped, type GetReply, getReply, UCXI } from "../ucxl/api.ts";
 import { concerns } from "../ucxl/pattern.ts";
-import { announceReply, enveloped, type GetReply, getReply, UCXI } from "../ucxl/wire.ts";
 import { defineTool, type Tool, ToolError, type Workplace } from "./tool.ts";
 
 export const ADDRESS_FORM = "agent:role@project:task/path. A part that is left out is `any`";

@@ -2,10 +2,10 @@
 import { z } from "zod";
 import { objectName } from "../../crds/fields.ts";
 import { identity, path } from "../gateway.ts";
-import { peerList } from "../peers/api.ts";
+import { peerList } from "../peer/api.ts";
 import { formatAddress, parseLoosely } from "../ucxl/address.ts";
+import { discoverReply, enveloped, UCXI } from "../ucxl/api.ts";
 import { partMatches } from "../ucxl/pattern.ts";
-import { discoverReply, enveloped, UCXI } from "../ucxl/wire.ts";
 import { ADDRESS_FORM } from "./content-tools.ts";
 import { defineTool, type Tool, ToolError, type Workplace } from "./tool.ts";
 

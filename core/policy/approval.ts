@@ -1,15 +1,15 @@
 import { clip } from "../../crds/fields.ts";
 import type { ObjectMeta } from "../../crds/kubernetes/resource.ts";
-import type { SessionDraft } from "../../crds/schemas/coordinationsession.ts";
 import {
   type DecisionRecord,
   type PolicyRule,
   RECORDED_BY,
   type SessionOutcome,
   SUBMITTED_BY,
-} from "../../crds/schemas/decisionrecord.ts";
-import { digest, recordId } from "../provenance/id.ts";
-import { claimsEffect, heldState } from "../provenance/view.ts";
+} from "../../crds/schemas/decision.ts";
+import type { SessionDraft } from "../../crds/schemas/session.ts";
+import { digest, recordId } from "../decision/id.ts";
+import { claimsEffect, heldState } from "../decision/view.ts";
 import type { Breach, RuleInForce, Subject } from "./judge.ts";
 
 /** A subject that exists, and so has a UID. */

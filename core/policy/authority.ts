@@ -1,6 +1,6 @@
-import type { DecisionDraft } from "../../crds/schemas/decisionrecord.ts";
+import type { DecisionDraft } from "../../crds/schemas/decision.ts";
 import type { Permission } from "../access.ts";
-import type { View } from "../provenance/view.ts";
+import type { View } from "../decision/view.ts";
 
 /** What it takes to supersede Policies. It names no record, since a claim can come before its target does. */
 export const APPROVE: Permission = { verb: "approve", resource: "decisionrecords" };

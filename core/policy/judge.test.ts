@@ -1,8 +1,8 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { decisionSpec } from "../../crds/schemas/decisionrecord.ts";
+import { decisionSpec } from "../../crds/schemas/decision.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
-import { recordOf, viewOf } from "../provenance/fixtures.ts";
+import { recordOf, viewOf } from "../decision/fixtures.ts";
 import { approves, bindingOf, needsVote } from "./approval.ts";
 import { rightsFor } from "./authority.ts";
 import { breachesByChange, flawsIn, judge, rulesInForce } from "./judge.ts";

@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from "node:util";
 import { clip } from "../../crds/fields.ts";
 import { objectMeta } from "../../crds/kubernetes/resource.ts";
-import type { DecisionSpec, PolicyRule } from "../../crds/schemas/decisionrecord.ts";
+import type { DecisionSpec, PolicyRule } from "../../crds/schemas/decision.ts";
 import type { GpuJobSpec } from "../../crds/schemas/gpujob.ts";
+import type { Entry } from "../decision/entry.ts";
+import type { View } from "../decision/view.ts";
 import { messageOf } from "../errors.ts";
 import type { FieldProblem } from "../field-shapes.ts";
-import type { Entry } from "../provenance/entry.ts";
-import type { View } from "../provenance/view.ts";
 import type { Variables } from "./cel.ts";
 import { COST_LIMIT, Meter } from "./metering.ts";
 import { valueAt } from "./reads.ts";

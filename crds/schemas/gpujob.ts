@@ -11,7 +11,7 @@ import {
   withRules,
 } from "../fields.ts";
 import { defineKind, type TuttiObject } from "../kind.ts";
-import { jobExperiment } from "./decisionrecord.ts";
+import { jobExperiment } from "./decision.ts";
 import { podSpec, podTemplate } from "./pod-template.ts";
 
 export const MAX_WORKERS = 4096;

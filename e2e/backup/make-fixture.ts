@@ -3,11 +3,11 @@
 import { rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { namespaces } from "../../crds/kubernetes/builtin.ts";
-import { coordinationSessions } from "../../crds/schemas/coordinationsession.ts";
-import { decisionRecords } from "../../crds/schemas/decisionrecord.ts";
+import { decisionRecords } from "../../crds/schemas/decision.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { leases } from "../../crds/schemas/lease.ts";
 import { logs } from "../../crds/schemas/log.ts";
+import { coordinationSessions } from "../../crds/schemas/session.ts";
 import manifest from "../../package.json" with { type: "json" };
 import { example, judge } from "../../sandbox/examples.ts";
 import { ownSandbox } from "../support/cluster.ts";

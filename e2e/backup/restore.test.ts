@@ -5,7 +5,7 @@ import * as assert from "uvu/assert";
 import { parseDuration } from "../../core/duration.ts";
 import { secrets } from "../../crds/kubernetes/builtin.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
-import { decisionRecords } from "../../crds/schemas/decisionrecord.ts";
+import { decisionRecords } from "../../crds/schemas/decision.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { logs } from "../../crds/schemas/log.ts";
 import { OPERATOR_ACCOUNT } from "../../sandbox/tutti/manifests.ts";

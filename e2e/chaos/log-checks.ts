@@ -1,4 +1,4 @@
-import type { EntryRef } from "../../core/ledger/entry.ts";
+import type { EntryRef } from "../../core/log/entry.ts";
 
 /** An entry, by the key that its writer put in it. */
 export interface KeyedEntry extends EntryRef {

@@ -1,8 +1,8 @@
 import { connect, type Tutti, TuttiError } from "../../client/sdk/index.ts";
 import { SessionClient } from "../../client/sdk/session.ts";
-import type { MessageType } from "../../core/consensus/messages.ts";
-import { coordinationSessions, type SessionStatus } from "../../crds/schemas/coordinationsession.ts";
-import { decisionRecords } from "../../crds/schemas/decisionrecord.ts";
+import type { MessageType } from "../../core/session/messages.ts";
+import { decisionRecords } from "../../crds/schemas/decision.ts";
+import { coordinationSessions, type SessionStatus } from "../../crds/schemas/session.ts";
 import { until } from "../support/eventually.ts";
 import { Dice } from "./dice.ts";
 import { type ClosingRecord, sessionViolations } from "./vote-checks.ts";

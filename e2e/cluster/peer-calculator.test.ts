@@ -6,9 +6,9 @@ import { openWebSocket } from "../../client/sdk/websocket.ts";
 import { peers } from "../../crds/schemas/peer.ts";
 import { Server } from "../../sandbox/process/server.ts";
 import { PACKAGE_ROOT } from "../../sandbox/tutti/manifests.ts";
+import { Team } from "../peer/support.ts";
 import { sharedCluster } from "../support/cluster.ts";
 import { eventually } from "../support/eventually.ts";
-import { Team } from "../support/peers.ts";
 import { scratchDir } from "../support/scratch.ts";
 
 const cluster = await sharedCluster();

@@ -4,9 +4,9 @@ import { concurrently } from "../../backends/concurrently.ts";
 import { connect } from "../../client/sdk/index.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
 import { peers } from "../../crds/schemas/peer.ts";
+import { Team } from "../peer/support.ts";
 import { sharedCluster } from "../support/cluster.ts";
 import { eventually, failureOf } from "../support/eventually.ts";
-import { Team } from "../support/peers.ts";
 
 const cluster = await sharedCluster();
 const team = await Team.on(cluster);

@@ -2,8 +2,8 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { z } from "zod";
 import { connect } from "../../client/sdk/index.ts";
-import { coordinationSessions as sessions } from "../../crds/schemas/coordinationsession.ts";
 import { peers } from "../../crds/schemas/peer.ts";
+import { coordinationSessions as sessions } from "../../crds/schemas/session.ts";
 import { sharedCluster } from "../support/cluster.ts";
 import { failureOf } from "../support/eventually.ts";
 

@@ -10,10 +10,10 @@ import { Adviser } from "../../backends/decisions/adviser.ts";
 import { Embedder } from "../../backends/llm/embedder.ts";
 import { LanguageModel } from "../../backends/llm/model.ts";
 import { llmSettings } from "../../backends/llm/settings.ts";
-import { recordOf, viewOf } from "../../core/provenance/fixtures.ts";
-import { digest } from "../../core/provenance/id.ts";
-import { Notary } from "../../core/provenance/notary.ts";
-import { bundleRequest } from "../../core/provenance/wire.ts";
+import { bundleRequest } from "../../core/decision/api.ts";
+import { recordOf, viewOf } from "../../core/decision/fixtures.ts";
+import { digest } from "../../core/decision/id.ts";
+import { Notary } from "../../core/decision/notary.ts";
 import { eventually } from "../support/eventually.ts";
 
 let answer = (_body, response) => response.end();

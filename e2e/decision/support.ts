@@ -1,9 +1,5 @@
 import { connect, type Tutti } from "../../client/sdk/index.ts";
-import {
-  type DecisionDraft,
-  type DecisionRecord,
-  decisionRecords,
-} from "../../crds/schemas/decisionrecord.ts";
+import { type DecisionDraft, type DecisionRecord, decisionRecords } from "../../crds/schemas/decision.ts";
 import type { TestCluster } from "../support/cluster.ts";
 import type { Rule, TestAccount, TestNamespace } from "../support/namespace.ts";
 

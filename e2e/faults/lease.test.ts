@@ -10,10 +10,10 @@ import { httpGet } from "../../sandbox/process/probe.ts";
 import { killAll, Server, startAll } from "../../sandbox/process/server.ts";
 import { violations } from "../lease/history.ts";
 import { StandInAuthority } from "../lease/kaching.ts";
+import { Team } from "../peer/support.ts";
 import { ownSandbox } from "../support/cluster.ts";
 import { eventually, failureOf, until } from "../support/eventually.ts";
 import { Gangs } from "../support/gangs.ts";
-import { Team } from "../support/peers.ts";
 
 const authority = new StandInAuthority();
 const main = await authority.start("main", ["*"]);

@@ -1,7 +1,7 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { keys } from "../../backends/etcd/leases/layout.ts";
-import { LeaseStore } from "../../backends/etcd/leases/store.ts";
+import { keys } from "../../backends/etcd/lease/layout.ts";
+import { LeaseStore } from "../../backends/etcd/lease/store.ts";
 import { encodeRecord } from "../../backends/etcd/records.ts";
 import { connectEtcd } from "../../backends/etcd/settings.ts";
 import { put } from "../../backends/etcd/transaction.ts";

@@ -1,7 +1,7 @@
-import type { LeaseName } from "../../backends/etcd/leases/layout.ts";
-import { LeaseStore } from "../../backends/etcd/leases/store.ts";
+import type { LeaseName } from "../../backends/etcd/lease/layout.ts";
+import { LeaseStore } from "../../backends/etcd/lease/store.ts";
 import { connectEtcd } from "../../backends/etcd/settings.ts";
-import type { Terms } from "../../core/leases/queue.ts";
+import type { Terms } from "../../core/lease/queue.ts";
 
 /** What would be Lease objects, for tests of the store alone. */
 export class Catalog {

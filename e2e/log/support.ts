@@ -7,10 +7,10 @@ import type { StoredLog } from "../../backends/jetstream/log/log.ts";
 import { Provisioner } from "../../backends/jetstream/log/provision.ts";
 import { LogStore } from "../../backends/jetstream/log/store.ts";
 import { publishAtomically } from "../../backends/jetstream/requests.ts";
-import { draftEntries } from "../../core/ledger/draft.ts";
-import type { Entry, EntryRef, Fence, NewEntry } from "../../core/ledger/entry.ts";
-import { sha256 } from "../../core/ledger/sha256.ts";
-import { type Verified, verifyLog } from "../../core/ledger/verify.ts";
+import { draftEntries } from "../../core/log/draft.ts";
+import type { Entry, EntryRef, Fence, NewEntry } from "../../core/log/entry.ts";
+import { sha256 } from "../../core/log/sha256.ts";
+import { type Verified, verifyLog } from "../../core/log/verify.ts";
 import { eventually } from "../support/eventually.ts";
 
 export const SEED = Buffer.alloc(32, 1);

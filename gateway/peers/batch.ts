@@ -6,7 +6,7 @@ import {
   type RpcRequest,
   readRequest,
   response,
-} from "../../core/peers/rpc.ts";
+} from "../../core/peer/rpc.ts";
 import { GatewayError } from "../errors.ts";
 import { parseMessage } from "./link.ts";
 

@@ -1,7 +1,7 @@
 import { mock } from "node:test";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { RPC } from "../../core/peers/rpc.ts";
+import { RPC } from "../../core/peer/rpc.ts";
 import { answerRpc } from "./batch.ts";
 import { Callee, newBacklog } from "./callee.ts";
 

@@ -1,7 +1,7 @@
 import type { Logs } from "../../backends/jetstream/log/logs.ts";
 import type { Directory } from "../../backends/peers/directory.ts";
 import { messageOf } from "../../core/errors.ts";
-import { type Hook, hooksFor, type InterceptedCall, intercept } from "../../core/peers/intercepts.ts";
+import { type Hook, hooksFor, type InterceptedCall, intercept } from "../../core/peer/intercepts.ts";
 import {
   type CallContext,
   failure,
@@ -9,8 +9,8 @@ import {
   RPC,
   type RpcCaller,
   timedOut,
-} from "../../core/peers/rpc.ts";
-import type { LoggedCall } from "../../core/peers/wal.ts";
+} from "../../core/peer/rpc.ts";
+import type { LoggedCall } from "../../core/peer/wal.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
 import { Capacity } from "../limits.ts";
 import { Journal } from "./journal.ts";

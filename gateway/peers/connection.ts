@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
-import type { LeaseStore } from "../../backends/etcd/leases/store.ts";
-import type { Positions } from "../../backends/etcd/peers/positions.ts";
-import type { Presence } from "../../backends/etcd/peers/presence.ts";
+import type { LeaseStore } from "../../backends/etcd/lease/store.ts";
+import type { Positions } from "../../backends/etcd/peer/positions.ts";
+import type { Presence } from "../../backends/etcd/peer/presence.ts";
 import { aborted } from "../../backends/pause.ts";
-import { type Assignment, profileOf } from "../../core/peers/api.ts";
-import { usernameOf } from "../../core/peers/identity.ts";
+import { type Assignment, profileOf } from "../../core/peer/api.ts";
+import { usernameOf } from "../../core/peer/identity.ts";
 import {
   CONTROL,
   DEFAULT_TIMEOUT_MS,
@@ -13,7 +13,7 @@ import {
   RPC,
   readRequest,
   response,
-} from "../../core/peers/rpc.ts";
+} from "../../core/peer/rpc.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
 import { GatewayError } from "../errors.ts";

@@ -1,7 +1,7 @@
 import { pause } from "../../backends/pause.ts";
 import type { Directory } from "../../backends/peers/directory.ts";
-import { userOf } from "../../core/peers/identity.ts";
-import { addressOfSecret, CREDENTIAL_PREFIX, hasHash } from "../../core/peers/joining.ts";
+import { userOf } from "../../core/peer/identity.ts";
+import { addressOfSecret, CREDENTIAL_PREFIX, hasHash } from "../../core/peer/joining.ts";
 import { CREDENTIAL_ANNOTATION } from "../../crds/schemas/peer.ts";
 import type { Authenticator } from "../identity/callers.ts";
 

@@ -1,11 +1,11 @@
-import { leaseNamed } from "../../backends/etcd/leases/layout.ts";
-import type { LeaseStore } from "../../backends/etcd/leases/store.ts";
+import { leaseNamed } from "../../backends/etcd/lease/layout.ts";
+import type { LeaseStore } from "../../backends/etcd/lease/store.ts";
 import { pause } from "../../backends/pause.ts";
 import { messageOf } from "../../core/errors.ts";
-import { whyUnusable } from "../../core/leases/jobs.ts";
-import { MAX_WAIT_MS } from "../../core/leases/limits.ts";
-import { OPERATOR } from "../../core/leases/queue.ts";
-import { LeaseRefusal } from "../../core/leases/refusal.ts";
+import { whyUnusable } from "../../core/lease/jobs.ts";
+import { MAX_WAIT_MS } from "../../core/lease/limits.ts";
+import { OPERATOR } from "../../core/lease/queue.ts";
+import { LeaseRefusal } from "../../core/lease/refusal.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
 import { GatewayError } from "../errors.ts";
 

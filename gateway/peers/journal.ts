@@ -1,10 +1,10 @@
 import type { Logs } from "../../backends/jetstream/log/logs.ts";
 import { messageOf } from "../../core/errors.ts";
-import type { NewEntry } from "../../core/ledger/entry.ts";
-import { isLogError } from "../../core/ledger/errors.ts";
-import { usernameOf } from "../../core/peers/identity.ts";
-import { diedInCall, failure, type Outcome, RPC } from "../../core/peers/rpc.ts";
-import { dataOfCall, type LoggedCall, plainJson, WAL_TYPES } from "../../core/peers/wal.ts";
+import type { NewEntry } from "../../core/log/entry.ts";
+import { isLogError } from "../../core/log/errors.ts";
+import { usernameOf } from "../../core/peer/identity.ts";
+import { diedInCall, failure, type Outcome, RPC } from "../../core/peer/rpc.ts";
+import { dataOfCall, type LoggedCall, plainJson, WAL_TYPES } from "../../core/peer/wal.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
 
 /** One connection's write-ahead log. */

@@ -11,7 +11,7 @@ import {
   RPC,
   response,
   timedOut,
-} from "../../core/peers/rpc.ts";
+} from "../../core/peer/rpc.ts";
 import { GatewayError } from "../errors.ts";
 import { MAX_DEPTH, parseJson } from "../json.ts";
 import type { Channel } from "../websocket.ts";

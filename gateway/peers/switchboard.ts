@@ -1,4 +1,4 @@
-import type { Presence } from "../../backends/etcd/peers/presence.ts";
+import type { Presence } from "../../backends/etcd/peer/presence.ts";
 import type { Nats } from "../../backends/jetstream/connection.ts";
 import { Relay } from "../../backends/jetstream/relay.ts";
 import { messageOf } from "../../core/errors.ts";
@@ -10,7 +10,7 @@ import {
   parseExactly,
   RPC,
   timedOut,
-} from "../../core/peers/rpc.ts";
+} from "../../core/peer/rpc.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
 import { GatewayError } from "../errors.ts";

@@ -1,11 +1,11 @@
 import { z } from "zod";
 import type { Audit } from "../../backends/jetstream/log/audit.ts";
 import type { Directory } from "../../backends/peers/directory.ts";
-import { CONTENT_LIMIT } from "../../core/consensus/messages.ts";
-import type { PeerView } from "../../core/peers/api.ts";
-import { enveloped, UCXI } from "../../core/ucxl/wire.ts";
+import type { PeerView } from "../../core/peer/api.ts";
+import { CONTENT_LIMIT } from "../../core/session/messages.ts";
+import { enveloped, UCXI } from "../../core/ucxl/api.ts";
 import { clip } from "../../crds/fields.ts";
-import { MAX_SEATS } from "../../crds/schemas/coordinationsession.ts";
+import { MAX_SEATS } from "../../crds/schemas/session.ts";
 import { GatewayError } from "../errors.ts";
 import { type Call, defineRoute, type Route } from "../route.ts";
 import type { Sessions } from "../sessions.ts";

@@ -1,11 +1,11 @@
 import { z } from "zod";
-import type { Entry } from "../../core/provenance/entry.ts";
-import { ID_PREFIX } from "../../core/provenance/id.ts";
-import { asReference, fromSlurp, slurpMetadata, slurpRecord, toSlurp } from "../../core/provenance/slurp.ts";
-import type { View } from "../../core/provenance/view.ts";
-import { requireEntry, walk } from "../../core/provenance/walk.ts";
-import * as wire from "../../core/provenance/wire.ts";
-import { RECORDED_BY } from "../../crds/schemas/decisionrecord.ts";
+import * as wire from "../../core/decision/api.ts";
+import type { Entry } from "../../core/decision/entry.ts";
+import { ID_PREFIX } from "../../core/decision/id.ts";
+import { asReference, fromSlurp, slurpMetadata, slurpRecord, toSlurp } from "../../core/decision/slurp.ts";
+import type { View } from "../../core/decision/view.ts";
+import { requireEntry, walk } from "../../core/decision/walk.ts";
+import { RECORDED_BY } from "../../crds/schemas/decision.ts";
 import { askerOf, createRecord, type Decisions } from "../decisions.ts";
 import { Content, JSON_TYPE } from "../replies.ts";
 import { defineRoute, type Route } from "../route.ts";

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
-import type { JoinTokens } from "../../backends/etcd/peers/join-tokens.ts";
-import * as joining from "../../core/peers/joining.ts";
+import type { JoinTokens } from "../../backends/etcd/peer/join-tokens.ts";
+import * as joining from "../../core/peer/joining.ts";
 import { GatewayError } from "../errors.ts";
 import { durationOf } from "../json.ts";
 import { defineRoute, type Route } from "../route.ts";

@@ -1,9 +1,9 @@
 // How a machine outside the cluster becomes a Peer, in the routes that CHORUS's clients know.
 import { z } from "zod";
-import type { StoredToken } from "../../backends/etcd/peers/join-tokens.ts";
+import type { StoredToken } from "../../backends/etcd/peer/join-tokens.ts";
 import type { Manifest } from "../../backends/kube/client.ts";
-import { actsAs, PEER_HEADER } from "../../core/peers/identity.ts";
-import * as joining from "../../core/peers/joining.ts";
+import { actsAs, PEER_HEADER } from "../../core/peer/identity.ts";
+import * as joining from "../../core/peer/joining.ts";
 import { objectName } from "../../crds/fields.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import { CREDENTIAL_ANNOTATION, type Peer } from "../../crds/schemas/peer.ts";

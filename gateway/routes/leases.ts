@@ -1,7 +1,7 @@
 import { EtcdError } from "../../backends/etcd/errors.ts";
-import type { Acquired } from "../../backends/etcd/leases/acquisition.ts";
-import type { LeaseName } from "../../backends/etcd/leases/layout.ts";
-import type { Caller, LeaseStore } from "../../backends/etcd/leases/store.ts";
+import type { Acquired } from "../../backends/etcd/lease/acquisition.ts";
+import type { LeaseName } from "../../backends/etcd/lease/layout.ts";
+import type { Caller, LeaseStore } from "../../backends/etcd/lease/store.ts";
 import { UnreadableRecordError } from "../../backends/etcd/records.ts";
 import { parseDuration } from "../../core/duration.ts";
 import {
@@ -11,8 +11,8 @@ import {
   HOLDERS,
   releaseReply,
   renewReply,
-} from "../../core/leases/api.ts";
-import { LeaseRefusal, type RefusalReason } from "../../core/leases/refusal.ts";
+} from "../../core/lease/api.ts";
+import { LeaseRefusal, type RefusalReason } from "../../core/lease/refusal.ts";
 import { GatewayError } from "../errors.ts";
 import { type Call, defineRoute, type Route } from "../route.ts";
 

@@ -12,10 +12,10 @@ import {
   nextRequest,
   pageReply,
   proofReply,
-} from "../../core/ledger/api.ts";
-import { toBase64 } from "../../core/ledger/bytes.ts";
-import { LIMITS } from "../../core/ledger/entry.ts";
-import { LogError, type LogProblem } from "../../core/ledger/errors.ts";
+} from "../../core/log/api.ts";
+import { toBase64 } from "../../core/log/bytes.ts";
+import { LIMITS } from "../../core/log/entry.ts";
+import { LogError, type LogProblem } from "../../core/log/errors.ts";
 import { GatewayError } from "../errors.ts";
 import { durationOf } from "../json.ts";
 import { Content, EventStream, type ServerEvent, TEXT_TYPE } from "../replies.ts";

@@ -1,14 +1,14 @@
 import { z } from "zod";
 import type { Directory } from "../../backends/peers/directory.ts";
 import { homeNamespace } from "../../core/access.ts";
-import { peerList } from "../../core/peers/api.ts";
-import { actsAs, PEER_HEADER } from "../../core/peers/identity.ts";
+import { peerList } from "../../core/peer/api.ts";
+import { actsAs, PEER_HEADER } from "../../core/peer/identity.ts";
 import {
   DEFAULT_TIMEOUT_MS,
   INTERCEPTING_HEADER,
   MAX_MESSAGE_BYTES,
   type Outcome,
-} from "../../core/peers/rpc.ts";
+} from "../../core/peer/rpc.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
 import { GatewayError } from "../errors.ts";
 import { durationOf } from "../json.ts";

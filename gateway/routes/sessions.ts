@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { receipt, settlement, speech, transcript } from "../../core/consensus/messages.ts";
+import { receipt, settlement, speech, transcript } from "../../core/session/messages.ts";
 import { defineRoute, type Route } from "../route.ts";
 import type { Sessions } from "../sessions.ts";
 

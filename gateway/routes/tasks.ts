@@ -1,9 +1,9 @@
 import { z } from "zod";
-import type { Board } from "../../backends/etcd/task-store.ts";
+import type { Board } from "../../backends/etcd/task/store.ts";
 import type { Tasks } from "../../backends/etcd/tasks.ts";
 import type { Directory } from "../../backends/peers/directory.ts";
 import { workerOf } from "../../backends/peers/worker.ts";
-import { PEER_HEADER } from "../../core/peers/identity.ts";
+import { PEER_HEADER } from "../../core/peer/identity.ts";
 import {
   announcement,
   claimRequest,
@@ -14,7 +14,7 @@ import {
   taskList,
   taskSchema,
   taskState,
-} from "../../core/tasks/api.ts";
+} from "../../core/task/api.ts";
 import {
   claim,
   complete,
@@ -25,7 +25,7 @@ import {
   type TaskProblem,
   type Worker,
   withdraw,
-} from "../../core/tasks/task.ts";
+} from "../../core/task/task.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
 import { GatewayError } from "../errors.ts";
 import { durationOf } from "../json.ts";

@@ -1,7 +1,7 @@
 import type { StreamInfo } from "@nats-io/jetstream";
 import { z } from "zod";
-import type { ContentStore } from "../../backends/jetstream/content/store.ts";
-import { enveloped, UCXI } from "../../core/ucxl/wire.ts";
+import type { ContentStore } from "../../backends/jetstream/ucxl/store.ts";
+import { enveloped, UCXI } from "../../core/ucxl/api.ts";
 import { GatewayError } from "../errors.ts";
 import { defineRoute, type Route } from "../route.ts";
 import { succeed } from "../ucxl/replies.ts";

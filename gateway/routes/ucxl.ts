@@ -1,8 +1,8 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { z } from "zod";
-import type { NewContent } from "../../backends/jetstream/content/shelf.ts";
-import { type ContentStore, requireWritable } from "../../backends/jetstream/content/store.ts";
 import type { Audit } from "../../backends/jetstream/log/audit.ts";
+import type { NewContent } from "../../backends/jetstream/ucxl/shelf.ts";
+import { type ContentStore, requireWritable } from "../../backends/jetstream/ucxl/store.ts";
 import type { KubeClient } from "../../backends/kube/client.ts";
 import {
   type Address,
@@ -14,7 +14,7 @@ import {
   timeless,
   versionAt,
 } from "../../core/ucxl/address.ts";
-import * as wire from "../../core/ucxl/wire.ts";
+import * as wire from "../../core/ucxl/api.ts";
 import { AUDIT_LOG } from "../../crds/schemas/log.ts";
 import { GatewayError } from "../errors.ts";
 import { headerText } from "../headers.ts";

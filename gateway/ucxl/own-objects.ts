@@ -1,9 +1,9 @@
 // ucxl://tutti:any@<namespace>:<plural>/<name>, and …:logs/<name>/<index>
 import { z } from "zod";
-import { checksumOf } from "../../backends/jetstream/content/layout.ts";
+import { checksumOf } from "../../backends/jetstream/ucxl/layout.ts";
 import type { KubeClient } from "../../backends/kube/client.ts";
 import { path } from "../../core/gateway.ts";
-import { pageReply } from "../../core/ledger/api.ts";
+import { pageReply } from "../../core/log/api.ts";
 import { type Address, AddressError } from "../../core/ucxl/address.ts";
 import { objectName } from "../../crds/fields.ts";
 import { GROUP, VERSION } from "../../crds/kind.ts";

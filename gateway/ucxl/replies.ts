@@ -1,7 +1,7 @@
 import type { z } from "zod";
 import { type Address, AddressError, formatAddress } from "../../core/ucxl/address.ts";
+import type { addressFields } from "../../core/ucxl/api.ts";
 import { ContentError, type ContentProblem } from "../../core/ucxl/errors.ts";
-import type { addressFields } from "../../core/ucxl/wire.ts";
 import { GatewayError } from "../errors.ts";
 import type { Call } from "../route.ts";
 import { translateLogError } from "../routes/logs.ts";

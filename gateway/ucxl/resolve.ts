@@ -1,5 +1,5 @@
-import { checksumOf } from "../../backends/jetstream/content/layout.ts";
-import type { Found, Shelf } from "../../backends/jetstream/content/shelf.ts";
+import { checksumOf } from "../../backends/jetstream/ucxl/layout.ts";
+import type { Found, Shelf } from "../../backends/jetstream/ucxl/shelf.ts";
 import { messageOf } from "../../core/errors.ts";
 import {
   type Address,
@@ -10,9 +10,9 @@ import {
   timeless,
   versionAt,
 } from "../../core/ucxl/address.ts";
+import { MAX_CONTENT_BYTES } from "../../core/ucxl/api.ts";
 import { inherit } from "../../core/ucxl/inherit.ts";
 import { globIn, isWild } from "../../core/ucxl/pattern.ts";
-import { MAX_CONTENT_BYTES } from "../../core/ucxl/wire.ts";
 import { GatewayError } from "../errors.ts";
 import { parseJson } from "../json.ts";
 import type { Call } from "../route.ts";

@@ -1,11 +1,11 @@
-import type { LeaseStore } from "../../backends/etcd/leases/store.ts";
+import type { LeaseStore } from "../../backends/etcd/lease/store.ts";
 import type { Directory } from "../../backends/peers/directory.ts";
 import type { Ledger } from "../../controllers/gpujob/ledger.ts";
-import { coordinationSessions } from "../../crds/schemas/coordinationsession.ts";
 import { gpuQueues } from "../../crds/schemas/gpuqueue.ts";
 import { leases as leaseKind } from "../../crds/schemas/lease.ts";
 import { logs as logKind } from "../../crds/schemas/log.ts";
 import { peers as peerKind } from "../../crds/schemas/peer.ts";
+import { coordinationSessions } from "../../crds/schemas/session.ts";
 import { Page } from "../../gateway/console/page.ts";
 import { type Decisions, translateDecisionError } from "../../gateway/decisions.ts";
 import type { Gateway } from "../../gateway/gateway.ts";

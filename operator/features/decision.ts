@@ -10,8 +10,8 @@ import { DecisionReconciler, type Signers } from "../../controllers/decision/rec
 import { Recorder } from "../../controllers/decision/recorder.ts";
 import type { Gate } from "../../controllers/gpujob/gate.ts";
 import { runController } from "../../controllers/runtime/loop.ts";
-import { Notary } from "../../core/provenance/notary.ts";
-import { decisionRecords } from "../../crds/schemas/decisionrecord.ts";
+import { Notary } from "../../core/decision/notary.ts";
+import { decisionRecords } from "../../crds/schemas/decision.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { type Decisions, translateDecisionError } from "../../gateway/decisions.ts";
 import { routes } from "../../gateway/routes/decisions.ts";
@@ -21,7 +21,7 @@ import {
   recordStampWebhook,
   recordWebhook,
   stampRecord,
-} from "../../webhooks/decisionrecord.ts";
+} from "../../webhooks/decision.ts";
 import { gpuJobWebhook } from "../../webhooks/gpujob.ts";
 import { checkPolicies, jobStampWebhook, stampJob, warnOfRepeats } from "../../webhooks/gpujob-policy.ts";
 import type { Context, Feature } from "../feature.ts";

@@ -1,4 +1,4 @@
-import type { LeaseStore } from "../../backends/etcd/leases/store.ts";
+import type { LeaseStore } from "../../backends/etcd/lease/store.ts";
 import { leases } from "../../crds/schemas/lease.ts";
 import { routes, translateLeaseError } from "../../gateway/routes/leases.ts";
 import { gpuJobWebhook } from "../../webhooks/gpujob.ts";

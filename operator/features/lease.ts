@@ -1,14 +1,14 @@
 import { Counter, Gauge, type Registry } from "prom-client";
 import type { Etcd } from "../../backends/etcd/client.ts";
-import { leaseNamed } from "../../backends/etcd/leases/layout.ts";
-import { LeaseStore } from "../../backends/etcd/leases/store.ts";
+import { leaseNamed } from "../../backends/etcd/lease/layout.ts";
+import { LeaseStore } from "../../backends/etcd/lease/store.ts";
 import { Authority } from "../../backends/kaching/authority.ts";
 import type { Gate } from "../../controllers/gpujob/gate.ts";
 import { LeaseController } from "../../controllers/lease/controller.ts";
 import { leaseGate } from "../../controllers/lease/job-gate.ts";
 import { jobCaches } from "../../controllers/lease/job-warden.ts";
 import { runController } from "../../controllers/runtime/loop.ts";
-import { termsOf } from "../../core/leases/terms.ts";
+import { termsOf } from "../../core/lease/terms.ts";
 import { keyOf, refOf } from "../../crds/kubernetes/resource.ts";
 import { leases } from "../../crds/schemas/lease.ts";
 import type { Context, Feature } from "../feature.ts";

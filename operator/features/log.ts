@@ -1,7 +1,7 @@
 import { Counter, Gauge, type Registry } from "prom-client";
-import { AuditCursors } from "../../backends/etcd/audit-cursors.ts";
 import type { Etcd } from "../../backends/etcd/client.ts";
-import { LogAnchors } from "../../backends/etcd/log-anchors.ts";
+import { LogAnchors } from "../../backends/etcd/log/anchors.ts";
+import { AuditCursors } from "../../backends/etcd/log/audit-cursors.ts";
 import type { Nats } from "../../backends/jetstream/connection.ts";
 import { Audit } from "../../backends/jetstream/log/audit.ts";
 import { Logs } from "../../backends/jetstream/log/logs.ts";
@@ -9,7 +9,7 @@ import { LogStore } from "../../backends/jetstream/log/store.ts";
 import { JobAudit } from "../../controllers/log/job-audit.ts";
 import { dependenciesOf, LogReconciler } from "../../controllers/log/reconciler.ts";
 import { runController } from "../../controllers/runtime/loop.ts";
-import type { Commit } from "../../core/ledger/commit.ts";
+import type { Commit } from "../../core/log/commit.ts";
 import { namespaces } from "../../crds/kubernetes/builtin.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { logs as logKind } from "../../crds/schemas/log.ts";

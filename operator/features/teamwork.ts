@@ -1,12 +1,12 @@
 import type { Etcd } from "../../backends/etcd/client.ts";
-import { TaskStore } from "../../backends/etcd/task-store.ts";
+import { TaskStore } from "../../backends/etcd/task/store.ts";
 import { Tasks } from "../../backends/etcd/tasks.ts";
-import { BeatRelay } from "../../backends/jetstream/beats.ts";
+import { BeatRelay } from "../../backends/jetstream/beat/relay.ts";
 import type { Nats } from "../../backends/jetstream/connection.ts";
 import type { Directory } from "../../backends/peers/directory.ts";
 import { workerOf } from "../../backends/peers/worker.ts";
-import { runPulse } from "../../controllers/beats/pulse.ts";
-import { TaskSteward, type Workers } from "../../controllers/tasks/steward.ts";
+import { runPulse } from "../../controllers/beat/pulse.ts";
+import { TaskSteward, type Workers } from "../../controllers/task/steward.ts";
 import { namespaces } from "../../crds/kubernetes/builtin.ts";
 import { routes as beatRoutes } from "../../gateway/routes/beats.ts";
 import { translateLeaseError } from "../../gateway/routes/leases.ts";

@@ -1,6 +1,6 @@
 import type { Nats } from "../../backends/jetstream/connection.ts";
-import { ContentStore } from "../../backends/jetstream/content/store.ts";
 import type { Audit } from "../../backends/jetstream/log/audit.ts";
+import { ContentStore } from "../../backends/jetstream/ucxl/store.ts";
 import { parseQuantity } from "../../core/quantity.ts";
 import { namespaces } from "../../crds/kubernetes/builtin.ts";
 import { type Collaboration, routes as collaborationRoutes } from "../../gateway/routes/collaboration.ts";

@@ -1,6 +1,6 @@
 import { headers } from "@nats-io/transport-node";
-import { unpackHashes } from "../../../core/ledger/head.ts";
-import type { Tile } from "../../../core/ledger/tile.ts";
+import { unpackHashes } from "../../../core/log/head.ts";
+import type { Tile } from "../../../core/log/tile.ts";
 import type { Nats } from "../connection.ts";
 import { publishAtomically } from "../requests.ts";
 import { archiveName, type LogAddress, subjectRoot } from "./layout.ts";

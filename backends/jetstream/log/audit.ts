@@ -1,7 +1,7 @@
 import { backoffMs, jitter } from "../../../core/backoff.ts";
 import { messageOf } from "../../../core/errors.ts";
-import type { EntryRef, NewEntry } from "../../../core/ledger/entry.ts";
-import { isLogError } from "../../../core/ledger/errors.ts";
+import type { EntryRef, NewEntry } from "../../../core/log/entry.ts";
+import { isLogError } from "../../../core/log/errors.ts";
 import { AUDIT_LOG } from "../../../crds/schemas/log.ts";
 import { hasStatus } from "../../kube/errors.ts";
 import type { Warner } from "../../kube/informer.ts";

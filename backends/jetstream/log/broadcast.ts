@@ -1,5 +1,5 @@
 // A namespace's topics share one Log, in which the topic is the entry's type.
-import type { EntryRef, NewEntry } from "../../../core/ledger/entry.ts";
+import type { EntryRef, NewEntry } from "../../../core/log/entry.ts";
 import { BROADCAST_LOG } from "../../../crds/schemas/log.ts";
 import type { Logs, OpenLog } from "./logs.ts";
 

@@ -1,7 +1,7 @@
 import { headers } from "@nats-io/transport-node";
-import type { Commit } from "../../../core/ledger/commit.ts";
-import { type EntryRef, formatHash } from "../../../core/ledger/entry.ts";
-import { LogError } from "../../../core/ledger/errors.ts";
+import type { Commit } from "../../../core/log/commit.ts";
+import { type EntryRef, formatHash } from "../../../core/log/entry.ts";
+import { LogError } from "../../../core/log/errors.ts";
 import { concurrently } from "../../concurrently.ts";
 import { JETSTREAM, refusedWith, type Session } from "../connection.ts";
 import { publishAtomically } from "../requests.ts";

@@ -1,9 +1,9 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { Commit } from "../../../core/ledger/commit.ts";
-import { draftEntries } from "../../../core/ledger/draft.ts";
-import { EMPTY_HEAD, treeOf } from "../../../core/ledger/head.ts";
-import { LogSigner } from "../../../core/ledger/signer.ts";
+import { Commit } from "../../../core/log/commit.ts";
+import { draftEntries } from "../../../core/log/draft.ts";
+import { EMPTY_HEAD, treeOf } from "../../../core/log/head.ts";
+import { LogSigner } from "../../../core/log/signer.ts";
 import released from "./format-1.json" with { type: "json" };
 import { encodeCommit, labelsOf, streamName, subjectRoot, subjectToken } from "./layout.ts";
 

@@ -1,10 +1,10 @@
 // How a Log lies in JetStream: storage format 1, described in docs/logs.md. Entry N is message N + 1.
 import { hash } from "node:crypto";
 import type { MsgHdrs } from "@nats-io/transport-node";
-import type { Commit } from "../../../core/ledger/commit.ts";
-import { type Entry, entrySchema } from "../../../core/ledger/entry.ts";
-import { tampered } from "../../../core/ledger/errors.ts";
-import { packHashes, unpackHashes } from "../../../core/ledger/head.ts";
+import type { Commit } from "../../../core/log/commit.ts";
+import { type Entry, entrySchema } from "../../../core/log/entry.ts";
+import { tampered } from "../../../core/log/errors.ts";
+import { packHashes, unpackHashes } from "../../../core/log/head.ts";
 import { type Outgoing, PooledHeaders } from "../requests.ts";
 
 export interface LogName {

@@ -1,9 +1,9 @@
-import type { Append } from "../../../core/ledger/commit.ts";
-import { type EntryRef, originOf } from "../../../core/ledger/entry.ts";
-import { LogError } from "../../../core/ledger/errors.ts";
-import { treeOf } from "../../../core/ledger/head.ts";
-import { consistencyPath, inclusionPath } from "../../../core/ledger/merkle.ts";
-import { LogSigner } from "../../../core/ledger/signer.ts";
+import type { Append } from "../../../core/log/commit.ts";
+import { type EntryRef, originOf } from "../../../core/log/entry.ts";
+import { LogError } from "../../../core/log/errors.ts";
+import { treeOf } from "../../../core/log/head.ts";
+import { consistencyPath, inclusionPath } from "../../../core/log/merkle.ts";
+import { LogSigner } from "../../../core/log/signer.ts";
 import type { Nats } from "../connection.ts";
 import { Archive } from "./archive.ts";
 import { type LogAddress, labelsOf } from "./layout.ts";

@@ -1,8 +1,8 @@
-import type { EntryPage } from "../../../core/ledger/api.ts";
-import { checkFence, draftEntries } from "../../../core/ledger/draft.ts";
-import type { EntryRef, Fence, NewEntry } from "../../../core/ledger/entry.ts";
-import { LogError, tampered } from "../../../core/ledger/errors.ts";
-import { parseCheckpoint } from "../../../core/ledger/note.ts";
+import type { EntryPage } from "../../../core/log/api.ts";
+import { checkFence, draftEntries } from "../../../core/log/draft.ts";
+import type { EntryRef, Fence, NewEntry } from "../../../core/log/entry.ts";
+import { LogError, tampered } from "../../../core/log/errors.ts";
+import { parseCheckpoint } from "../../../core/log/note.ts";
 import { objectName } from "../../../crds/fields.ts";
 import { keyOf } from "../../../crds/kubernetes/resource.ts";
 import { isReservedLog, type Log, type LogSpec, logs } from "../../../crds/schemas/log.ts";

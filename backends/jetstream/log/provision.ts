@@ -1,7 +1,7 @@
 import { DiscardPolicy, JetStreamApiError, StorageType, type StreamConfig } from "@nats-io/jetstream";
 import { nanos } from "@nats-io/transport-node";
-import { LIMITS } from "../../../core/ledger/entry.ts";
-import { FORMAT, LogError, requireKnownFormat } from "../../../core/ledger/errors.ts";
+import { LIMITS } from "../../../core/log/entry.ts";
+import { FORMAT, LogError, requireKnownFormat } from "../../../core/log/errors.ts";
 import { JETSTREAM, type Nats, refusedWith } from "../connection.ts";
 import { archiveName, FORMAT_KEY, type LogAddress, type LogName, streamName, subjectRoot } from "./layout.ts";
 import { fromLeader } from "./stream.ts";

@@ -1,5 +1,5 @@
-import type { Entry } from "../../../core/ledger/entry.ts";
-import { tampered } from "../../../core/ledger/errors.ts";
+import type { Entry } from "../../../core/log/entry.ts";
+import { tampered } from "../../../core/log/errors.ts";
 import { SMALL_READ_BYTES } from "../pacing.ts";
 import { decodeEntry, type StoredMessage, subjectToken } from "./layout.ts";
 import type { Signals } from "./signals.ts";

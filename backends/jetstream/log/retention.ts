@@ -1,5 +1,5 @@
-import { type Head, sealHead, treeOf } from "../../../core/ledger/head.ts";
-import { addToTile, tileNumber } from "../../../core/ledger/tile.ts";
+import { type Head, sealHead, treeOf } from "../../../core/log/head.ts";
+import { addToTile, tileNumber } from "../../../core/log/tile.ts";
 import { decodeEntry, storedBytes } from "./layout.ts";
 import type { StoredLog } from "./log.ts";
 import { type CheckedEntry, scrub } from "./scrub.ts";

@@ -1,9 +1,9 @@
-import { equalBytes } from "../../../core/ledger/bytes.ts";
-import type { Entry } from "../../../core/ledger/entry.ts";
-import { tampered } from "../../../core/ledger/errors.ts";
-import { Frontier, inclusionPath, nodesOf, provesInclusion, type Tree } from "../../../core/ledger/merkle.ts";
-import { sha256 } from "../../../core/ledger/sha256.ts";
-import { checkLink } from "../../../core/ledger/verify.ts";
+import { equalBytes } from "../../../core/log/bytes.ts";
+import type { Entry } from "../../../core/log/entry.ts";
+import { tampered } from "../../../core/log/errors.ts";
+import { Frontier, inclusionPath, nodesOf, provesInclusion, type Tree } from "../../../core/log/merkle.ts";
+import { sha256 } from "../../../core/log/sha256.ts";
+import { checkLink } from "../../../core/log/verify.ts";
 import { decodeEntry, hashesOf, type StoredMessage } from "./layout.ts";
 import type { StoredLog } from "./log.ts";
 

@@ -1,5 +1,5 @@
 import type { StreamInfo } from "@nats-io/jetstream";
-import { requireKnownFormat, tampered } from "../../../core/ledger/errors.ts";
+import { requireKnownFormat, tampered } from "../../../core/log/errors.ts";
 import { JETSTREAM, type Nats, refusedWith, type Session } from "../connection.ts";
 import { SMALL_READ_BYTES } from "../pacing.ts";
 import { gather } from "../requests.ts";

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { equalBytes } from "../../../core/ledger/bytes.ts";
-import { isLogError, tampered } from "../../../core/ledger/errors.ts";
-import { EMPTY_HEAD, type Head, openHead, treeOf } from "../../../core/ledger/head.ts";
+import { equalBytes } from "../../../core/log/bytes.ts";
+import { isLogError, tampered } from "../../../core/log/errors.ts";
+import { EMPTY_HEAD, type Head, openHead, treeOf } from "../../../core/log/head.ts";
 import {
   consistencyPath,
   type NodeId,
@@ -10,10 +10,10 @@ import {
   rootOf,
   type Span,
   type Tree,
-} from "../../../core/ledger/merkle.ts";
-import { sha256 } from "../../../core/ledger/sha256.ts";
-import type { LogSigner } from "../../../core/ledger/signer.ts";
-import { nodeInTile, tileNumber } from "../../../core/ledger/tile.ts";
+} from "../../../core/log/merkle.ts";
+import { sha256 } from "../../../core/log/sha256.ts";
+import type { LogSigner } from "../../../core/log/signer.ts";
+import { nodeInTile, tileNumber } from "../../../core/log/tile.ts";
 import type { Archive } from "./archive.ts";
 import { HEAD_HEADER, hashesOf } from "./layout.ts";
 import type { LogStream } from "./stream.ts";

@@ -1,9 +1,9 @@
 import { AckPolicy, type ConsumerInfo, DeliverPolicy } from "@nats-io/jetstream";
 import { type Msg, nanos } from "@nats-io/transport-node";
-import type { Deliveries, Delivery, Verdict } from "../../../core/ledger/api.ts";
-import { LIMITS } from "../../../core/ledger/entry.ts";
-import { LogError } from "../../../core/ledger/errors.ts";
-import type { LogSigner } from "../../../core/ledger/signer.ts";
+import type { Deliveries, Delivery, Verdict } from "../../../core/log/api.ts";
+import { LIMITS } from "../../../core/log/entry.ts";
+import { LogError } from "../../../core/log/errors.ts";
+import type { LogSigner } from "../../../core/log/signer.ts";
 import { JETSTREAM, REQUEST_TIMEOUT_MS, refusedWith, type Session } from "../connection.ts";
 import { gather } from "../requests.ts";
 import { decodeEntry } from "./layout.ts";

@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { type Append, Commit } from "../../../core/ledger/commit.ts";
-import { type EntryRef, LIMITS } from "../../../core/ledger/entry.ts";
-import { isLogError, LogError } from "../../../core/ledger/errors.ts";
-import { type Head, openHead } from "../../../core/ledger/head.ts";
-import type { LogSigner } from "../../../core/ledger/signer.ts";
+import { type Append, Commit } from "../../../core/log/commit.ts";
+import { type EntryRef, LIMITS } from "../../../core/log/entry.ts";
+import { isLogError, LogError } from "../../../core/log/errors.ts";
+import { type Head, openHead } from "../../../core/log/head.ts";
+import type { LogSigner } from "../../../core/log/signer.ts";
 import { PATIENCE_MS } from "../connection.ts";
 import { findStored, storeCommit } from "./commits.ts";
 import type { Signal, Signals } from "./signals.ts";

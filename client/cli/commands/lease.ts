@@ -1,10 +1,10 @@
 import type { Command } from "commander";
 import { parseDuration } from "../../../core/duration.ts";
 import { messageOf } from "../../../core/errors.ts";
-import { tokenVariables } from "../../../core/leases/jobs.ts";
+import { tokenVariables } from "../../../core/lease/jobs.ts";
 import { isRetryable } from "../../sdk/errors.ts";
-import { LeaseLostError } from "../../sdk/leases/holding.ts";
-import { defaultHolder, isNotGranted, type LeaseGrant, type Leases } from "../../sdk/leases/leases.ts";
+import { defaultHolder, isNotGranted, type LeaseGrant, type Leases } from "../../sdk/lease/client.ts";
+import { LeaseLostError } from "../../sdk/lease/holding.ts";
 import { SpawnError, startSupervisor } from "../lease/supervise.ts";
 import { plain } from "../output.ts";
 import { withTutti } from "../tutti.ts";

@@ -1,7 +1,7 @@
 import { Argument, type Command, InvalidArgumentError, Option } from "commander";
-import type { MessageType, Receipt, Standing } from "../../../core/consensus/messages.ts";
+import type { MessageType, Receipt, Standing } from "../../../core/session/messages.ts";
 import { clip } from "../../../crds/fields.ts";
-import { coordinationSessions } from "../../../crds/schemas/coordinationsession.ts";
+import { coordinationSessions } from "../../../crds/schemas/session.ts";
 import { SessionClient } from "../../sdk/session.ts";
 import { withKube } from "../kube.ts";
 import { listWhole } from "../listing.ts";

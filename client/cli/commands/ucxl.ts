@@ -2,7 +2,7 @@ import { isUtf8 } from "node:buffer";
 import { extname } from "node:path";
 import type { Command } from "commander";
 import { formatAddress, parseLoosely } from "../../../core/ucxl/address.ts";
-import { MAX_CONTENT_BYTES } from "../../../core/ucxl/wire.ts";
+import { MAX_CONTENT_BYTES } from "../../../core/ucxl/api.ts";
 import { readAtMost } from "../bounded.ts";
 import { each, pair, wholeNumber } from "../flags.ts";
 import { age, type OutputOptions, outputOption, print, table } from "../output.ts";

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import type { BundleOptions, ReadOptions } from "../../sdk/decisions.ts";
+import type { BundleOptions, ReadOptions } from "../../sdk/decision.ts";
 import { type OutputOptions, outputOption, print } from "../output.ts";
 import { withTutti } from "../tutti.ts";
 import { describeBundle, describeCheck, drawWalk } from "./render.ts";

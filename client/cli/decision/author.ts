@@ -1,7 +1,7 @@
 // The verbs that write and edit manifests. Git stays the source, so they work on files.
 import { type Command, Option } from "commander";
-import { recordId } from "../../../core/provenance/id.ts";
-import { parsePrivateKey, signRecord } from "../../../core/provenance/signature.ts";
+import { recordId } from "../../../core/decision/id.ts";
+import { parsePrivateKey, signRecord } from "../../../core/decision/signature.ts";
 import { objectName } from "../../../crds/fields.ts";
 import {
   DECLARED_STATES,
@@ -9,7 +9,7 @@ import {
   decisionRecords,
   OUTCOMES,
   RECORD_TYPES,
-} from "../../../crds/schemas/decisionrecord.ts";
+} from "../../../crds/schemas/decision.ts";
 import { type GlobalOptions, withKube } from "../kube.ts";
 import { ManifestFile, manifestOf, type RecordInFile, toYaml } from "./manifests.ts";
 import { readAs } from "./text.ts";

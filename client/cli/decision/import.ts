@@ -1,7 +1,7 @@
 import { readdirSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
-import type { ImportOptions } from "../../../core/adr/import.ts";
+import type { ImportOptions } from "../../../core/decision/adr/import.ts";
 import type { GlobalOptions } from "../kube.ts";
 import { plain } from "../output.ts";
 import { manifestOf, toYaml } from "./manifests.ts";
@@ -35,7 +35,7 @@ function knownEncoding(name: string): string {
 }
 
 async function importFolder(dir: string, options: Options): Promise<void> {
-  const { importAdrs } = await import("../../../core/adr/import.ts");
+  const { importAdrs } = await import("../../../core/decision/adr/import.ts");
   const stats = statSync(dir, { throwIfNoEntry: false });
   if (!stats) throw new Error(`there is no folder ${dir}`);
   const [root, paths] = stats.isDirectory() ? [dir, filesUnder(dir, "")] : [dirname(dir), [basename(dir)]];

@@ -1,15 +1,15 @@
 import { realpathSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { type Document, parseAllDocuments, stringify } from "yaml";
 import { z } from "zod";
+import { essence } from "../../../core/decision/id.ts";
 import { describeIssues } from "../../../core/errors.ts";
-import { essence } from "../../../core/provenance/id.ts";
 import { objectName } from "../../../crds/fields.ts";
 import {
   type DecisionDraft,
   type DecisionSpec,
   decisionRecords,
   decisionSpec,
-} from "../../../crds/schemas/decisionrecord.ts";
+} from "../../../crds/schemas/decision.ts";
 import { AS_KUBECTL } from "../manifests.ts";
 import { readAs } from "./text.ts";
 

@@ -1,4 +1,4 @@
-import type { Bundle, CheckReply, WalkReply } from "../../../core/provenance/wire.ts";
+import type { Bundle, CheckReply, WalkReply } from "../../../core/decision/api.ts";
 import { plain, table } from "../output.ts";
 
 type Step = WalkReply["visited"][number];

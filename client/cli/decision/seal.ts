@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import type { Command } from "commander";
 import { messageOf } from "../../../core/errors.ts";
-import { decisionRecords } from "../../../crds/schemas/decisionrecord.ts";
+import { decisionRecords } from "../../../crds/schemas/decision.ts";
 import { peers } from "../../../crds/schemas/peer.ts";
 import { readAtMost } from "../bounded.ts";
 import { withKube } from "../kube.ts";

@@ -1,9 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { describeIssues, messageOf } from "../../../core/errors.ts";
-import { appendRequest } from "../../../core/ledger/api.ts";
-import { draftEntries } from "../../../core/ledger/draft.ts";
-import { type EntryRef, type Fence, LIMITS, type NewEntry } from "../../../core/ledger/entry.ts";
-import type { LogClient } from "../../sdk/log.ts";
+import { appendRequest } from "../../../core/log/api.ts";
+import { draftEntries } from "../../../core/log/draft.ts";
+import { type EntryRef, type Fence, LIMITS, type NewEntry } from "../../../core/log/entry.ts";
+import type { LogClient } from "../../sdk/log/client.ts";
 import { type Line, parseJsonLine, readLines } from "./lines.ts";
 
 export interface AppendFlags {

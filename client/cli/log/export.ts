@@ -1,11 +1,11 @@
 // An export is JSON Lines: a header with the checkpoint, then the entries. It can be verified with no cluster.
 import { z } from "zod";
-import { toBase64 } from "../../../core/ledger/bytes.ts";
-import { type Entry, entrySchema } from "../../../core/ledger/entry.ts";
-import { parseCheckpoint } from "../../../core/ledger/note.ts";
-import { sha256 } from "../../../core/ledger/sha256.ts";
-import { type Verified, verifyLog } from "../../../core/ledger/verify.ts";
-import type { LogClient } from "../../sdk/log.ts";
+import { toBase64 } from "../../../core/log/bytes.ts";
+import { type Entry, entrySchema } from "../../../core/log/entry.ts";
+import { parseCheckpoint } from "../../../core/log/note.ts";
+import { sha256 } from "../../../core/log/sha256.ts";
+import { type Verified, verifyLog } from "../../../core/log/verify.ts";
+import type { LogClient } from "../../sdk/log/client.ts";
 import { parseJsonLine, readLines } from "./lines.ts";
 
 const FORMAT = 1;

@@ -9,7 +9,7 @@ import {
   JOIN_TOKEN_PREFIX,
   peerNameOf,
   registerReply,
-} from "../../../core/peers/joining.ts";
+} from "../../../core/peer/joining.ts";
 import { connect, type Tutti, TuttiError } from "../../sdk/index.ts";
 import { retrying } from "../../sdk/retry.ts";
 

@@ -2,7 +2,7 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { placeOfAddress } from "../lib/address.ts";
 import { clock, inLocalTime } from "../lib/format.ts";
-import { layOut } from "./decisions/layout.ts";
+import { layOut } from "./decision/layout.ts";
 import { arrange, assignColours, groupsOn } from "./fleet/paint.ts";
 import { scaleFor, shapesOf } from "./fleet/shapes.ts";
 

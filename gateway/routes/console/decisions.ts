@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { boardOf } from "../../../core/console/decisions.ts";
+import { boardOf } from "../../../core/console/decision.ts";
 import type { DecisionBoard } from "../../../core/console/views.ts";
-import { requireEntry } from "../../../core/provenance/walk.ts";
+import { requireEntry } from "../../../core/decision/walk.ts";
 import { defineView } from "../../console/view.ts";
 import { askerOf, type Decisions } from "../../decisions.ts";
 import type { Route } from "../../route.ts";

@@ -1,6 +1,6 @@
 import { byKey, leaseRow, listing, named } from "../../../core/console/rows.ts";
 import type { Named } from "../../../core/console/views.ts";
-import type { Queue } from "../../../core/leases/queue.ts";
+import type { Queue } from "../../../core/lease/queue.ts";
 import type { Lease } from "../../../crds/schemas/lease.ts";
 import { defineView, inScope, type Objects, scope } from "../../console/view.ts";
 import type { Route } from "../../route.ts";

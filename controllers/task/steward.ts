@@ -1,0 +1,150 @@
+import { concurrently } from "../../backends/concurrently.ts";
+import type { Board, StoredTask, TaskStore } from "../../backends/etcd/task/store.ts";
+import type { Audit } from "../../backends/jetstream/log/audit.ts";
+import { pause } from "../../backends/pause.ts";
+import { messageOf } from "../../core/errors.ts";
+import { auditEntries, markLogged, reoffer, type Worker } from "../../core/task/task.ts";
+import { forgettable, whyAbandoned } from "../../core/task/upkeep.ts";
+import { type Namespace, namespaces } from "../../crds/kubernetes/builtin.ts";
+import { adopts } from "../../crds/schemas/log.ts";
+import type { Leadership } from "../runtime/loop.ts";
+import { WorkQueue } from "../runtime/work-queue.ts";
+
+const ROUND_MS = 1000;
+/** With 32 events each, their entries fit one append. */
+const TASKS_AN_APPEND = 30;
+const WRITES_AT_ONCE = 16;
+
+type Write = () => Promise<unknown>;
+
+export interface Workers {
+  /** True while presence may be out of date, when no claimant can be judged. */
+  inDoubt(): boolean;
+  find(namespace: string, name: string): Worker | undefined;
+}
+
+export interface StewardParts {
+  store: TaskStore;
+  audit: Audit;
+  workers: Workers;
+}
+
+/** On the leader: logs what happens to tasks, offers those of dead peers again, and forgets old ones. */
+export class TaskSteward {
+  readonly #parts: StewardParts;
+  readonly #leadership: Leadership;
+  /** Since when each claimant has been seen offline, by the task's UID and attempt. */
+  #offlineSince = new Map<string, number>();
+
+  constructor(parts: StewardParts, leadership: Leadership) {
+    this.#parts = parts;
+    this.#leadership = leadership;
+  }
+
+  async run(): Promise<void> {
+    const { signal } = this.#leadership;
+    const { store } = this.#parts;
+    const unlogged = new WorkQueue({
+      work: (key) => this.#log(JSON.parse(key)).catch((error: unknown) => Promise.reject(this.#warn(error))),
+      concurrency: 4,
+      backoff: { firstMs: 250, longestMs: 10_000 },
+      signal,
+    });
+    store.subscribe(
+      (task) => task?.record.unlogged.length && unlogged.add(JSON.stringify(task.board)),
+      signal,
+    );
+    while (!signal.aborted) {
+      if (!store.problem) await this.#round().catch((error: unknown) => this.#warn(error));
+      await pause(ROUND_MS, signal);
+    }
+    await unlogged.stopped;
+  }
+
+  async #log(board: Board): Promise<void> {
+    const { store, audit } = this.#parts;
+    if ((await this.#namespaceOf(board))?.metadata.uid !== board.uid) return;
+    const waiting = store.on(board).filter(({ record }) => record.unlogged.length > 0);
+    while (waiting.length > 0) {
+      const tasks = waiting.splice(0, TASKS_AN_APPEND);
+      await audit.record(board.namespace, ...tasks.flatMap(({ record }) => auditEntries(record)));
+      await Promise.all(tasks.map((task) => this.#markLogged(task)));
+    }
+  }
+
+  /** A task that has moved on meanwhile is read again: one that never rests must still shed its events. */
+  async #markLogged({ board, record }: StoredTask): Promise<void> {
+    const { store } = this.#parts;
+    for (let race = 0; race < 8; race++) {
+      const stored = await store.get(board, record.task.id);
+      if (stored?.record.uid !== record.uid) return;
+      const next = markLogged(stored.record, record.sequence);
+      if (await store.replace(stored, next.deleted && next.unlogged.length === 0 ? undefined : next)) return;
+    }
+  }
+
+  async #round(): Promise<void> {
+    const offlineSince = new Map<string, number>();
+    const writes: Write[] = [];
+    for (const tasks of this.#parts.store.boards()) {
+      const board = tasks[0]?.board;
+      const namespace = board && (await this.#namespaceOf(board));
+      const lives = namespace?.metadata.uid === board?.uid;
+      writes.push(...(lives ? this.#tend(tasks, offlineSince) : this.#bequeath(tasks, namespace)));
+    }
+    this.#offlineSince = offlineSince;
+    await concurrently(writes, WRITES_AT_ONCE, (write) =>
+      write().catch((error: unknown) => void this.#warn(error)),
+    );
+  }
+
+  #tend(tasks: StoredTask[], offlineSince: Map<string, number>): Write[] {
+    const { store } = this.#parts;
+    const writes = forgettable(tasks, Date.now()).map(
+      (task): Write =>
+        () =>
+          store.replace(task, undefined),
+    );
+    for (const task of tasks) {
+      const why = this.#judge(task, offlineSince);
+      if (why)
+        writes.push(async () => store.replace(task, reoffer(why)(task.record, new Date().toISOString())));
+    }
+    return writes;
+  }
+
+  /** The tasks of a namespace that is gone go with it, unless a new one of its name adopts them, as after a restore. */
+  #bequeath(tasks: StoredTask[], heir: Namespace | undefined): Write[] {
+    const { store } = this.#parts;
+    const uid = heir && adopts(heir.metadata.annotations) && heir.metadata.uid;
+    return tasks.map(
+      (task) => () => (uid ? store.move(task, { ...task.board, uid }) : store.replace(task, undefined)),
+    );
+  }
+
+  #judge({ board, record }: StoredTask, offlineSince: Map<string, number>): string | undefined {
+    const { workers } = this.#parts;
+    const { state, peer = "", attempt } = record.task;
+    if (state !== "claimed" || record.deleted || workers.inDoubt()) return undefined;
+    const worker = workers.find(board.namespace, peer);
+    const key = `${record.uid}/${attempt}`;
+    const since = this.#offlineSince.get(key);
+    const now = performance.now();
+    if (worker?.instance !== record.claim?.instance) offlineSince.set(key, since ?? now);
+    // Not at first sight: a new claim may be ahead of this replica's directory.
+    return since === undefined ? undefined : whyAbandoned(record, worker, now - since);
+  }
+
+  /** The namespace that has the board's name now. Where the cache says that it is not the board's, the API server is asked. */
+  async #namespaceOf({ namespace: name, uid }: Board): Promise<Namespace | undefined> {
+    const { informers, kube } = this.#leadership;
+    const cached = informers.of(namespaces).get(name);
+    return cached?.metadata.uid === uid ? cached : kube.get(namespaces, { name });
+  }
+
+  #warn(error: unknown): unknown {
+    const { log, signal } = this.#leadership;
+    if (!signal.aborted) log.warn({ error: messageOf(error) }, "cannot keep up the tasks; trying again");
+    return error;
+  }
+}
