@@ -2,7 +2,6 @@
 // With `--embeddings URL --model NAME`, recall is also measured with that OpenAI-compatible endpoint.
 import { existsSync, readFileSync } from "node:fs";
 import { parseArgs } from "node:util";
-import { Adviser } from "../backends/decisions/adviser.ts";
 import { LanguageModel } from "../backends/llm/model.ts";
 import { llmSettings } from "../backends/llm/settings.ts";
 import { table } from "../client/cli/output.ts";
@@ -12,6 +11,7 @@ import { Notary } from "../core/decision/notary.ts";
 import { View } from "../core/decision/view.ts";
 import { walk } from "../core/decision/walk.ts";
 import { termsOf } from "../core/decision/words.ts";
+import { Adviser } from "../services/decision/adviser.ts";
 
 import { Filler, IDEAS } from "./decision/corpus.ts";
 import { measureRecall, type Result } from "./decision/recall.ts";

@@ -1,8 +1,6 @@
 // What the native routes, the CHORUS ones and the MCP tools share.
 import { z } from "zod";
 import { concurrently } from "../backends/concurrently.ts";
-import type { Adviser, Asker } from "../backends/decisions/adviser.ts";
-import type { Records } from "../backends/decisions/records.ts";
 import type { KubeClient } from "../backends/kube/client.ts";
 import { hasStatus, unless } from "../backends/kube/errors.ts";
 import type { Entry } from "../core/decision/entry.ts";
@@ -18,6 +16,8 @@ import {
   MAY_SUPERSEDE_POLICIES,
   RECORDED_BY,
 } from "../crds/schemas/decision.ts";
+import type { Adviser, Asker } from "../services/decision/adviser.ts";
+import type { Records } from "../services/decision/records.ts";
 import { GatewayError, type Translate } from "./errors.ts";
 import { parseInput } from "./json.ts";
 import type { Call } from "./route.ts";

@@ -1,6 +1,5 @@
 import type { KubeClient } from "../backends/kube/client.ts";
 import type { Informer } from "../backends/kube/informer.ts";
-import type { Minutes, Statement } from "../backends/sessions/minutes.ts";
 import { isVote, type Receipt, type Transcript } from "../core/session/messages.ts";
 import type { Tally } from "../core/session/tally.ts";
 import { deadlineOf, whyBarred } from "../core/session/terms.ts";
@@ -11,6 +10,7 @@ import {
   coordinationSessions,
   type SessionDraft,
 } from "../crds/schemas/session.ts";
+import type { Minutes, Statement } from "../services/session/minutes.ts";
 import { translateRefusal } from "./decisions.ts";
 import { GatewayError } from "./errors.ts";
 import type { Call } from "./route.ts";

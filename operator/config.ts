@@ -5,10 +5,10 @@ import { etcdSettings } from "../backends/etcd/settings.ts";
 import { natsSettings } from "../backends/jetstream/settings.ts";
 import { authoritiesSettings } from "../backends/kaching/settings.ts";
 import { llmSettings } from "../backends/llm/settings.ts";
-import { sessionSettings } from "../backends/sessions/settings.ts";
 import { tempoSettings } from "../core/beat/beat.ts";
 import { describeIssues, messageOf } from "../core/errors.ts";
 import { consoleSettings } from "../gateway/console/settings.ts";
+import { sessionSettings } from "../services/session/settings.ts";
 import { passwordsSettings } from "./features/passwords.ts";
 import { servingSettings } from "./serving-settings.ts";
 

@@ -1,4 +1,3 @@
-import type { Records } from "../backends/decisions/records.ts";
 import type { FieldProblem } from "../core/field-shapes.ts";
 import { APPROVE, rightsFor } from "../core/policy/authority.ts";
 import { flawsIn } from "../core/policy/judge.ts";
@@ -9,6 +8,7 @@ import {
   MAY_SUPERSEDE_POLICIES,
   RECORDED_BY,
 } from "../crds/schemas/decision.ts";
+import type { Records } from "../services/decision/records.ts";
 import { type Admission, type Check, defineWebhook } from "./framework/webhook.ts";
 import { enforcePolicies } from "./policy.ts";
 

@@ -1,8 +1,8 @@
-import type { Records } from "../backends/decisions/records.ts";
 import { fingerprintOf } from "../core/decision/experiment/fingerprint.ts";
 import { repeatWarning } from "../core/decision/experiment/repeat.ts";
 import { SUBMITTED_BY } from "../crds/schemas/decision.ts";
 import { type GpuJobSpec, gpuJobs } from "../crds/schemas/gpujob.ts";
+import type { Records } from "../services/decision/records.ts";
 import { preserve } from "./decision.ts";
 import { type Check, defineWebhook } from "./framework/webhook.ts";
 import { enforcePolicies } from "./policy.ts";

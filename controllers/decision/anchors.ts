@@ -1,11 +1,11 @@
 import { z } from "zod";
-import type { Audit } from "../../backends/jetstream/log/audit.ts";
 import type { StoredLog } from "../../backends/jetstream/log/log.ts";
-import type { Logs } from "../../backends/jetstream/log/logs.ts";
 import type { Entry } from "../../core/decision/entry.ts";
 import { digest, recordId } from "../../core/decision/id.ts";
 import { type DecisionRecord, type DecisionStatus, RECORDED_BY } from "../../crds/schemas/decision.ts";
 import { AUDIT_LOG } from "../../crds/schemas/log.ts";
+import type { Audit } from "../../services/log/audit.ts";
+import type { Logs } from "../../services/log/logs.ts";
 
 type Anchor = NonNullable<DecisionStatus["anchor"]>;
 

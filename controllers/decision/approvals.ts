@@ -1,4 +1,3 @@
-import type { Records } from "../../backends/decisions/records.ts";
 import type { KubeClient } from "../../backends/kube/client.ts";
 import { unless } from "../../backends/kube/errors.ts";
 import {
@@ -10,6 +9,7 @@ import {
 } from "../../core/policy/approval.ts";
 import type { Breach } from "../../core/policy/judge.ts";
 import { type CoordinationSession, coordinationSessions } from "../../crds/schemas/session.ts";
+import type { Records } from "../../services/decision/records.ts";
 
 /** Why a subject may not go ahead under one rule. */
 export interface Hold {

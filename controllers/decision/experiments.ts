@@ -1,9 +1,9 @@
-import type { Records } from "../../backends/decisions/records.ts";
 import { hasStatus } from "../../backends/kube/errors.ts";
 import { experimentName, experimentRecord } from "../../core/decision/experiment/record.ts";
 import { messageOf } from "../../core/errors.ts";
 import { bindingOf } from "../../core/policy/approval.ts";
 import { type GpuJob, gpuJobs, jobFinished } from "../../crds/schemas/gpujob.ts";
+import type { Records } from "../../services/decision/records.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import { WorkQueue } from "../runtime/work-queue.ts";
 import type { Anchors } from "./anchors.ts";

@@ -1,10 +1,10 @@
-import type { Records } from "../../backends/decisions/records.ts";
 import type { Index } from "../../backends/kube/cache.ts";
 import type { Informer } from "../../backends/kube/informer.ts";
 import type { Cause } from "../../core/gpujob/assess.ts";
 import { describeBreach, judge, type RuleInForce, rulesInForce } from "../../core/policy/judge.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import { type GpuJob, jobFinished } from "../../crds/schemas/gpujob.ts";
+import type { Records } from "../../services/decision/records.ts";
 import type { Gate, Gatekeeper } from "../gpujob/gate.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import type { Triggers } from "../runtime/reconciler.ts";

@@ -1,4 +1,3 @@
-import type { Records } from "../../backends/decisions/records.ts";
 import type { Cache } from "../../backends/kube/cache.ts";
 import type { Entry } from "../../core/decision/entry.ts";
 import { recordId } from "../../core/decision/id.ts";
@@ -15,6 +14,7 @@ import {
   decisionRecords,
   type Violation,
 } from "../../crds/schemas/decision.ts";
+import type { Records } from "../../services/decision/records.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import type { NoNews, Outcome, Reconciler, Triggers } from "../runtime/reconciler.ts";
 import type { Anchors } from "./anchors.ts";

@@ -1,4 +1,3 @@
-import type { Records } from "../../backends/decisions/records.ts";
 import type { Index } from "../../backends/kube/cache.ts";
 import type { KubeClient } from "../../backends/kube/client.ts";
 import { unless } from "../../backends/kube/errors.ts";
@@ -10,6 +9,7 @@ import {
   decisionRecords,
   decisionSpec,
 } from "../../crds/schemas/decision.ts";
+import type { Records } from "../../services/decision/records.ts";
 
 export interface OwnRecord {
   namespace: string;

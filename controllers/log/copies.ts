@@ -1,4 +1,3 @@
-import { flawOf, type Logs, type OpenLog } from "../../backends/jetstream/log/logs.ts";
 import type { Cache } from "../../backends/kube/cache.ts";
 import { pause } from "../../backends/pause.ts";
 import type { Health } from "../../core/conditions.ts";
@@ -6,6 +5,7 @@ import { messageOf } from "../../core/errors.ts";
 import { draftEntry } from "../../core/log/draft.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import type { Log } from "../../crds/schemas/log.ts";
+import { flawOf, type Logs, type OpenLog } from "../../services/log/logs.ts";
 import type { Leadership } from "../runtime/loop.ts";
 
 const RETRY_MS = 1000;

@@ -1,13 +1,13 @@
 import { randomBytes } from "node:crypto";
 import type { Anchor, LogAnchors, StoredAnchor } from "../../backends/etcd/log/anchors.ts";
 import type { LogName } from "../../backends/jetstream/log/layout.ts";
-import { nameOf } from "../../backends/jetstream/log/logs.ts";
 import type { LogStore } from "../../backends/jetstream/log/store.ts";
 import type { KubeClient } from "../../backends/kube/client.ts";
 import type { Health } from "../../core/conditions.ts";
 import { type Namespace, namespaces } from "../../crds/kubernetes/builtin.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import { ADOPT_ANNOTATION, adopts, DISCARD_ANNOTATION, type Log, logs } from "../../crds/schemas/log.ts";
+import { nameOf } from "../../services/log/logs.ts";
 
 const EPOCH = /^[0-9a-f]{12}$/;
 

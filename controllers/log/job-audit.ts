@@ -1,10 +1,10 @@
 import type { AuditCursor, AuditCursors } from "../../backends/etcd/log/audit-cursors.ts";
-import type { Audit } from "../../backends/jetstream/log/audit.ts";
 import { hasStatus } from "../../backends/kube/errors.ts";
 import { messageOf } from "../../core/errors.ts";
 import { LIMITS } from "../../core/log/entry.ts";
 import { namespaces } from "../../crds/kubernetes/builtin.ts";
 import { type GpuJob, gpuJobs } from "../../crds/schemas/gpujob.ts";
+import type { Audit } from "../../services/log/audit.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import { WorkQueue } from "../runtime/work-queue.ts";
 import { auditEntry, extendTrail, type JobTrail, vanishedTrail } from "./job-trail.ts";

@@ -1,12 +1,12 @@
 import type { Positions } from "../../backends/etcd/peer/positions.ts";
 import type { Presence } from "../../backends/etcd/peer/presence.ts";
-import type { Audit } from "../../backends/jetstream/log/audit.ts";
 import type { Index } from "../../backends/kube/cache.ts";
-import type { Directory } from "../../backends/peers/directory.ts";
 import type { Health } from "../../core/conditions.ts";
 import { keyOf, refOf } from "../../crds/kubernetes/resource.ts";
 import { logs } from "../../crds/schemas/log.ts";
 import { PEER_LABEL, type Peer, type PeerSpec, type PeerStatus, peers } from "../../crds/schemas/peer.ts";
+import type { Audit } from "../../services/log/audit.ts";
+import type { Directory } from "../../services/peer/directory.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import type { Outcome, Reconciler, Triggers } from "../runtime/reconciler.ts";
 import { settleWorkload, type Workloads } from "./workload.ts";

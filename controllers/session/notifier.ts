@@ -1,11 +1,11 @@
 import { LRUCache } from "lru-cache";
 import type { Term } from "../../backends/kube/election.ts";
-import { type EscalationSettings, postEscalation } from "../../backends/sessions/escalation-hook.ts";
 import { backoffMs } from "../../core/backoff.ts";
 import type { Fact } from "../../core/conditions.ts";
 import { messageOf } from "../../core/errors.ts";
 import type { Tally } from "../../core/session/tally.ts";
 import type { CoordinationSession } from "../../crds/schemas/session.ts";
+import { type EscalationSettings, postEscalation } from "../../services/session/escalation-hook.ts";
 
 type Notice = Fact & { retryInMs?: number };
 

@@ -1,9 +1,4 @@
-import type { Records } from "../../backends/decisions/records.ts";
-import type { Audit } from "../../backends/jetstream/log/audit.ts";
-import { TUTTI_AUTHOR } from "../../backends/jetstream/log/logs.ts";
 import type { LanguageModel } from "../../backends/llm/model.ts";
-import type { EscalationSettings } from "../../backends/sessions/escalation-hook.ts";
-import type { Minutes } from "../../backends/sessions/minutes.ts";
 import type { Health } from "../../core/conditions.ts";
 import { type Closing, closingRecord, recordUnderDiscussion } from "../../core/session/closing.ts";
 import type { RuleBook } from "../../core/session/dependencies.ts";
@@ -18,6 +13,11 @@ import {
   type SessionStatus,
   sessionId,
 } from "../../crds/schemas/session.ts";
+import type { Records } from "../../services/decision/records.ts";
+import type { Audit } from "../../services/log/audit.ts";
+import { TUTTI_AUTHOR } from "../../services/log/logs.ts";
+import type { EscalationSettings } from "../../services/session/escalation-hook.ts";
+import type { Minutes } from "../../services/session/minutes.ts";
 import { type Recorder, sourceOf } from "../decision/recorder.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import type { NoNews, Outcome, Reconciler, Triggers } from "../runtime/reconciler.ts";

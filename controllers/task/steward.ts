@@ -1,12 +1,12 @@
 import { concurrently } from "../../backends/concurrently.ts";
 import type { Board, StoredTask, TaskStore } from "../../backends/etcd/task/store.ts";
-import type { Audit } from "../../backends/jetstream/log/audit.ts";
 import { pause } from "../../backends/pause.ts";
 import { messageOf } from "../../core/errors.ts";
 import { auditEntries, markLogged, reoffer, type Worker } from "../../core/task/task.ts";
 import { forgettable, whyAbandoned } from "../../core/task/upkeep.ts";
 import { type Namespace, namespaces } from "../../crds/kubernetes/builtin.ts";
 import { adopts } from "../../crds/schemas/log.ts";
+import type { Audit } from "../../services/log/audit.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import { WorkQueue } from "../runtime/work-queue.ts";
 

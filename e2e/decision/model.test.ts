@@ -6,7 +6,6 @@ import { json } from "node:stream/consumers";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { z } from "zod";
-import { Adviser } from "../../backends/decisions/adviser.ts";
 import { Embedder } from "../../backends/llm/embedder.ts";
 import { LanguageModel } from "../../backends/llm/model.ts";
 import { llmSettings } from "../../backends/llm/settings.ts";
@@ -14,6 +13,7 @@ import { bundleRequest } from "../../core/decision/api.ts";
 import { recordOf, viewOf } from "../../core/decision/fixtures.ts";
 import { digest } from "../../core/decision/id.ts";
 import { Notary } from "../../core/decision/notary.ts";
+import { Adviser } from "../../services/decision/adviser.ts";
 import { eventually } from "../support/eventually.ts";
 
 let answer = (_body, response) => response.end();

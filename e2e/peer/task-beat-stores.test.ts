@@ -4,7 +4,6 @@ import { concurrently } from "../../backends/concurrently.ts";
 import { Presences } from "../../backends/etcd/peer/presence.ts";
 import { connectEtcd } from "../../backends/etcd/settings.ts";
 import { TaskStore } from "../../backends/etcd/task/store.ts";
-import { Tasks } from "../../backends/etcd/tasks.ts";
 import { BeatRelay } from "../../backends/jetstream/beat/relay.ts";
 import { Nats } from "../../backends/jetstream/connection.ts";
 import { runPulse } from "../../controllers/beat/pulse.ts";
@@ -12,6 +11,7 @@ import { announcement } from "../../core/task/api.ts";
 import { claim } from "../../core/task/task.ts";
 import { startEtcd } from "../../sandbox/etcd.ts";
 import { startNats } from "../../sandbox/nats.ts";
+import { Tasks } from "../../services/task/tasks.ts";
 import { eventually, failureOf } from "../support/eventually.ts";
 import { scratchDir } from "../support/scratch.ts";
 

@@ -1,5 +1,3 @@
-import type { Logs } from "../../backends/jetstream/log/logs.ts";
-import type { Directory } from "../../backends/peers/directory.ts";
 import { messageOf } from "../../core/errors.ts";
 import { type Hook, hooksFor, type InterceptedCall, intercept } from "../../core/peer/intercepts.ts";
 import {
@@ -12,6 +10,8 @@ import {
 } from "../../core/peer/rpc.ts";
 import type { LoggedCall } from "../../core/peer/wal.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
+import type { Logs } from "../../services/log/logs.ts";
+import type { Directory } from "../../services/peer/directory.ts";
 import { Capacity } from "../limits.ts";
 import { Journal } from "./journal.ts";
 import { Link } from "./link.ts";

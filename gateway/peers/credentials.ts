@@ -1,8 +1,8 @@
 import { pause } from "../../backends/pause.ts";
-import type { Directory } from "../../backends/peers/directory.ts";
 import { userOf } from "../../core/peer/identity.ts";
 import { addressOfSecret, CREDENTIAL_PREFIX, hasHash } from "../../core/peer/joining.ts";
 import { CREDENTIAL_ANNOTATION } from "../../crds/schemas/peer.ts";
+import type { Directory } from "../../services/peer/directory.ts";
 import type { Authenticator } from "../identity/callers.ts";
 
 /** A Peer that another replica has just made is not in this one's cache yet. */

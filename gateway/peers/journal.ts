@@ -1,4 +1,3 @@
-import type { Logs } from "../../backends/jetstream/log/logs.ts";
 import { messageOf } from "../../core/errors.ts";
 import type { NewEntry } from "../../core/log/entry.ts";
 import { isLogError } from "../../core/log/errors.ts";
@@ -6,6 +5,7 @@ import { usernameOf } from "../../core/peer/identity.ts";
 import { diedInCall, failure, type Outcome, RPC } from "../../core/peer/rpc.ts";
 import { dataOfCall, type LoggedCall, plainJson, WAL_TYPES } from "../../core/peer/wal.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
+import type { Logs } from "../../services/log/logs.ts";
 
 /** One connection's write-ahead log. */
 export class Journal {

@@ -1,12 +1,12 @@
 import type { Positions } from "../../backends/etcd/peer/positions.ts";
-import { flawOf, type Logs } from "../../backends/jetstream/log/logs.ts";
 import { pause } from "../../backends/pause.ts";
-import type { Directory } from "../../backends/peers/directory.ts";
 import { messageOf } from "../../core/errors.ts";
 import type { Entry } from "../../core/log/entry.ts";
 import { usernameOf } from "../../core/peer/identity.ts";
 import { RPC } from "../../core/peer/rpc.ts";
 import { callToReplay } from "../../core/peer/wal.ts";
+import { flawOf, type Logs } from "../../services/log/logs.ts";
+import type { Directory } from "../../services/peer/directory.ts";
 import type { Callee } from "./callee.ts";
 
 export interface ReplayOptions {

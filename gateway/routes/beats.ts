@@ -1,7 +1,7 @@
 import type { BeatRelay } from "../../backends/jetstream/beat/relay.ts";
-import type { Directory } from "../../backends/peers/directory.ts";
 import { signedPartOf, statusClaim } from "../../core/beat/api.ts";
 import { verifyRecord } from "../../core/decision/signature.ts";
+import type { Directory } from "../../services/peer/directory.ts";
 import { GatewayError } from "../errors.ts";
 import { EventStream, type ServerEvent } from "../replies.ts";
 import { defineRoute, type Route } from "../route.ts";

@@ -1,11 +1,11 @@
 import { z } from "zod";
-import type { Audit } from "../../backends/jetstream/log/audit.ts";
-import type { Directory } from "../../backends/peers/directory.ts";
 import type { PeerView } from "../../core/peer/api.ts";
 import { CONTENT_LIMIT } from "../../core/session/messages.ts";
 import { enveloped, UCXI } from "../../core/ucxl/api.ts";
 import { clip } from "../../crds/fields.ts";
 import { MAX_SEATS } from "../../crds/schemas/session.ts";
+import type { Audit } from "../../services/log/audit.ts";
+import type { Directory } from "../../services/peer/directory.ts";
 import { GatewayError } from "../errors.ts";
 import { type Call, defineRoute, type Route } from "../route.ts";
 import type { Sessions } from "../sessions.ts";

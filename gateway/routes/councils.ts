@@ -1,8 +1,8 @@
 import { z } from "zod";
-import { broadcast } from "../../backends/jetstream/log/broadcast.ts";
-import { type Logs, TUTTI_AUTHOR } from "../../backends/jetstream/log/logs.ts";
 import { roleName } from "../../crds/schemas/peer.ts";
 import { MAX_SEATS } from "../../crds/schemas/session.ts";
+import { broadcast } from "../../services/log/broadcast.ts";
+import { type Logs, TUTTI_AUTHOR } from "../../services/log/logs.ts";
 import { defineRoute, type Route } from "../route.ts";
 import type { Sessions } from "../sessions.ts";
 

@@ -1,11 +1,11 @@
 // The CHORUS log routes, over the native Log.
 import { z } from "zod";
 import type { StoredLog } from "../../backends/jetstream/log/log.ts";
-import type { Logs } from "../../backends/jetstream/log/logs.ts";
 import { PAGE_ENTRIES } from "../../backends/jetstream/log/reader.ts";
 import { pause } from "../../backends/pause.ts";
 import { type Entry, entrySchema, originOf } from "../../core/log/entry.ts";
 import { AUDIT_LOG } from "../../crds/schemas/log.ts";
+import type { Logs } from "../../services/log/logs.ts";
 import { Content, TEXT_TYPE, Upgrade } from "../replies.ts";
 import { type Call, defineRoute, type Guarded, type Route, type Strings } from "../route.ts";
 import { eventsOf, logOf } from "./logs.ts";

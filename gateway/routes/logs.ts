@@ -1,7 +1,6 @@
 import { JetStreamApiError } from "@nats-io/jetstream";
 import { z } from "zod";
 import { NatsUnavailableError } from "../../backends/jetstream/connection.ts";
-import type { Logs } from "../../backends/jetstream/log/logs.ts";
 import { PAGE_ENTRIES, type Page } from "../../backends/jetstream/log/reader.ts";
 import {
   ackRequest,
@@ -16,6 +15,7 @@ import {
 import { toBase64 } from "../../core/log/bytes.ts";
 import { LIMITS } from "../../core/log/entry.ts";
 import { LogError, type LogProblem } from "../../core/log/errors.ts";
+import type { Logs } from "../../services/log/logs.ts";
 import { GatewayError } from "../errors.ts";
 import { durationOf } from "../json.ts";
 import { Content, EventStream, type ServerEvent, TEXT_TYPE } from "../replies.ts";

@@ -1,5 +1,4 @@
 import { z } from "zod";
-import type { Directory } from "../../backends/peers/directory.ts";
 import { homeNamespace } from "../../core/access.ts";
 import { peerList } from "../../core/peer/api.ts";
 import { actsAs, PEER_HEADER } from "../../core/peer/identity.ts";
@@ -10,6 +9,7 @@ import {
   type Outcome,
 } from "../../core/peer/rpc.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
+import type { Directory } from "../../services/peer/directory.ts";
 import { GatewayError } from "../errors.ts";
 import { durationOf } from "../json.ts";
 import { answerRpc } from "../peers/batch.ts";

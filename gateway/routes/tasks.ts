@@ -1,8 +1,5 @@
 import { z } from "zod";
 import type { Board } from "../../backends/etcd/task/store.ts";
-import type { Tasks } from "../../backends/etcd/tasks.ts";
-import type { Directory } from "../../backends/peers/directory.ts";
-import { workerOf } from "../../backends/peers/worker.ts";
 import { PEER_HEADER } from "../../core/peer/identity.ts";
 import {
   announcement,
@@ -27,6 +24,9 @@ import {
   withdraw,
 } from "../../core/task/task.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
+import type { Directory } from "../../services/peer/directory.ts";
+import type { Tasks } from "../../services/task/tasks.ts";
+import { workerOf } from "../../services/task/worker.ts";
 import { GatewayError } from "../errors.ts";
 import { durationOf } from "../json.ts";
 import { type Call, defineRoute, type Route } from "../route.ts";

@@ -1,9 +1,9 @@
 import type { z } from "zod";
-import { broadcast, openBroadcast } from "../../backends/jetstream/log/broadcast.ts";
-import type { Logs } from "../../backends/jetstream/log/logs.ts";
 import { appendReply, appendRequest, topicPosition } from "../../core/log/api.ts";
 import { LIMITS } from "../../core/log/entry.ts";
 import { BROADCAST_LOG } from "../../crds/schemas/log.ts";
+import { broadcast, openBroadcast } from "../../services/log/broadcast.ts";
+import type { Logs } from "../../services/log/logs.ts";
 import { GatewayError } from "../errors.ts";
 import { type Call, defineRoute, type Guarded, type Route } from "../route.ts";
 

@@ -1,6 +1,5 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { z } from "zod";
-import type { Audit } from "../../backends/jetstream/log/audit.ts";
 import type { NewContent } from "../../backends/jetstream/ucxl/shelf.ts";
 import { type ContentStore, requireWritable } from "../../backends/jetstream/ucxl/store.ts";
 import type { KubeClient } from "../../backends/kube/client.ts";
@@ -16,6 +15,7 @@ import {
 } from "../../core/ucxl/address.ts";
 import * as wire from "../../core/ucxl/api.ts";
 import { AUDIT_LOG } from "../../crds/schemas/log.ts";
+import type { Audit } from "../../services/log/audit.ts";
 import { GatewayError } from "../errors.ts";
 import { headerText } from "../headers.ts";
 import { type Call, defineRoute, type Route, rawBody } from "../route.ts";

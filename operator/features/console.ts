@@ -1,5 +1,4 @@
 import type { LeaseStore } from "../../backends/etcd/lease/store.ts";
-import type { Directory } from "../../backends/peers/directory.ts";
 import type { Ledger } from "../../controllers/gpujob/ledger.ts";
 import { gpuQueues } from "../../crds/schemas/gpuqueue.ts";
 import { leases as leaseKind } from "../../crds/schemas/lease.ts";
@@ -19,6 +18,7 @@ import { routes as sessionViews } from "../../gateway/routes/console/sessions.ts
 import { translateLogError } from "../../gateway/routes/logs.ts";
 import type { Sessions } from "../../gateway/sessions.ts";
 import manifest from "../../package.json" with { type: "json" };
+import type { Directory } from "../../services/peer/directory.ts";
 import type { Context, Feature } from "../feature.ts";
 
 /** The features that are on. The console has a page for each. */

@@ -1,6 +1,4 @@
 import { Gauge } from "prom-client";
-import { Adviser } from "../../backends/decisions/adviser.ts";
-import { Records } from "../../backends/decisions/records.ts";
 import { Embedder } from "../../backends/llm/embedder.ts";
 import { LanguageModel } from "../../backends/llm/model.ts";
 import { Anchors } from "../../controllers/decision/anchors.ts";
@@ -15,6 +13,8 @@ import { decisionRecords } from "../../crds/schemas/decision.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { type Decisions, translateDecisionError } from "../../gateway/decisions.ts";
 import { routes } from "../../gateway/routes/decisions.ts";
+import { Adviser } from "../../services/decision/adviser.ts";
+import { Records } from "../../services/decision/records.ts";
 import {
   checkRecord,
   guardPolicies,

@@ -1,8 +1,8 @@
 import type { Nats } from "../../backends/jetstream/connection.ts";
-import type { Logs } from "../../backends/jetstream/log/logs.ts";
 import { routes as hypercoreRoutes } from "../../gateway/routes/hypercore.ts";
 import { routes, translateLogError } from "../../gateway/routes/logs.ts";
 import { routes as topicRoutes } from "../../gateway/routes/topics.ts";
+import type { Logs } from "../../services/log/logs.ts";
 import { checkLog, logWebhook } from "../../webhooks/log.ts";
 import type { Serving } from "./serving.ts";
 

@@ -3,8 +3,6 @@ import type { Etcd } from "../../backends/etcd/client.ts";
 import { LogAnchors } from "../../backends/etcd/log/anchors.ts";
 import { AuditCursors } from "../../backends/etcd/log/audit-cursors.ts";
 import type { Nats } from "../../backends/jetstream/connection.ts";
-import { Audit } from "../../backends/jetstream/log/audit.ts";
-import { Logs } from "../../backends/jetstream/log/logs.ts";
 import { LogStore } from "../../backends/jetstream/log/store.ts";
 import { JobAudit } from "../../controllers/log/job-audit.ts";
 import { dependenciesOf, LogReconciler } from "../../controllers/log/reconciler.ts";
@@ -13,6 +11,8 @@ import type { Commit } from "../../core/log/commit.ts";
 import { namespaces } from "../../crds/kubernetes/builtin.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { logs as logKind } from "../../crds/schemas/log.ts";
+import { Audit } from "../../services/log/audit.ts";
+import { Logs } from "../../services/log/logs.ts";
 import type { Context, Feature } from "../feature.ts";
 
 export interface LogFeature extends Feature {

@@ -1,7 +1,5 @@
 import type { TaskStore } from "../../backends/etcd/task/store.ts";
 import type { Nats } from "../../backends/jetstream/connection.ts";
-import type { Directory } from "../../backends/peers/directory.ts";
-import { Minutes } from "../../backends/sessions/minutes.ts";
 import { runController } from "../../controllers/runtime/loop.ts";
 import { watchDependencies } from "../../controllers/session/dependencies.ts";
 import { SessionReconciler } from "../../controllers/session/reconciler.ts";
@@ -12,6 +10,8 @@ import { routes as councilRoutes } from "../../gateway/routes/councils.ts";
 import { translateLogError } from "../../gateway/routes/logs.ts";
 import { routes } from "../../gateway/routes/sessions.ts";
 import { Sessions } from "../../gateway/sessions.ts";
+import type { Directory } from "../../services/peer/directory.ts";
+import { Minutes } from "../../services/session/minutes.ts";
 import { checkSession, sessionWebhook } from "../../webhooks/session.ts";
 import type { Context, Feature } from "../feature.ts";
 import type { DecisionFeature } from "./decision.ts";

@@ -1,5 +1,4 @@
 import type { Nats } from "../../backends/jetstream/connection.ts";
-import type { Audit } from "../../backends/jetstream/log/audit.ts";
 import { ContentStore } from "../../backends/jetstream/ucxl/store.ts";
 import { parseQuantity } from "../../core/quantity.ts";
 import { namespaces } from "../../crds/kubernetes/builtin.ts";
@@ -7,6 +6,7 @@ import { type Collaboration, routes as collaborationRoutes } from "../../gateway
 import { routes } from "../../gateway/routes/ucxl.ts";
 import { routes as statusRoutes } from "../../gateway/routes/ucxl-status.ts";
 import { translateUcxlError } from "../../gateway/ucxl/replies.ts";
+import type { Audit } from "../../services/log/audit.ts";
 import type { Context } from "../feature.ts";
 import type { Serving } from "./serving.ts";
 

@@ -1,6 +1,6 @@
-import type { Directory } from "../../../backends/peers/directory.ts";
 import { byKey, listing, peerRow } from "../../../core/console/rows.ts";
 import type { Peer } from "../../../crds/schemas/peer.ts";
+import type { Directory } from "../../../services/peer/directory.ts";
 import { defineView, inScope, type Objects, scope } from "../../console/view.ts";
 import type { Route } from "../../route.ts";
 

@@ -1,4 +1,6 @@
 import { LRUCache } from "lru-cache";
+import type { Embedder } from "../../backends/llm/embedder.ts";
+import type { LanguageModel } from "../../backends/llm/model.ts";
 import type {
   Bundle,
   BundleContent,
@@ -14,8 +16,6 @@ import type { Meanings } from "../../core/decision/bundle/selection.ts";
 import { check } from "../../core/decision/check.ts";
 import { digest } from "../../core/decision/id.ts";
 import { redact } from "../../core/log/redact.ts";
-import type { Embedder } from "../llm/embedder.ts";
-import type { LanguageModel } from "../llm/model.ts";
 import type { Records } from "./records.ts";
 
 export interface Asker {

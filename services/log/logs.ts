@@ -1,20 +1,20 @@
-import type { EntryPage } from "../../../core/log/api.ts";
-import { checkFence, draftEntries } from "../../../core/log/draft.ts";
-import type { EntryRef, Fence, NewEntry } from "../../../core/log/entry.ts";
-import { LogError, tampered } from "../../../core/log/errors.ts";
-import { parseCheckpoint } from "../../../core/log/note.ts";
-import { objectName } from "../../../crds/fields.ts";
-import { keyOf } from "../../../crds/kubernetes/resource.ts";
-import { isReservedLog, type Log, type LogSpec, logs } from "../../../crds/schemas/log.ts";
-import type { KubeClient } from "../../kube/client.ts";
-import { unless } from "../../kube/errors.ts";
-import type { Informer } from "../../kube/informer.ts";
-import { pause } from "../../pause.ts";
-import type { LogName } from "./layout.ts";
-import type { Range, StoredLog } from "./log.ts";
-import type { Following, Page } from "./reader.ts";
-import type { LogStore } from "./store.ts";
-import type { WorkQueue } from "./work-queue.ts";
+import type { LogName } from "../../backends/jetstream/log/layout.ts";
+import type { Range, StoredLog } from "../../backends/jetstream/log/log.ts";
+import type { Following, Page } from "../../backends/jetstream/log/reader.ts";
+import type { LogStore } from "../../backends/jetstream/log/store.ts";
+import type { WorkQueue } from "../../backends/jetstream/log/work-queue.ts";
+import type { KubeClient } from "../../backends/kube/client.ts";
+import { unless } from "../../backends/kube/errors.ts";
+import type { Informer } from "../../backends/kube/informer.ts";
+import { pause } from "../../backends/pause.ts";
+import type { EntryPage } from "../../core/log/api.ts";
+import { checkFence, draftEntries } from "../../core/log/draft.ts";
+import type { EntryRef, Fence, NewEntry } from "../../core/log/entry.ts";
+import { LogError, tampered } from "../../core/log/errors.ts";
+import { parseCheckpoint } from "../../core/log/note.ts";
+import { objectName } from "../../crds/fields.ts";
+import { keyOf } from "../../crds/kubernetes/resource.ts";
+import { isReservedLog, type Log, type LogSpec, logs } from "../../crds/schemas/log.ts";
 
 /** The author of what Tutti itself records. Kubernetes keeps `system:` names from users. */
 export const TUTTI_AUTHOR = "system:tutti";

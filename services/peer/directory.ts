@@ -1,10 +1,10 @@
+import type { Presence, Presences } from "../../backends/etcd/peer/presence.ts";
+import type { Cache, Index } from "../../backends/kube/cache.ts";
 import type { User } from "../../core/access.ts";
 import { matches, type PeerFilter, type PeerView, profileOf } from "../../core/peer/api.ts";
 import { actsAs, usernameOf } from "../../core/peer/identity.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
-import type { Presence, Presences } from "../etcd/peer/presence.ts";
-import type { Cache, Index } from "../kube/cache.ts";
 
 /** The Peers and whether they are here, from memory, on every replica. */
 export class Directory {

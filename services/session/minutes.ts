@@ -1,5 +1,6 @@
 import { EventEmitter } from "node:events";
 import { LRUCache } from "lru-cache";
+import type { Nats } from "../../backends/jetstream/connection.ts";
 import { describeIssues } from "../../core/errors.ts";
 import type { Entry, EntryRef } from "../../core/log/entry.ts";
 import { SESSION_FORMAT, type Utterance, utterance } from "../../core/session/messages.ts";
@@ -7,8 +8,7 @@ import { type Said, Tally } from "../../core/session/tally.ts";
 import { termsHash } from "../../core/session/terms.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import { type CoordinationSession, sessionId } from "../../crds/schemas/session.ts";
-import type { Nats } from "../jetstream/connection.ts";
-import { flawOf, type Logs } from "../jetstream/log/logs.ts";
+import { flawOf, type Logs } from "../log/logs.ts";
 
 /** One Log for all of a namespace's sessions, since each stream costs NATS a Raft group. It outlives them. */
 const SESSIONS_LOG = "tutti-sessions";

@@ -1,11 +1,11 @@
-import { backoffMs, jitter } from "../../../core/backoff.ts";
-import { messageOf } from "../../../core/errors.ts";
-import type { EntryRef, NewEntry } from "../../../core/log/entry.ts";
-import { isLogError } from "../../../core/log/errors.ts";
-import { AUDIT_LOG } from "../../../crds/schemas/log.ts";
-import { hasStatus } from "../../kube/errors.ts";
-import type { Warner } from "../../kube/informer.ts";
-import { pause } from "../../pause.ts";
+import { hasStatus } from "../../backends/kube/errors.ts";
+import type { Warner } from "../../backends/kube/informer.ts";
+import { pause } from "../../backends/pause.ts";
+import { backoffMs, jitter } from "../../core/backoff.ts";
+import { messageOf } from "../../core/errors.ts";
+import type { EntryRef, NewEntry } from "../../core/log/entry.ts";
+import { isLogError } from "../../core/log/errors.ts";
+import { AUDIT_LOG } from "../../crds/schemas/log.ts";
 import { type Logs, TUTTI_AUTHOR } from "./logs.ts";
 
 const MAX_POSTED = 10_000;

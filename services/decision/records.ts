@@ -1,11 +1,11 @@
+import type { Index } from "../../backends/kube/cache.ts";
+import type { Informer } from "../../backends/kube/informer.ts";
 import type { Reader } from "../../core/decision/audiences.ts";
 import type { Entry } from "../../core/decision/entry.ts";
 import { Library } from "../../core/decision/library.ts";
 import type { Notary } from "../../core/decision/notary.ts";
 import type { View } from "../../core/decision/view.ts";
 import type { DecisionRecord } from "../../crds/schemas/decision.ts";
-import type { Index } from "../kube/cache.ts";
-import type { Informer } from "../kube/informer.ts";
 
 /** Hears of each record that comes or goes. */
 export interface Follower {

@@ -1,5 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { z } from "zod";
+import { EtcdError } from "../../backends/etcd/errors.ts";
+import type { Board, StoredTask, TaskStore } from "../../backends/etcd/task/store.ts";
 import { messageOf } from "../../core/errors.ts";
 import type { announcement, Task } from "../../core/task/api.ts";
 import {
@@ -14,8 +16,6 @@ import {
   type Worker,
 } from "../../core/task/task.ts";
 import { hasEnded } from "../../core/task/upkeep.ts";
-import { EtcdError } from "./errors.ts";
-import type { Board, StoredTask, TaskStore } from "./task/store.ts";
 
 const MAX_UNFINISHED = 1000;
 /** Counts ended tasks too, which stay until they are logged. */

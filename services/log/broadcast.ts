@@ -1,6 +1,6 @@
 // A namespace's topics share one Log, in which the topic is the entry's type.
-import type { EntryRef, NewEntry } from "../../../core/log/entry.ts";
-import { BROADCAST_LOG } from "../../../crds/schemas/log.ts";
+import type { EntryRef, NewEntry } from "../../core/log/entry.ts";
+import { BROADCAST_LOG } from "../../crds/schemas/log.ts";
 import type { Logs, OpenLog } from "./logs.ts";
 
 const KEPT = { retention: { maxAge: "1h", maxBytes: "256Mi" }, deletionPolicy: "Delete" } as const;

@@ -1,6 +1,6 @@
 import type { Worker } from "../../core/task/task.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
-import type { Directory } from "./directory.ts";
+import type { Directory } from "../peer/directory.ts";
 
 /** A Peer as the tasks see it. */
 export function workerOf(directory: Directory, peer: Peer): Worker {
