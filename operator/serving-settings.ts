@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { objectName } from "../crds/fields.ts";
-import { gatewaySettings } from "../gateway/settings.ts";
+import { gatewaySettings } from "../gateway/http/settings.ts";
 import { webhookSettings } from "../webhooks/framework/server.ts";
 import { certificateSettings } from "./certificates/settings.ts";
 

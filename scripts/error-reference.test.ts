@@ -3,7 +3,7 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { RPC } from "../core/peer/rpc.ts";
 import { WAIT_REASONS } from "../core/scheduling/types.ts";
-import { GatewayError } from "../gateway/errors.ts";
+import { GatewayError } from "../gateway/http/errors.ts";
 
 const page = readFileSync("docs/reference/errors.md", "utf8");
 const found = (text, pattern) => [...new Set([...text.matchAll(pattern)].map(([, first]) => first))].sort();

@@ -6,9 +6,9 @@ import { connect } from "node:tls";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { aborted } from "../../backends/pause.ts";
-import { EventStream } from "../../gateway/replies.ts";
-import { defineRoute } from "../../gateway/route.ts";
-import { routes as jobRoutes } from "../../gateway/routes/gpujobs.ts";
+import { routes as jobRoutes } from "../../gateway/gpujob/routes.ts";
+import { EventStream } from "../../gateway/http/replies.ts";
+import { defineRoute } from "../../gateway/http/route.ts";
 import { LOOPBACK } from "../../sandbox/process/ports.ts";
 import { loneGateway } from "./support.ts";
 

@@ -1,8 +1,8 @@
 // The SDK's shared requests, through the Log's own routes to a real NATS.
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { GatewayError } from "../../gateway/errors.ts";
-import { routes, translateLogError } from "../../gateway/routes/logs.ts";
+import { GatewayError } from "../../gateway/http/errors.ts";
+import { routes, translateLogError } from "../../gateway/log/routes.ts";
 import { startNats } from "../../sandbox/nats.ts";
 import { loneGateway } from "../gateway/support.ts";
 import { eventually } from "../support/eventually.ts";

@@ -1,8 +1,8 @@
 import { readdir, readFile } from "node:fs/promises";
 import { extname, join } from "node:path";
-import { GatewayError } from "../errors.ts";
-import type { Content } from "../replies.ts";
-import type { Call } from "../route.ts";
+import { GatewayError } from "../http/errors.ts";
+import type { Content } from "../http/replies.ts";
+import type { Call } from "../http/route.ts";
 import { Representation } from "./representation.ts";
 import type { ConsoleSettings } from "./settings.ts";
 

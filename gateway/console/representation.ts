@@ -1,8 +1,8 @@
 import { hash } from "node:crypto";
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
-import { Content } from "../replies.ts";
-import type { Call } from "../route.ts";
+import { Content } from "../http/replies.ts";
+import type { Call } from "../http/route.ts";
 
 const WORTH_COMPRESSING_BYTES = 2048;
 const compress = promisify(gzip);

@@ -3,9 +3,9 @@ import { z } from "zod";
 import { concurrently } from "../../backends/concurrently.ts";
 import type { Informer } from "../../backends/kube/informer.ts";
 import { type KubeObject, keyOf } from "../../crds/kubernetes/resource.ts";
-import { GatewayError } from "../errors.ts";
-import { JSON_TYPE } from "../replies.ts";
-import { type Access, type Call, defineRoute, type Route } from "../route.ts";
+import { GatewayError } from "../http/errors.ts";
+import { JSON_TYPE } from "../http/replies.ts";
+import { type Access, type Call, defineRoute, type Route } from "../http/route.ts";
 import { Representation } from "./representation.ts";
 
 export type Objects<T extends KubeObject> = Pick<Informer<T>, "resource" | "values" | "get">;

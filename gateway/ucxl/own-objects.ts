@@ -7,8 +7,8 @@ import { pageReply } from "../../core/log/api.ts";
 import { type Address, AddressError } from "../../core/ucxl/address.ts";
 import { objectName } from "../../crds/fields.ts";
 import { GROUP, VERSION } from "../../crds/kind.ts";
-import { GatewayError } from "../errors.ts";
-import type { Call } from "../route.ts";
+import { GatewayError } from "../http/errors.ts";
+import type { Call } from "../http/route.ts";
 import { type Resolved, unresolved } from "./resolve.ts";
 
 const PLURALS = [

@@ -2,9 +2,9 @@ import type { z } from "zod";
 import { type Address, AddressError, formatAddress } from "../../core/ucxl/address.ts";
 import type { addressFields } from "../../core/ucxl/api.ts";
 import { ContentError, type ContentProblem } from "../../core/ucxl/errors.ts";
-import { GatewayError } from "../errors.ts";
-import type { Call } from "../route.ts";
-import { translateLogError } from "../routes/logs.ts";
+import { GatewayError } from "../http/errors.ts";
+import type { Call } from "../http/route.ts";
+import { translateLogError } from "../log/routes.ts";
 
 /** Success, as CHORUS's clients expect it. */
 export function succeed<Data>({ id }: Call, data: Data, created = false): object {

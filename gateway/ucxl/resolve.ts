@@ -13,9 +13,9 @@ import {
 import { MAX_CONTENT_BYTES } from "../../core/ucxl/api.ts";
 import { inherit } from "../../core/ucxl/inherit.ts";
 import { globIn, isWild } from "../../core/ucxl/pattern.ts";
-import { GatewayError } from "../errors.ts";
-import { parseJson } from "../json.ts";
-import type { Call } from "../route.ts";
+import { GatewayError } from "../http/errors.ts";
+import { parseJson } from "../http/json.ts";
+import type { Call } from "../http/route.ts";
 
 export interface Resolved extends Found {
   data: Buffer;

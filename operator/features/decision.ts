@@ -11,8 +11,8 @@ import { runController } from "../../controllers/runtime/loop.ts";
 import { Notary } from "../../core/decision/notary.ts";
 import { decisionRecords } from "../../crds/schemas/decision.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
-import { type Decisions, translateDecisionError } from "../../gateway/decisions.ts";
-import { routes } from "../../gateway/routes/decisions.ts";
+import { type Decisions, translateDecisionError } from "../../gateway/decision/records.ts";
+import { routes } from "../../gateway/decision/routes.ts";
 import { Adviser } from "../../services/decision/adviser.ts";
 import { Records } from "../../services/decision/records.ts";
 import {

@@ -1,7 +1,7 @@
 import { explainJob, planJob, whyItCannotStart } from "../../controllers/gpujob/answers.ts";
 import type { Ledger } from "../../controllers/gpujob/ledger.ts";
 import { gpuQueues } from "../../crds/schemas/gpuqueue.ts";
-import { routes } from "../../gateway/routes/gpujobs.ts";
+import { routes } from "../../gateway/gpujob/routes.ts";
 import { checkSpec, gpuJobWebhook, specProblems, warnOfWaits } from "../../webhooks/gpujob.ts";
 import { checkQueue, gpuQueueWebhook } from "../../webhooks/gpuqueue.ts";
 import type { Context } from "../feature.ts";

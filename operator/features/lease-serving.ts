@@ -1,6 +1,6 @@
 import type { LeaseStore } from "../../backends/etcd/lease/store.ts";
 import { leases } from "../../crds/schemas/lease.ts";
-import { routes, translateLeaseError } from "../../gateway/routes/leases.ts";
+import { routes, translateLeaseError } from "../../gateway/lease/routes.ts";
 import { gpuJobWebhook } from "../../webhooks/gpujob.ts";
 import { checkLease, checkLeasesHeld, leaseWebhook } from "../../webhooks/lease.ts";
 import type { Context } from "../feature.ts";

@@ -1,7 +1,7 @@
 import type { Nats } from "../../backends/jetstream/connection.ts";
-import { routes as hypercoreRoutes } from "../../gateway/routes/hypercore.ts";
-import { routes, translateLogError } from "../../gateway/routes/logs.ts";
-import { routes as topicRoutes } from "../../gateway/routes/topics.ts";
+import { routes as hypercoreRoutes } from "../../gateway/log/hypercore-routes.ts";
+import { routes, translateLogError } from "../../gateway/log/routes.ts";
+import { routes as topicRoutes } from "../../gateway/log/topic-routes.ts";
 import type { Logs } from "../../services/log/logs.ts";
 import { checkLog, logWebhook } from "../../webhooks/log.ts";
 import type { Serving } from "./serving.ts";

@@ -2,10 +2,13 @@ import type { Nats } from "../../backends/jetstream/connection.ts";
 import { ContentStore } from "../../backends/jetstream/ucxl/store.ts";
 import { parseQuantity } from "../../core/quantity.ts";
 import { namespaces } from "../../crds/kubernetes/builtin.ts";
-import { type Collaboration, routes as collaborationRoutes } from "../../gateway/routes/collaboration.ts";
-import { routes } from "../../gateway/routes/ucxl.ts";
-import { routes as statusRoutes } from "../../gateway/routes/ucxl-status.ts";
+import {
+  type Collaboration,
+  routes as collaborationRoutes,
+} from "../../gateway/ucxl/collaboration-routes.ts";
 import { translateUcxlError } from "../../gateway/ucxl/replies.ts";
+import { routes } from "../../gateway/ucxl/routes.ts";
+import { routes as statusRoutes } from "../../gateway/ucxl/status-routes.ts";
 import type { Audit } from "../../services/log/audit.ts";
 import type { Context } from "../feature.ts";
 import type { Serving } from "./serving.ts";
