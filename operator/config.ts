@@ -69,7 +69,7 @@ export const configSchema = z.strictObject({
       bindSeconds: seconds(
         1,
         300,
-        "A gang is withdrawn when its pods are not all bound this long after placement.",
+        "A gang is withdrawn when no more of its pods have been bound for this long.",
       ),
       startSeconds: seconds(
         1,

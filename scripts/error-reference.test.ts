@@ -42,7 +42,11 @@ test("it lists every JSON-RPC code", () => {
 
 test("it lists exactly the reasons that a GpuJob can have", () => {
   const source = sourceOf("core/gpujob/*.ts", "controllers/gpujob/*.ts", "controllers/*/*-gate.ts");
-  const given = [...WAIT_REASONS, ...found(source, /\breason: "(\w+)"/g)];
+  const given = [
+    ...WAIT_REASONS,
+    ...found(source, /\breason: (?:\w+ \? "\w+" : )?"(\w+)"/g),
+    ...found(source, /"(\w+Missing)"/g),
+  ];
   const firstCells = page
     .slice(page.indexOf("## A GpuJob's"))
     .match(/^\|[^|]*/gm)

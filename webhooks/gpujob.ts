@@ -2,7 +2,8 @@ import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
 import type { PodSchema } from "../backends/kube/pod-schema.ts";
 import type { FieldProblem } from "../core/field-shapes.ts";
-import { readTemplate } from "../core/gpujob/template.ts";
+import { gpusAskedBy } from "../core/gpujob/container-gpus.ts";
+import { editableSpec, readTemplate } from "../core/gpujob/template.ts";
 import { unappliedJob } from "../core/gpujob/unapplied.ts";
 import { type GpuJob, type GpuJobSpec, gpuJobs, IMMUTABLE_MESSAGE, LEVELS } from "../crds/schemas/gpujob.ts";
 import { type Check, defineWebhook } from "./framework/webhook.ts";
@@ -28,7 +29,8 @@ export function checkSpec(rules: SpecRules): Check<GpuJobSpec> {
     const problems = await specProblems(spec, rules);
     for (const { field, message } of problems) deny(field, message);
     if (problems.length === 0)
-      for (const slip of [...topologySlips(spec), ...templateSlips(spec)]) warn(slip);
+      for (const slip of [...topologySlips(spec), ...templateSlips(spec), ...gpuSlips(spec, rules)])
+        warn(slip);
   };
 }
 
@@ -74,11 +76,21 @@ function topologySlips({ topology: { required, preferred } = {} }: GpuJobSpec): 
   ];
 }
 
+function gpuSlips({ template }: GpuJobSpec, { gpuResource }: SpecRules): string[] {
+  const { containers, resourceClaims } = editableSpec.parse(template.spec);
+  const unmarked = containers.every((container) => gpusAskedBy(container, gpuResource) === undefined);
+  if (containers.length < 2 || !unmarked || resourceClaims?.length) return [];
+  return [
+    `the first container, ${containers[0]?.name}, gets the GPUs: to choose another, give it a limit of ${gpuResource}`,
+  ];
+}
+
 const named = z.array(z.object({ name: z.string().optional() })).nullish();
 const podBasics = z.object({
   restartPolicy: z.string().nullish(),
   hostname: z.string().nullish(),
   subdomain: z.string().nullish(),
+  schedulerName: z.string().nullish(),
   volumes: named,
   containers: z.array(z.object({ image: z.string().nullish(), volumeMounts: named })),
 });
@@ -92,6 +104,9 @@ function* templateSlips({ template }: GpuJobSpec): Generator<string> {
   }
   for (const field of ["hostname", "subdomain"] as const) {
     if (pod[field]) yield `spec.template.spec.${field} is ignored: each worker is <job>-<rank>.<job> in DNS`;
+  }
+  if (pod.schedulerName && pod.schedulerName !== "default-scheduler") {
+    yield `spec.template.spec.schedulerName: Tutti chooses the nodes, and ${pod.schedulerName} must then bind the pods; drop the field unless it runs here`;
   }
   const volumes = new Set(pod.volumes?.map(({ name }) => name));
   for (const [index, { image, volumeMounts }] of pod.containers.entries()) {

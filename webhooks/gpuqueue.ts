@@ -3,18 +3,27 @@ import { type Check, defineWebhook } from "./framework/webhook.ts";
 
 export const gpuQueueWebhook = defineWebhook({
   kind: gpuQueues,
-  operations: ["CREATE", "UPDATE"],
+  operations: ["CREATE", "UPDATE", "DELETE"],
   advisory: true,
 });
 
 export interface QueueSurroundings {
   queues(): Iterable<GpuQueue>;
   gpusByModel(): Map<string, number>;
+  usageOf(queue: string): { running: number; pending: number };
 }
 
 /** Warns of a queue that is legal, but will not do what its author hopes. */
 export function checkQueue(surroundings: QueueSurroundings): Check<GpuQueueSpec> {
-  return ({ name, object: { spec }, warn }) => {
+  return ({ operation, name, object: { spec }, warn }) => {
+    if (operation === "DELETE") {
+      const { running, pending } = surroundings.usageOf(name);
+      if (running + pending > 0)
+        warn(
+          `the queue has ${running} running and ${pending} waiting jobs; none will start until a queue covers its namespace`,
+        );
+      return;
+    }
     const others = [...surroundings.queues()].filter(({ metadata }) => metadata.name !== name);
     if (name !== DEFAULT_QUEUE && !spec.namespaces?.length && !spec.namespaceSelector) {
       warn("no job can use this queue: set spec.namespaces or spec.namespaceSelector");
@@ -24,7 +33,7 @@ export function checkQueue(surroundings: QueueSurroundings): Check<GpuQueueSpec>
       const shared = other.spec.namespaces?.find((namespace) => namespaces.has(namespace));
       if (shared)
         warn(
-          `the queue ${other.metadata.name} covers the namespace ${shared} too, so jobs there must set spec.queue`,
+          `the queue ${other.metadata.name} covers the namespace ${shared} too, so new jobs there must set spec.queue`,
         );
     }
     for (const slip of quotaSlips(spec, others, surroundings.gpusByModel())) warn(slip);

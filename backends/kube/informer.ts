@@ -29,6 +29,7 @@ export interface Malformed extends KubeObject {
 }
 
 const RETRY = { firstMs: 200, longestMs: 5000 };
+const UNSERVED_RETRY_MS = 60_000;
 const versioned = z.object({
   metadata: z.object({
     name: z.string().default(""),
@@ -50,6 +51,7 @@ export class Informer<T extends KubeObject> extends Cache<T> {
   readonly #scope: Scope;
   readonly #log: Warner;
   readonly #firstList = Promise.withResolvers<void>();
+  #served: Resource<T>;
   #synced = false;
   #failures = 0;
   #problem: string | undefined;
@@ -62,9 +64,15 @@ export class Informer<T extends KubeObject> extends Cache<T> {
     super(onError);
     this.malformed = new Cache(onError);
     this.resource = resource;
+    this.#served = resource;
     this.#kube = kube;
     this.#scope = scope;
     this.#log = log;
+  }
+
+  /** The kind, in the version that this cluster serves. */
+  get served(): Resource<T> {
+    return this.#served;
   }
 
   /** Whether the first list is in. */
@@ -113,9 +121,24 @@ export class Informer<T extends KubeObject> extends Cache<T> {
         if (this.#nextList) await this.#list(round);
         await this.#watch(round);
       } catch (error) {
-        if (!round.aborted) await this.#recover(error, round);
+        if (round.aborted) continue;
+        if (this.resource.fallbacks && hasStatus(error, 404)) await this.#fallBack(round);
+        else await this.#recover(error, round);
       }
     }
+  }
+
+  /** Tries the next version. After the last, the kind has no objects until the cluster is upgraded. */
+  async #fallBack(signal: AbortSignal): Promise<void> {
+    const versions = [this.resource.apiVersion, ...(this.resource.fallbacks ?? [])];
+    const apiVersion = versions[versions.indexOf(this.#served.apiVersion) + 1];
+    this.#served = apiVersion ? { ...this.resource, apiVersion } : this.resource;
+    if (!apiVersion) {
+      for (const key of this.#versions().keys()) this.#forget(key);
+      this.#listed("");
+      await pause(UNSERVED_RETRY_MS, signal);
+    }
+    this.#nextList ??= Promise.withResolvers();
   }
 
   async #recover(error: unknown, signal: AbortSignal): Promise<void> {
@@ -133,7 +156,7 @@ export class Informer<T extends KubeObject> extends Cache<T> {
     const before = this.#versions();
     const listed = new Set<string>();
     let version = "";
-    for await (const page of this.#kube.with({ signal }).pages(this.resource, this.#scope)) {
+    for await (const page of this.#kube.with({ signal }).pages(this.#served, this.#scope)) {
       version = page.resourceVersion;
       for (const item of page.items) {
         const { metadata } = versioned.parse(item);
@@ -150,6 +173,10 @@ export class Informer<T extends KubeObject> extends Cache<T> {
       const absorbedSince = known !== before.get(key) && isNewer(known, version);
       if (!listed.has(key) && !absorbedSince) this.#forget(key);
     }
+    this.#listed(version);
+  }
+
+  #listed(version: string): void {
     this.#version = version;
     this.#synced = true;
     this.#failures = 0;
@@ -159,7 +186,7 @@ export class Informer<T extends KubeObject> extends Cache<T> {
 
   async #watch(signal: AbortSignal): Promise<void> {
     const from = this.#version;
-    const events = watch(this.#kube, this.resource, { ...this.#scope, resourceVersion: from, signal });
+    const events = watch(this.#kube, this.#served, { ...this.#scope, resourceVersion: from, signal });
     const settled = setTimeout(() => (this.#failures = 0), 1000);
     try {
       for await (const { type, object } of events) {

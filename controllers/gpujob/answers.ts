@@ -46,7 +46,7 @@ export async function planJob(
 export function whyItCannotStart({ describer, scheduler }: Ledger, job: GpuJob): string | undefined {
   const { gang, obstacle } = describer.describe(job);
   if (obstacle?.reason === "InvalidSpec") return undefined;
-  return obstacle?.message ?? (gang && scheduler.whyNeverFits(gang));
+  return obstacle?.message ?? (gang && scheduler.whyNeverFits(gang)?.message);
 }
 
 /** The answer for a job that is not before the scheduler. */

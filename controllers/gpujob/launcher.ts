@@ -1,31 +1,39 @@
-import { LRUCache } from "lru-cache";
-import { z } from "zod";
 import { concurrently } from "../../backends/concurrently.ts";
 import type { KubeClient } from "../../backends/kube/client.ts";
-import { hasStatus, KubeError, lacksRights, unless } from "../../backends/kube/errors.ts";
+import { KubeError } from "../../backends/kube/errors.ts";
 import type { Informers } from "../../backends/kube/informers.ts";
 import type { Cause } from "../../core/gpujob/assess.ts";
+import { deviceNeeds } from "../../core/gpujob/device-claims.ts";
+import { WITHOUT_IMEX } from "../../core/gpujob/imex.ts";
 import { inventoryOf } from "../../core/gpujob/node-health.ts";
+import { nameTaken } from "../../core/gpujob/prerequisites.ts";
+import { WEKA_CLAIM_PREFIX } from "../../core/gpujob/template.ts";
 import { HOSTNAME_LABEL, wekaClaim } from "../../core/gpujob/weka-claims.ts";
 import {
+  type Child,
   childMetadata,
+  gpuClaimTemplate,
   headlessService,
   type Provisions,
+  uniqueName,
   workerPod,
   workerSelector,
 } from "../../core/gpujob/worker-pod.ts";
 import { jobOf } from "../../core/gpujob/workers.ts";
+import { selects } from "../../core/scheduling/selectors.ts";
 import {
   persistentVolumeClaims,
   persistentVolumes,
   resource,
   services,
 } from "../../crds/kubernetes/builtin.ts";
+import { resourceClaimTemplates } from "../../crds/kubernetes/dra.ts";
 import { nodes } from "../../crds/kubernetes/node.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
-import { controllerOf } from "../../crds/kubernetes/resource.ts";
-import { type GpuJob, gpuJobs, type Placement } from "../../crds/schemas/gpujob.ts";
-import type { LedgerOptions } from "./ledger.ts";
+import { controllerOf, keyOf } from "../../crds/kubernetes/resource.ts";
+import { type GpuJob, gpuJobs } from "../../crds/schemas/gpujob.ts";
+import type { Ledger } from "./ledger.ts";
+import { refusalIn } from "./refusals.ts";
 
 export const PODS_AT_ONCE = 32;
 
@@ -53,54 +61,58 @@ class Refusal extends Error {
 export class Launcher {
   readonly #kube: KubeClient;
   readonly #informers: Informers;
-  readonly #options: LedgerOptions;
-  readonly #served = new LRUCache<string, boolean>({
-    max: 1,
-    ttl: 1000,
-    fetchMethod: async (apiVersion) =>
-      (await unless(this.#kube.call(z.unknown(), { method: "GET", path: `/apis/${apiVersion}` }), 404)) !==
-      undefined,
-  });
+  readonly #ledger: Ledger;
 
-  constructor(kube: KubeClient, informers: Informers, options: LedgerOptions) {
+  constructor(kube: KubeClient, informers: Informers, ledger: Ledger) {
     this.#kube = kube;
     this.#informers = informers;
-    this.#options = options;
-  }
-
-  /** Asks what `launch` will need to know, while the placement is being written. */
-  prepare(placement: Placement): void {
-    if (needsImex(placement)) this.#served.fetch(computeDomains.apiVersion).catch(() => {});
+    this.#ledger = ledger;
   }
 
   /** Creates the pods of these ranks. Returns why the gang has to be withdrawn, if it does. */
-  async launch(
-    job: GpuJob,
-    ranks: number[],
-    environment: Record<string, string>,
-  ): Promise<Cause | undefined> {
-    const placed = job.status.placement?.nodes ?? [];
-    try {
+  launch(job: GpuJob, ranks: number[], variables: Record<string, string>): Promise<Cause | undefined> {
+    const { nodes: placed = [], imex } = job.status.placement ?? {};
+    const usesDra = (node: string): boolean => this.#ledger.scheduler.node(node)?.dra === true;
+    return unlessRefused(async () => {
       const claims = await this.#claimWeka(job, placed);
+      const gpuClaim = placed.some(usesDra) ? { template: await this.#claimGpus(job) } : undefined;
       const shared = {
-        settings: this.#options.settings,
-        maxGraceSeconds: this.#options.patience.maxGraceMs / 1000,
-        environment,
-        imexClaimTemplate: await this.#joinDomain(job),
+        ...this.#commonProvisions,
+        environment: { ...variables, ...(imex === "None" && WITHOUT_IMEX) },
+        imexClaimTemplate: imex === "ComputeDomain" ? await this.#joinDomain(job) : undefined,
       };
       await concurrently(ranks, PODS_AT_ONCE, (rank) => {
         const node = placed[rank] ?? "";
-        return this.#createPod(job, { ...shared, rank, node, wekaClaims: claims.get(node) ?? new Map() });
+        const wekaClaims = claims.get(node) ?? new Map();
+        return this.#createPod(job, {
+          ...shared,
+          rank,
+          node,
+          wekaClaims,
+          gpuClaim: usesDra(node) ? gpuClaim : undefined,
+        });
       });
       // Last, or Kubernetes would work out the Service's endpoints again for each pod.
       await this.#publish(job);
-      return undefined;
-    } catch (error) {
-      if (error instanceof Refusal) return error.why;
-      // Rights are no fault of the gang's, and come back by themselves after the API server restarts.
-      if (lacksRights(error) || !hasStatus(error, 400, 403, 413, 422)) throw error;
-      return { reason: "Refused", message: `the API server refused: ${error.message}` };
-    }
+    });
+  }
+
+  /** Puts back the Service of a gang that runs, if someone has deleted or changed it. */
+  republish(job: GpuJob): Promise<Cause | undefined> {
+    return unlessRefused(() => this.#publish(job));
+  }
+
+  /** Rank 0 as it will be, but for what depends on its node. */
+  samplePod(job: GpuJob): Child {
+    const wekaClaims = new Map(
+      job.spec.weka?.map(({ filesystem }, index) => [filesystem, `${WEKA_CLAIM_PREFIX}${index}`]),
+    );
+    return workerPod(job, { ...this.#commonProvisions, rank: 0, node: "any", environment: {}, wekaClaims });
+  }
+
+  get #commonProvisions(): Pick<Provisions, "settings" | "maxGraceSeconds"> {
+    const { settings, patience } = this.#ledger.options;
+    return { settings, maxGraceSeconds: patience.maxGraceMs / 1000 };
   }
 
   async #createPod(job: GpuJob, provisions: Provisions): Promise<void> {
@@ -108,21 +120,41 @@ export class Launcher {
     const pod =
       (await ifAbsent(this.#kube.create(pods, manifest))) ?? (await this.#kube.get(pods, manifest.metadata));
     if (!pod) throw new Error(`the pod ${manifest.metadata.name} was deleted as it was being created`);
-    if (jobOf(pod)?.uid !== job.metadata.uid) throw nameTaken("pod", pod.metadata.name);
+    if (jobOf(pod)?.uid !== job.metadata.uid) throw new Refusal(nameTaken("pod", pod.metadata.name));
     this.#informers.of(pods).absorb(pod);
   }
 
   /** Gives the workers their DNS names. */
   async #publish(job: GpuJob): Promise<void> {
-    const manifest = headlessService(job);
-    if (await ifAbsent(this.#kube.create(services, manifest))) return;
-    const existing = await this.#kube.get(services, manifest.metadata);
-    const owner = existing && controllerOf(existing);
-    if (existing && owner?.kind !== gpuJobs.kind) throw nameTaken("Service", existing.metadata.name);
-    if (owner?.uid !== job.metadata.uid) {
+    const [manifest, selector] = [headlessService(job), workerSelector(job)];
+    const cache = this.#informers.of(services);
+    const service =
+      cache.get(keyOf(job.metadata)) ??
+      (await ifAbsent(this.#kube.create(services, manifest))) ??
+      (await this.#kube.get(services, manifest.metadata));
+    const owner = service && controllerOf(service);
+    if (service && owner?.kind !== gpuJobs.kind)
+      throw new Refusal(nameTaken("Service", service.metadata.name));
+    if (!service || owner?.uid !== job.metadata.uid) {
       throw new Error("the Service of an earlier job of this name has yet to be garbage-collected");
     }
-    await this.#kube.patch(services, manifest.metadata, { spec: { selector: workerSelector(job) } });
+    const current = selects({ matchLabels: selector }, service.spec.selector ?? {});
+    cache.absorb(
+      current ? service : await this.#kube.patch(services, manifest.metadata, { spec: { selector } }),
+    );
+  }
+
+  /** Returns the template that the workers' claims are made from, unless they bring their own. */
+  async #claimGpus(job: GpuJob): Promise<string | undefined> {
+    const { describer, options } = this.#ledger;
+    const references = describer.templateOf(job).template?.references;
+    const { find } = describer.surroundings.around(job);
+    if (references && deviceNeeds(references, job.spec.gpusPerWorker, find).gpus) return undefined;
+    const { served } = this.#informers.of(resourceClaimTemplates);
+    const template = gpuClaimTemplate(job, options.settings, served.apiVersion);
+    if (!find(resourceClaimTemplates, template.metadata.name))
+      await ifAbsent(this.#kube.create(served, template));
+    return template.metadata.name;
   }
 
   /** For each node, the name of the claim for each filesystem. Nodes with the same path share a claim. */
@@ -154,20 +186,23 @@ export class Launcher {
   }
 
   /** Where NVIDIA's DRA driver manages IMEX, NVLink between nodes needs a ComputeDomain. Returns its claim template. */
-  async #joinDomain(job: GpuJob): Promise<string | undefined> {
-    if (!job.status.placement || !needsImex(job.status.placement)) return undefined;
-    if (!(await this.#served.fetch(computeDomains.apiVersion))) return undefined;
-    const name = `${job.metadata.name}-${job.metadata.uid.slice(0, 4)}`;
+  async #joinDomain(job: GpuJob): Promise<string> {
+    const name = uniqueName(job);
     const spec = { numNodes: 0, channel: { resourceClaimTemplate: { name } } };
     await ifAbsent(this.#kube.create(computeDomains, { metadata: childMetadata(job, name), spec }));
     return name;
   }
 }
 
-function needsImex({ nodes: placed, domains }: Placement): boolean {
-  const spansDomain = domains.length > 0 && placed.length > domains.length;
-  // A node has one channel to give, so a second worker there could never bind.
-  return spansDomain && new Set(placed).size === placed.length;
+async function unlessRefused(work: () => Promise<void>): Promise<Cause | undefined> {
+  try {
+    await work();
+    return undefined;
+  } catch (error) {
+    const refusal = error instanceof Refusal ? error.why : refusalIn(error);
+    if (!refusal) throw error;
+    return refusal;
+  }
 }
 
 /** Undefined when the object exists already. Other conflicts, as over a ResourceQuota's count, are retried. */
@@ -178,11 +213,4 @@ async function ifAbsent<T>(creation: Promise<T>): Promise<T | undefined> {
     if (error instanceof KubeError && error.reason === "AlreadyExists") return undefined;
     throw error;
   }
-}
-
-function nameTaken(kind: string, name: string): Refusal {
-  return new Refusal({
-    reason: "NameTaken",
-    message: `the ${kind} ${name} is not this job's: delete it, or rename the job`,
-  });
 }

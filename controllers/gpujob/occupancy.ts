@@ -1,9 +1,12 @@
 import type { Informer } from "../../backends/kube/informer.ts";
+import { standsForLimit, takenBy } from "../../core/gpu/dra.ts";
 import { jobOf, rankOf } from "../../core/gpujob/workers.ts";
 import type { Scheduler } from "../../core/scheduling/scheduler.ts";
 import { toOccupant } from "../../core/scheduling/translate.ts";
-import type { FleetSettings, Occupant } from "../../core/scheduling/types.ts";
-import type { Pod } from "../../crds/kubernetes/pod.ts";
+import { type FleetSettings, IMEX_CHANNEL, type Occupant } from "../../core/scheduling/types.ts";
+import type { ResourceClaim } from "../../crds/kubernetes/dra.ts";
+import { type Pod, podEnded } from "../../crds/kubernetes/pod.ts";
+import { keyOf } from "../../crds/kubernetes/resource.ts";
 import { type GpuJob, NODE_ANNOTATION } from "../../crds/schemas/gpujob.ts";
 
 interface Options {
@@ -16,7 +19,7 @@ interface Options {
 /** How long past its grace period a terminating pod is still expected to go. */
 const LEAVING_SLACK_MS = 30_000;
 
-/** Counts every pod exactly once: through its gang's placement, or else as an occupant of its node. */
+/** Counts every pod and DRA claim exactly once: through its gang's placement, or else as an occupant of its node. */
 export class Occupancy {
   /** The pods of the job with this key, and of any earlier job of that name. */
   readonly podsOf: (jobKey: string) => Pod[];
@@ -25,9 +28,18 @@ export class Occupancy {
   readonly #placed = new Map<string, GpuJob>();
   readonly #goingSince = new Map<string, number>();
   readonly #leaving = new Map<string, NodeJS.Timeout>();
+  readonly #pods: Informer<Pod>;
+  readonly #claimsOf: (podUid: string) => ResourceClaim[];
 
-  constructor(pods: Informer<Pod>, options: Options) {
+  constructor(pods: Informer<Pod>, claims: Informer<ResourceClaim>, options: Options) {
     this.#options = options;
+    this.#pods = pods;
+    this.#claimsOf = claims.index(({ status }) => status.reservedFor?.map(({ uid }) => uid) ?? []);
+    claims.subscribe((_, claim, previous) => {
+      if (claim) this.#countClaim(claim);
+      else if (previous) options.scheduler.removeOccupant(previous.metadata.uid);
+      options.onChange();
+    });
     this.podsOf = pods.index((pod) => [jobOf(pod)?.key].filter((key) => key !== undefined));
     pods.subscribe((_, pod, previous) => {
       if (pod) this.#count(pod);
@@ -57,8 +69,7 @@ export class Occupancy {
 
   #count(pod: Pod): void {
     const { uid } = pod.metadata;
-    const job = this.#placed.get(jobOf(pod)?.key ?? "");
-    const occupant = job && rankOf(job, pod) !== undefined ? undefined : this.occupantOf(pod);
+    const occupant = this.#isCovered(pod) ? undefined : this.occupantOf(pod);
     if (!occupant) {
       this.#discount(uid);
       return;
@@ -66,12 +77,45 @@ export class Occupancy {
     const remainingMs = this.#expectedGoneBy(pod) - Date.now();
     this.#options.scheduler.setOccupant(uid, { ...occupant, leaving: remainingMs > 0 });
     this.#stopTimer(uid);
-    if (remainingMs <= 0) return;
     const recount = (): void => {
       this.#count(pod);
       this.#options.onChange();
     };
-    this.#leaving.set(uid, setTimeout(recount, Math.min(remainingMs, 3_600_000)).unref());
+    if (remainingMs > 0)
+      this.#leaving.set(uid, setTimeout(recount, Math.min(remainingMs, 3_600_000)).unref());
+    for (const claim of this.#claimsOf(uid)) this.#countClaim(claim);
+  }
+
+  #isCovered(pod: Pod): boolean {
+    const job = this.#placed.get(jobOf(pod)?.key ?? "");
+    return job !== undefined && rankOf(job, pod) !== undefined;
+  }
+
+  /** A claim outlives its pods by a moment, in which its devices are on their way back. */
+  #countClaim(claim: ResourceClaim): void {
+    const { uid, namespace } = claim.metadata;
+    const { reservedFor = [] } = claim.status;
+    const users = reservedFor.flatMap(({ name, uid: user }) => {
+      const pod = this.#pods.get(keyOf({ namespace, name }));
+      return pod?.metadata.uid === user ? pod : [];
+    });
+    const live = users.filter((pod) => !podEnded(pod));
+    const counted = (pod: Pod): boolean =>
+      this.#isCovered(pod) || (standsForLimit(claim) && (this.occupantOf(pod)?.demand.gpus ?? 0) > 0);
+    const taken = users.some(counted) ? undefined : takenBy(claim);
+    if (!taken) {
+      this.#options.scheduler.removeOccupant(uid);
+      return;
+    }
+    const leaving =
+      reservedFor.every(({ resource }) => resource === "pods") &&
+      live.every((pod) => this.#leaving.has(pod.metadata.uid));
+    const demand = {
+      gpus: taken.gpus,
+      resources: { pods: 0, [IMEX_CHANNEL]: taken.imexChannels },
+      hostPorts: [],
+    };
+    this.#options.scheduler.setOccupant(uid, { node: taken.node, demand, leaving });
   }
 
   /** A worker whose job has ended or gone is about to be stopped, so a gang that reserved its room keeps it. */
@@ -91,6 +135,7 @@ export class Occupancy {
     this.#goingSince.delete(uid);
     this.#stopTimer(uid);
     this.#options.scheduler.removeOccupant(uid);
+    for (const claim of this.#claimsOf(uid)) this.#countClaim(claim);
   }
 
   #stopTimer(uid: string): void {

@@ -1,7 +1,8 @@
 import { setImmediate } from "node:timers/promises";
 import type { Histogram } from "prom-client";
 import { inSlices } from "../../backends/slices.ts";
-import type { Decision } from "../../core/scheduling/types.ts";
+import { isVerified } from "../../core/gpujob/standing.ts";
+import type { Decision, Gang, Pass } from "../../core/scheduling/types.ts";
 import type { Triggers } from "../runtime/reconciler.ts";
 import type { Ledger } from "./ledger.ts";
 
@@ -19,7 +20,7 @@ export async function runPasses(ledger: Ledger, { triggers, signal, seconds }: O
   signal.addEventListener("abort", onChange, { once: true });
   try {
     while (!signal.aborted) {
-      if (ledger.scheduler.needsPass) {
+      if (ledger.scheduler.needsPass && ledger.settled) {
         const stopTimer = seconds.startTimer();
         await runPass(ledger, triggers, signal);
         stopTimer();
@@ -42,8 +43,17 @@ async function runPass(ledger: Ledger, triggers: Triggers, signal: AbortSignal):
     }
   };
   try {
-    await inSlices(ledger.scheduler.pass(Date.now()), signal, hand);
+    await inSlices(passWhileSettled(ledger), signal, hand);
   } catch (error) {
     if (!signal.aborted) throw error;
+  }
+}
+
+/** A pass that is cut short is made again. */
+function* passWhileSettled(ledger: Ledger): Pass {
+  const verified = (gang: Gang): boolean => isVerified(ledger.standingOf(gang.id), Date.now());
+  for (const decision of ledger.scheduler.pass(Date.now(), verified)) {
+    yield decision;
+    if (!ledger.settled) return;
   }
 }

@@ -13,6 +13,7 @@ test("a guarantee is counted for each model of the fleet that it covers", async 
   const registry = new Registry();
   registerQueueMetrics(registry, queues, {
     nodeUsage: () => ["GB200", "H100", "H100", "H200"].map((model) => ({ node: { gpu: { model } } })),
+    queues: () => [],
     queueUsage: () => ({ usedGpus: 0, borrowedGpus: 0, running: 0, pending: 0, models: [] }),
   });
   assert.match(await registry.metrics(), 'tutti_queue_gpus{queue="team",state="guaranteed"} 116\n');

@@ -8,7 +8,7 @@ import { DEFAULT_QUEUE, type GpuQueue } from "../../crds/schemas/gpuqueue.ts";
 export function registerQueueMetrics(
   registry: Registry,
   queues: Informer<GpuQueue>,
-  scheduler: Pick<Scheduler, "queueUsage" | "nodeUsage">,
+  scheduler: Pick<Scheduler, "queueUsage" | "queues" | "nodeUsage">,
 ): void {
   const perQueue = (
     name: string,
@@ -25,6 +25,7 @@ export function registerQueueMetrics(
         const models = modelsIn(scheduler.nodeUsage());
         for (const queue of new Set([
           DEFAULT_QUEUE,
+          ...scheduler.queues(),
           ...queues.values().map(({ metadata }) => metadata.name),
         ])) {
           for (const [state, value] of Object.entries(statesOf(queue, models)))

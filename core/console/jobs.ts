@@ -1,5 +1,6 @@
 import { SUBMITTED_BY } from "../../crds/schemas/decision.ts";
 import { type GpuJob, jobFinished } from "../../crds/schemas/gpujob.ts";
+import { quotaFor } from "../scheduling/queue.ts";
 import type { NodeUsage, QueueUsage, Quota } from "../scheduling/types.ts";
 import { inOrder, listing, named, newestFirst } from "./rows.ts";
 import type { JobDetail, JobListing, JobRow, QueueRow } from "./views.ts";
@@ -79,8 +80,7 @@ export function modelsIn(fleet: NodeUsage[]): Stock {
 /** A line for each model of the fleet that the queue uses or is guaranteed. */
 export function queueRow(name: string, quotas: Quota[], usage: QueueUsage, stock: Stock): QueueRow {
   const models = stock.map(([model, installed]) => {
-    const own = quotas.find((quota) => quota.model?.toLowerCase() === model.toLowerCase());
-    const { guaranteed = 0, max } = own ?? quotas.find((quota) => !quota.model) ?? {};
+    const { guaranteed = 0, max } = quotaFor(model, quotas) ?? {};
     return {
       model,
       guaranteed,

@@ -11,3 +11,14 @@ export function modelOf(product: string): string {
   if (DATACENTRE_MODEL.test(first)) return first;
   return words.join("-").slice(0, 63).replace(/-$/, "") || "Unknown";
 }
+
+/** One spelling for what the driver calls "Ada Lovelace", and NVIDIA's node labels `ada-lovelace`. */
+export function architectureOf(name: string): string {
+  return /^ada([- ]lovelace)?$/i.test(name) ? "Ada" : name;
+}
+
+/** A product label, and the suffix that marks its GPUs as MIG slices or time shares, such as `-MIG-1g.10gb`. */
+export function splitProduct(label: string): { product: string; suffix: string } {
+  const [suffix = ""] = /(-MIG-.*)?(-SHARED)?$/.exec(label) ?? [];
+  return { product: label.slice(0, label.length - suffix.length), suffix };
+}

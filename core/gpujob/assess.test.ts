@@ -24,9 +24,20 @@ const pod = (status = { phase: "Running" }, metadata = {}, nodeName = "a") => ({
 });
 const exited = (exitCode) => [{ name: "main", state: { terminated: { exitCode } } }];
 
-function look(ranks, { nodes = { a: node(), b: node() }, seconds = 1, launched = true, spec = {} } = {}) {
+function look(
+  ranks,
+  { nodes = { a: node(), b: node() }, seconds = 1, launched = true, spec = {}, succeeded = [] } = {},
+) {
   const job = { spec, status: { startedAt: START, placement: { nodes: ["a", "b"] } } };
-  const found = assess({ job, ranks, node: (name) => nodes[name], launched, patience, now: after(seconds) });
+  const found = assess({
+    job,
+    ranks,
+    node: (name) => nodes[name],
+    launched,
+    succeeded: new Set(succeeded),
+    patience,
+    now: after(seconds),
+  });
   return found.cause ? `${found.is} ${found.cause.reason}` : found.is;
 }
 
@@ -44,7 +55,27 @@ test("a missing pod was deleted only if it was ever made", () => {
 
 test("a finished worker's pod may be deleted, or its node lost, while the others work on", () => {
   const done = pod({ phase: "Succeeded" }, { deletionTimestamp: START });
-  assert.is(look([pod(), done], { nodes: { a: node() } }), "running");
+  for (const gone of [done, undefined])
+    assert.is(look([pod(), gone], { nodes: { a: node() }, succeeded: [1] }), "running");
+});
+
+test("a worker that exits with 0 because it was told to stop has not finished", () => {
+  const stopped = pod({ phase: "Succeeded" }, { deletionTimestamp: START });
+  assert.is(look([pod({ phase: "Succeeded" }), stopped]), "disrupted PodDeleted");
+});
+
+test("a gang that is still being bound is not late, nor is a pod whose claims are still being made", () => {
+  const scheduled = (condition, nodeName) =>
+    pod({ phase: "Pending", conditions: [{ type: "PodScheduled", ...condition }] }, {}, nodeName);
+  const bound = scheduled({ lastTransitionTime: new Date(after(200)).toISOString() }, "a");
+  const unbound = pod({}, {}, "");
+  assert.is(look([bound, unbound], { seconds: 499 }), "starting");
+  assert.is(look([bound, unbound], { seconds: 500 }), "disrupted Unschedulable");
+  assert.is(look([bound, pod()], { seconds: 1999 }), "starting");
+  assert.is(look([bound, pod()], { seconds: 2000 }), "disrupted StartTimeout");
+  const message =
+    '0/2 nodes are available: waiting for ephemeral volume controller to create the persistentvolumeclaim "x"';
+  assert.is(look([bound, scheduled({ reason: "Unschedulable", message }, "")], { seconds: 250 }), "starting");
 });
 
 test("a crash beside a lost node or an eviction is free", () => {

@@ -7,7 +7,7 @@ import { inventoryOf, lostAt, reportsFault } from "./node-health.ts";
 export interface Patience {
   /** For a pod that kube-scheduler has turned away. */
   unschedulableMs: number;
-  /** For every pod to exist and be bound. */
+  /** For the next pod to be bound, counted from the last. */
   bindMs: number;
   /** For a bound pod to start a container. */
   startMs: number;
@@ -26,6 +26,8 @@ export interface Attempt {
   node(name: string): Node | undefined;
   /** Whether every pod has been created, so that a missing one was deleted. */
   launched: boolean;
+  /** The ranks that have exited with 0 of their own accord. Their pods may have gone since. */
+  succeeded: ReadonlySet<number>;
   patience: Patience;
   now: number;
 }
@@ -59,6 +61,10 @@ const KUBELET_REASONS =
 /** The kubelet also evicts a pod that outgrows its own limit on storage, which it would do again anywhere. */
 const OWN_LIMIT = /exceed(s|ed) .*limit/;
 
+/** kube-scheduler's words for a pod whose claims are still being made, which is no fault of the node. */
+const AWAITS_CLAIM =
+  /waiting for .*controller|ResourceClaim not created yet|unbound immediate PersistentVolumeClaims/;
+
 /** What has become of an attempt. One worker's trouble crashes the others, so causes are sought before crashes. */
 export function assess(attempt: Attempt): Assessment {
   const { job, now, patience } = attempt;
@@ -73,10 +79,14 @@ export function assess(attempt: Attempt): Assessment {
       cause: { reason: "DeadlineExceeded", message: `ran for its maxRuntime of ${maxRuntime}` },
     };
   }
+  const startDeadline = startDeadlines(attempt);
   const disruption =
     hardwareFault(attempt) ??
     first(unfinished, (worker) => removal(worker, attempt)) ??
-    failureToStart(unfinished, attempt);
+    failureToStart(
+      unfinished.filter(({ pod }) => now >= startDeadline(pod)),
+      attempt,
+    );
   if (disruption) return { is: "disrupted", cause: disruption };
   // Those that we halted after the crash are no part of its story.
   const unhalted = unfinished.filter(({ pod }) => pod?.status.reason !== "DeadlineExceeded");
@@ -84,8 +94,7 @@ export function assess(attempt: Attempt): Assessment {
   if (crash) return { is: "crashed", cause: crash };
 
   const lookAgainAt = unfinished.reduce(
-    (soonest, { node, pod }) =>
-      Math.min(soonest, lostAt(node, patience.notReadyMs), startDeadline(pod, attempt)),
+    (soonest, { node, pod }) => Math.min(soonest, lostAt(node, patience.notReadyMs), startDeadline(pod)),
     deadline,
   );
   const running = unfinished.every(({ pod }) => pod?.status.phase === "Running");
@@ -104,10 +113,15 @@ export function hardwareFault(attempt: Attempt): Cause | undefined {
   });
 }
 
-function unfinishedWorkers({ job, ranks, node }: Attempt): Worker[] {
+/** A program that is told to stop may exit with 0 too. */
+export function exitedByItself({ metadata, status }: Pod): boolean {
+  return status.phase === "Succeeded" && !metadata.deletionTimestamp;
+}
+
+function unfinishedWorkers({ job, ranks, node, succeeded }: Attempt): Worker[] {
   return (job.status.placement?.nodes ?? [])
     .map((nodeName, rank) => ({ rank, nodeName, node: node(nodeName), pod: ranks[rank] }))
-    .filter(({ pod }) => pod?.status.phase !== "Succeeded");
+    .filter(({ rank, pod }) => !succeeded.has(rank) && !(pod && exitedByItself(pod)));
 }
 
 function gpuFault(worker: Worker, job: GpuJob): Cause | undefined {
@@ -148,8 +162,7 @@ function removal({ rank, nodeName, pod }: Worker, { launched }: Attempt): Cause 
   return going ? deleted : undefined;
 }
 
-function failureToStart(workers: Worker[], attempt: Attempt): Cause | undefined {
-  const late = workers.filter(({ pod }) => attempt.now >= startDeadline(pod, attempt));
+function failureToStart(late: Worker[], attempt: Attempt): Cause | undefined {
   if (!late[0]) return undefined;
   const { rank, nodeName, pod } = late[0];
   const avoidNodes = [...new Set(late.map((worker) => worker.nodeName))];
@@ -161,7 +174,7 @@ function failureToStart(workers: Worker[], attempt: Attempt): Cause | undefined 
       avoidNodes,
     };
   }
-  const why = refusalOf(pod) ?? `still unbound after ${formatDuration(attempt.patience.bindMs)}`;
+  const why = schedulingOf(pod)?.message ?? `still unbound after ${formatDuration(attempt.patience.bindMs)}`;
   return {
     reason: "Unschedulable",
     message: `rank ${rank} could not bind to ${nodeName}: ${why}`,
@@ -169,10 +182,21 @@ function failureToStart(workers: Worker[], attempt: Attempt): Cause | undefined 
   };
 }
 
-function startDeadline(pod: Pod | undefined, { job, patience }: Attempt): number {
-  if (pod?.spec.nodeName) return stuck(pod) ? startOf(job) + patience.startMs : NEVER;
-  if (pod && refusalOf(pod)) return Date.parse(pod.metadata.creationTimestamp) + patience.unschedulableMs;
-  return startOf(job) + patience.bindMs;
+/** A stock kube-scheduler binds 50 pods a second at best, so a large gang is late only once it stops making progress. */
+function startDeadlines({ job, ranks, patience }: Attempt): (pod: Pod | undefined) => number {
+  const boundAt = (pod: Pod | undefined): number =>
+    Math.max(
+      startOf(job),
+      (pod?.spec.nodeName && Date.parse(schedulingOf(pod)?.lastTransitionTime ?? "")) || 0,
+    );
+  let lastBoundAt: number | undefined;
+  return (pod) => {
+    if (pod?.spec.nodeName) return stuck(pod) ? boundAt(pod) + patience.startMs : NEVER;
+    if (pod && isTurnedAway(pod))
+      return Date.parse(pod.metadata.creationTimestamp) + patience.unschedulableMs;
+    lastBoundAt ??= ranks.reduce((latest, each) => Math.max(latest, boundAt(each)), 0);
+    return lastBoundAt + patience.bindMs;
+  };
 }
 
 /** An init container may work for as long as it likes. */
@@ -184,9 +208,13 @@ function stuck({ status }: Pod): boolean {
   return phase === "Pending" && (failing || initContainerStatuses.every(({ state }) => state?.waiting));
 }
 
-function refusalOf(pod: Pod | undefined): string | undefined {
-  const scheduled = pod?.status.conditions?.find(({ type }) => type === "PodScheduled");
-  return scheduled?.reason === "Unschedulable" ? (scheduled.message ?? scheduled.reason) : undefined;
+function schedulingOf(pod: Pod | undefined): NonNullable<Pod["status"]["conditions"]>[number] | undefined {
+  return pod?.status.conditions?.find(({ type }) => type === "PodScheduled");
+}
+
+function isTurnedAway(pod: Pod): boolean {
+  const { reason, message = "" } = schedulingOf(pod) ?? {};
+  return reason === "Unschedulable" && !AWAITS_CLAIM.test(message);
 }
 
 function crashOf({ rank, nodeName, pod }: Worker): Cause | undefined {

@@ -2,7 +2,13 @@ import { type GpuJobStatus, jobFinished } from "../../crds/schemas/gpujob.ts";
 import type { Fact, Health } from "../conditions.ts";
 
 /** Waits that no amount of time will end: someone has to change something. */
-const STALLING_REASONS = new Set(["InvalidSpec", "QueueNotAllowed", "QueueAmbiguous", "WekaNotAllowed"]);
+const STALLING_REASONS = new Set([
+  "InvalidSpec",
+  "QueueNotAllowed",
+  "QueueAmbiguous",
+  "WekaNotAllowed",
+  "VolumeNotShared",
+]);
 
 export function healthOf({ phase, reason, message }: GpuJobStatus): Health {
   const why = { reason: reason || phase, message };

@@ -15,11 +15,15 @@ export function clearAt(pods: Pod[], { node, patience, now }: Outlook, asIfLost 
   }, 0);
 }
 
+export function outOfTheWay(pods: Pod[], outlook: Outlook): boolean {
+  return clearAt(pods, outlook) <= outlook.now;
+}
+
 /** Two attempts never run at once. And a job that was deleted and applied again would meet its old pods' names. */
 export function predecessorOf(job: GpuJob, pods: Pod[], outlook: Outlook): Cause | undefined {
   const blocker = pods.find((pod) => {
     const uncollected = jobOf(pod)?.uid !== job.metadata.uid && !pod.metadata.deletionTimestamp;
-    return uncollected || clearAt([pod], outlook) > outlook.now;
+    return uncollected || !outOfTheWay([pod], outlook);
   });
   return (
     blocker && { reason: "Replacing", message: `waits for the earlier pod ${blocker.metadata.name} to end` }

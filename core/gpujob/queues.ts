@@ -1,37 +1,92 @@
+import type { GpuJob } from "../../crds/schemas/gpujob.ts";
 import { DEFAULT_QUEUE, type GpuQueue } from "../../crds/schemas/gpuqueue.ts";
-import { labelOf, satisfies } from "../scheduling/selectors.ts";
+import { selects } from "../scheduling/selectors.ts";
 import type { Cause } from "./assess.ts";
 
 export interface Tenancy {
   namespace: string;
   labels: Record<string, string>;
+  /** A GpuQueue that other unfinished jobs of the namespace are in. */
+  siblingsQueue(): string | undefined;
 }
 
-/** The name of the queue that a job is in, or why it can be in none. */
-export function chooseQueue(asked: string | undefined, tenancy: Tenancy, queues: GpuQueue[]): string | Cause {
-  const covering = queues
-    .filter((queue) => covers(queue, tenancy))
+export interface KnownQueues {
+  queues: readonly GpuQueue[];
+  /** Those with a maximum that were deleted a moment ago, and may be about to come back. */
+  justDeleted: readonly GpuQueue[];
+}
+
+/** A job that is held up may still have a queue, which it waits for. */
+export type Membership =
+  { queue: string; obstacle?: undefined } | { queue?: string | undefined; obstacle: Cause };
+
+/** The GpuQueue that the job was last in. The built-in `default` is none. */
+export function lastQueueOf({ status }: GpuJob): string | undefined {
+  return status.queue === DEFAULT_QUEUE && !status.defaultQueueDeclared ? undefined : status.queue;
+}
+
+/** A job never falls out of a GpuQueue into `default` by itself, since that would lift its limits. */
+export function membershipOf(
+  job: GpuJob,
+  tenancy: Tenancy,
+  { queues, justDeleted }: KnownQueues,
+): Membership {
+  const [asked, last] = [job.spec.queue, lastQueueOf(job)];
+  const covering = namesCovering(tenancy, queues);
+  const awaited = awaitedQueue(tenancy, justDeleted, covering);
+  const kept = [asked, last].find((name) => name && covering.includes(name));
+  if (job.status.placement) return { queue: kept ?? (awaited ? last : covering[0]) ?? last ?? DEFAULT_QUEUE };
+  if (kept && kept === (asked ?? last)) return { queue: kept };
+  if (awaited) {
+    const message = `the GpuQueue ${awaited} has just been deleted; waits a few seconds for it to come back`;
+    return { queue: last, obstacle: { reason: "QueueMissing", message } };
+  }
+  const left = covering.length === 0 && !asked ? (last ?? tenancy.siblingsQueue()) : undefined;
+  if (left && !(left === DEFAULT_QUEUE && queues.some(isDefault))) return stranded(left, tenancy, queues);
+  return choose(job, tenancy, covering.length > 0 ? covering : [DEFAULT_QUEUE]);
+}
+
+function awaitedQueue(
+  tenancy: Tenancy,
+  justDeleted: readonly GpuQueue[],
+  covering: string[],
+): string | undefined {
+  const fallback = covering.length === 0 && justDeleted.some(isDefault) ? DEFAULT_QUEUE : undefined;
+  return namesCovering(tenancy, justDeleted)[0] ?? fallback;
+}
+
+function choose(job: GpuJob, { namespace }: Tenancy, choices: string[]): Membership {
+  const asked = job.spec.queue;
+  const queue = asked ?? (choices.length === 1 ? choices[0] : undefined);
+  if (queue && choices.includes(queue)) return { queue };
+  const fix = `set spec.queue to ${choices.join(" or ")}`;
+  if (!asked) {
+    return {
+      obstacle: {
+        reason: "QueueAmbiguous",
+        message: `several queues cover the namespace ${namespace}: ${fix}`,
+      },
+    };
+  }
+  const message = `no queue ${asked} covers the namespace ${namespace}: ${fix}`;
+  return {
+    queue: asked === lastQueueOf(job) ? asked : undefined,
+    obstacle: { reason: "QueueNotAllowed", message },
+  };
+}
+
+function stranded(queue: string, { namespace }: Tenancy, queues: readonly GpuQueue[]): Membership {
+  const exists = queues.some(({ metadata }) => metadata.name === queue);
+  const what = exists ? `no longer covers the namespace ${namespace}` : "has been deleted";
+  const message = `the GpuQueue ${queue} ${what}; waits for a queue to cover the namespace, or for spec.queue to be ${DEFAULT_QUEUE}`;
+  return { queue, obstacle: { reason: "QueueMissing", message } };
+}
+
+const isDefault = ({ metadata }: GpuQueue): boolean => metadata.name === DEFAULT_QUEUE;
+
+function namesCovering({ namespace, labels }: Tenancy, queues: readonly GpuQueue[]): string[] {
+  return queues
+    .filter(({ spec }) => spec.namespaces?.includes(namespace) || selects(spec.namespaceSelector, labels))
     .map(({ metadata }) => metadata.name)
     .sort();
-  const [only = DEFAULT_QUEUE, ...others] = covering;
-  const choices = [only, ...others];
-  if (asked === undefined && others.length === 0) return only;
-  if (asked !== undefined && choices.includes(asked)) return asked;
-  const fix = `set spec.queue to ${choices.join(" or ")}`;
-  return asked === undefined
-    ? { reason: "QueueAmbiguous", message: `several queues cover the namespace ${tenancy.namespace}: ${fix}` }
-    : {
-        reason: "QueueNotAllowed",
-        message: `no queue ${asked} covers the namespace ${tenancy.namespace}: ${fix}`,
-      };
-}
-
-function covers({ spec }: GpuQueue, { namespace, labels }: Tenancy): boolean {
-  if (spec.namespaces?.includes(namespace)) return true;
-  if (!spec.namespaceSelector) return false;
-  const { matchLabels = {}, matchExpressions = [] } = spec.namespaceSelector;
-  const exact = Object.entries(matchLabels).map(([key, value]) => ({ key, operator: "In", values: [value] }));
-  return [...exact, ...matchExpressions].every((requirement) =>
-    satisfies(labelOf({ labels }, requirement.key), requirement),
-  );
 }

@@ -1,6 +1,7 @@
 import type { GpuJob, Placement } from "../../crds/schemas/gpujob.ts";
 import type { Decision, Demand, Gang, GangState, Wait } from "../scheduling/types.ts";
 import type { Cause } from "./assess.ts";
+import type { AdmittedSpec } from "./description.ts";
 
 /** A placement that the scheduler has set aside for one attempt of one version of a job. */
 interface Offer {
@@ -10,6 +11,17 @@ interface Offer {
   attempt: number;
   generation: number | undefined;
 }
+
+/** What the API server last said of the job's pods. */
+export interface Verdict {
+  /** 0 once something has changed that could alter it. */
+  at: number;
+  refusal?: Cause | undefined;
+  admitted?: AdmittedSpec | undefined;
+}
+
+/** Policies change unseen, so nobody is preempted on an older verdict than this. */
+const VERDICT_FRESH_MS = 10_000;
 
 /** Where a job stands with the scheduler, including decisions that its status does not show yet. */
 export interface Standing {
@@ -22,6 +34,20 @@ export interface Standing {
   preemption?: { by: Gang; attempt: number } | undefined;
   /** The attempt for which others were preempted. */
   displacedFor?: number | undefined;
+  verdict?: Verdict | undefined;
+  /** It would preempt, and waits only for a fresh verdict. */
+  preempting?: boolean | undefined;
+  /** The volume claims that its placement keeps from other nodes. */
+  exclusiveClaims?: string[] | undefined;
+}
+
+export function isVerified({ verdict }: Standing, now: number): boolean {
+  return verdict !== undefined && !verdict.refusal && now - verdict.at < VERDICT_FRESH_MS;
+}
+
+/** The leader's own verdict, or else the last that any leader wrote down. */
+export function refusalOf({ status }: GpuJob, { verdict }: Standing): Cause | undefined {
+  return verdict ? verdict.refusal : status.refusal;
 }
 
 export function larger(a: Demand, b: Demand): Demand {
@@ -40,6 +66,7 @@ export function afterDecision(
 ): Standing {
   const { gang } = decision;
   if (decision.type === "wait") return { wait: { reason: decision.reason, message: decision.message } };
+  if (decision.type === "verify") return { preempting: true };
   if (decision.type === "preempt")
     return { preemption: { by: gang, attempt: offer?.attempt ?? status.attempt } };
   const placement = { model: decision.model, nodes: [...decision.nodes], domains: decision.domains };
@@ -50,30 +77,35 @@ export function afterDecision(
 
 /** Drops the decisions that status now shows, or that a change to the job has overtaken. */
 export function stillValid(
-  { wait, offer, preemption, displacedFor }: Standing,
+  { offer, preemption, retryAt: _, ...rest }: Standing,
   { metadata, status }: GpuJob,
   atGate: boolean,
 ): Standing {
   // A write of the offer is conditional on the version that it was made for, so it cannot land after a change.
-  const overtaken = atGate || metadata.generation !== offer?.generation;
+  const overtaken = atGate || rest.verdict?.refusal || metadata.generation !== offer?.generation;
   const open = !overtaken && status.attempt + 1 === offer?.attempt ? offer : undefined;
   const runningAttempt =
     open?.attempt ?? (status.placement && !status.interruption ? status.attempt : undefined);
   return {
-    wait,
-    displacedFor,
+    ...rest,
+    obstacle: undefined,
     offer: open,
     preemption: preemption?.attempt === runningAttempt ? preemption : undefined,
   };
 }
 
-export function placedState({ status }: GpuJob, { offer, preemption }: Standing): GangState | undefined {
+export function placedState(
+  { status }: GpuJob,
+  { offer, preemption }: Standing,
+  inQuotaStatus: boolean,
+): GangState | undefined {
   const placement = offer?.placement ?? status.placement;
   if (!placement) return undefined;
   const where = {
     model: placement.model,
     nodes: placement.nodes,
     startedAt: offer?.at ?? Date.parse(status.startedAt ?? ""),
+    ...(inQuotaStatus && { inQuotaStatus }),
   };
   const interruption = offer ? undefined : status.interruption;
   if (!preemption && !interruption) return { phase: "placed", ...where };

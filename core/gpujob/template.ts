@@ -10,6 +10,7 @@ import type { GpuJobSpec } from "../../crds/schemas/gpujob.ts";
 import { describeIssues, messageOf } from "../errors.ts";
 import { parseQuantity } from "../quantity.ts";
 import { containerGpus, gpuMismatch } from "./container-gpus.ts";
+import { type References, references } from "./references.ts";
 
 const list = z.array(z.looseObject({})).nullish();
 
@@ -56,9 +57,14 @@ export const WEKA_CLAIM_PREFIX = "tutti-weka-";
 
 const ROOT = "spec.template.spec";
 
+export interface SoundTemplate {
+  spec: SchedulingSpec;
+  references: References;
+}
+
 /** A sound template's bearing on placement, or else its problems, each with its path and its fix. */
 export interface TemplateReading {
-  spec?: SchedulingSpec;
+  template?: SoundTemplate;
   problems: string[];
 }
 
@@ -71,7 +77,10 @@ export function readTemplate({ template, gpusPerWorker }: GpuJobSpec, gpuResourc
   const problems = problemsOf(spec, gpuResource);
   if (problems.length > 0) return { problems };
   const mismatch = gpuMismatch(containerGpus(spec, gpusPerWorker, gpuResource), gpusPerWorker);
-  return mismatch ? { problems: [`spec.gpusPerWorker: ${mismatch}`] } : { spec, problems };
+  if (mismatch) return { problems: [`spec.gpusPerWorker: ${mismatch}`] };
+  const named = references.safeParse(template.spec);
+  if (!named.success) return { problems: [describeIssues(named.error, ROOT)] };
+  return { template: { spec, references: named.data }, problems };
 }
 
 function problemsOf(spec: SchedulingSpec, gpuResource: string): string[] {

@@ -51,8 +51,13 @@ export function admitted(status: GpuJobStatus, placement: Placement, now: number
     placement,
     startedAt: iso(now),
     interruption: undefined,
+    succeededRanks: undefined,
   };
-  return recorded(next, "Admitted", `placed ${workers} on ${model} in ${where}`, now);
+  const caveat =
+    placement.imex === "None"
+      ? "; it has no IMEX channel, so NCCL_MNNVL_ENABLE=0 keeps NCCL off NVLink between workers"
+      : "";
+  return recorded(next, "Admitted", `placed ${workers} on ${model} in ${where}${caveat}`, now);
 }
 
 export function running(status: GpuJobStatus, now: number): GpuJobStatus {
@@ -108,7 +113,7 @@ export function draining(status: GpuJobStatus, suspend: boolean): GpuJobStatus {
 
 export function released(status: GpuJobStatus): GpuJobStatus {
   const interruption = status.interruption && { ...status.interruption, nodes: status.placement?.nodes };
-  return { ...status, placement: undefined, startedAt: undefined, interruption };
+  return { ...status, placement: undefined, startedAt: undefined, succeededRanks: undefined, interruption };
 }
 
 /** Succeeded, or Failed for the given cause. */
@@ -121,6 +126,7 @@ export function finished(status: GpuJobStatus, failure: Cause | undefined, now: 
     reason,
     message: clip(message),
     finishedAt: iso(now),
+    succeededRanks: undefined,
     runSeconds: runSecondsAt(status, now),
   };
   return recorded(next, phase, message || "every worker succeeded", now);

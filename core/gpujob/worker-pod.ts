@@ -1,3 +1,4 @@
+import { DRA_V1BETA1 } from "../../crds/kubernetes/dra.ts";
 import { type OwnerReference, ownedBy } from "../../crds/kubernetes/resource.ts";
 import {
   ATTEMPT_LABEL,
@@ -7,6 +8,7 @@ import {
   NODE_ANNOTATION,
   RANK_LABEL,
 } from "../../crds/schemas/gpujob.ts";
+import { GPU_CLASS } from "../gpu/dra.ts";
 import { addedTolerations } from "../scheduling/translate.ts";
 import type { FleetSettings } from "../scheduling/types.ts";
 import { containerGpus } from "./container-gpus.ts";
@@ -14,6 +16,7 @@ import { rendezvousOf, withDefaults, withLauncherVariables } from "./launcher-va
 import { type EditableContainer, type EditableSpec, editableSpec } from "./template.ts";
 import { hostname, podName } from "./workers.ts";
 
+const GPU_CLAIM = "tutti-gpus";
 const IMEX_CLAIM = "tutti-imex-channel";
 
 /** What one worker gets besides the job's template. */
@@ -27,6 +30,8 @@ export interface Provisions {
   /** The claim for each Weka filesystem, at this node's path. */
   wekaClaims: Map<string, string>;
   imexClaimTemplate?: string | undefined;
+  /** On a node that offers its GPUs through DRA. It has no template if the job's own claims ask for them. */
+  gpuClaim?: { template?: string | undefined } | undefined;
 }
 
 export type Child = {
@@ -58,8 +63,38 @@ export function headlessService(job: GpuJob): Child {
   };
 }
 
+/** A name for a child that an earlier job of this name may still have one of. */
+export function uniqueName({ metadata }: GpuJob): string {
+  return `${metadata.name}-${metadata.uid.slice(0, 4)}`;
+}
+
+/** The ResourceClaimTemplate of a worker's GPUs, with a request for each container that has some. */
+export function gpuClaimTemplate(job: GpuJob, { gpuResource }: FleetSettings, apiVersion: string): Child {
+  const { lasting } = containerGpus(
+    editableSpec.parse(job.spec.template.spec),
+    job.spec.gpusPerWorker,
+    gpuResource,
+  );
+  const requests = [...lasting].map(([container, count]) => {
+    const exactly = { deviceClassName: GPU_CLASS, allocationMode: "ExactCount", count };
+    return {
+      name: requestOf(container, lasting) ?? "gpus",
+      ...(apiVersion === DRA_V1BETA1 ? exactly : { exactly }),
+    };
+  });
+  return {
+    metadata: childMetadata(job, `${uniqueName(job)}-gpus`),
+    spec: { spec: { devices: { requests } } },
+  };
+}
+
+/** Only where containers divide the claim between them. */
+function requestOf(container: string, lasting: ReadonlyMap<string, number>): string | undefined {
+  return lasting.size > 1 && lasting.has(container) ? container : undefined;
+}
+
 export function workerPod(job: GpuJob, provisions: Provisions): Child {
-  const { rank, node, settings, wekaClaims, imexClaimTemplate } = provisions;
+  const { rank, node, settings, wekaClaims, imexClaimTemplate, gpuClaim } = provisions;
   const { template, gpusPerWorker } = job.spec;
   const spec = editableSpec.parse(template.spec);
   const filesystems = [...wekaClaims.keys()];
@@ -78,13 +113,16 @@ export function workerPod(job: GpuJob, provisions: Provisions): Child {
     const process = { job, rank, gpus: gpus ?? gpusPerWorker, rendezvous };
     return {
       terminationMessagePolicy: "FallbackToLogsOnError",
-      ...(gpus ? withGpus(container, gpus, provisions) : container),
+      ...withDevices(container, { gpus, request: requestOf(container.name, lasting) }, provisions),
       env: withLauncherVariables(withDefaults(container.env ?? [], provisions.environment), process),
       volumeMounts: [...(container.volumeMounts ?? []), ...mounts],
     };
   };
   const containers = spec.containers.map(furnish);
-  const imex = imexClaimTemplate ? [{ name: IMEX_CLAIM, resourceClaimTemplateName: imexClaimTemplate }] : [];
+  const claims = Object.entries({ [GPU_CLAIM]: gpuClaim?.template, [IMEX_CLAIM]: imexClaimTemplate }).flatMap(
+    ([name, resourceClaimTemplateName]) =>
+      resourceClaimTemplateName ? [{ name, resourceClaimTemplateName }] : [],
+  );
 
   return {
     metadata: {
@@ -105,7 +143,7 @@ export function workerPod(job: GpuJob, provisions: Provisions): Child {
       affinity: pinned(spec.affinity, node),
       tolerations: [...(spec.tolerations ?? []), ...addedTolerations(spec, settings)],
       volumes: [...(spec.volumes ?? []), ...volumes],
-      resourceClaims: [...(spec.resourceClaims ?? []), ...imex],
+      resourceClaims: [...(spec.resourceClaims ?? []), ...claims],
       initContainers: spec.initContainers?.map(furnish),
       containers: spec.hostNetwork && rank === 0 ? withPort(containers, rendezvous.port) : containers,
     },
@@ -126,14 +164,23 @@ function withPort(containers: EditableContainer[], port: number | undefined): Ed
   return [{ ...first, ports: [...(first.ports ?? []), { containerPort: port }] }, ...others];
 }
 
-function withGpus(container: EditableContainer, gpus: number, provisions: Provisions): EditableContainer {
+function withDevices(
+  container: EditableContainer,
+  { gpus, request }: { gpus: number | undefined; request: string | undefined },
+  { settings: { gpuResource }, gpuClaim, imexClaimTemplate }: Provisions,
+): EditableContainer {
   const { resources } = container;
-  const limits = { ...resources?.limits, [provisions.settings.gpuResource]: String(gpus) };
+  const claimsOwn = gpuClaim && !gpuClaim.template && resources?.claims?.length;
+  if (!gpus && !claimsOwn) return container;
+  const { [gpuResource]: _limit, ...limits } = resources?.limits ?? {};
+  const { [gpuResource]: _request, ...requests } = resources?.requests ?? {};
   const claims = [
     ...(resources?.claims ?? []),
-    ...(provisions.imexClaimTemplate ? [{ name: IMEX_CLAIM }] : []),
+    ...(gpuClaim?.template ? [{ name: GPU_CLAIM, request }] : []),
+    ...(imexClaimTemplate ? [{ name: IMEX_CLAIM }] : []),
   ];
-  return { ...container, resources: { ...resources, limits, claims } };
+  if (!gpuClaim) limits[gpuResource] = String(gpus);
+  return { ...container, resources: { ...resources, limits, requests, claims } };
 }
 
 /** Terms are alternatives, so each of them has to name the node. */

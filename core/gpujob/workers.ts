@@ -27,6 +27,14 @@ export function rankOf(job: GpuJob, pod: Pod): number | undefined {
   return ours && node !== undefined && (pod.spec.nodeName ?? node) === node ? rank : undefined;
 }
 
+/** Whether all that the attempt will create exists. A pod is bound only after its claims are made. */
+export function isPastLaunch(job: GpuJob, pods: Pod[]): boolean {
+  if (job.status.phase !== "Starting") return true;
+  return (
+    pods.filter((pod) => pod.spec.nodeName && rankOf(job, pod) !== undefined).length === job.spec.workers
+  );
+}
+
 export interface Workers {
   /** The current attempt's pods, with a gap for each that does not exist. */
   ranks: (Pod | undefined)[];

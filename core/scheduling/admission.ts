@@ -1,15 +1,17 @@
 import { addCount, leastOf } from "./collections.ts";
+import { withImexChannel } from "./demand.ts";
 import type { Claim, Host, Pool } from "./fleet.ts";
 import { type Ledger, preemptorOf } from "./ledger.ts";
 import { optionsOf } from "./options.ts";
 import { nvlinkDomainsOf, place, spreadOf } from "./placement.ts";
 import { outranks, type Precedence } from "./precedence.ts";
-import { findPreemption, mayPreempt, type Preemption } from "./preemption.ts";
+import { findPreemption, findQuotaPreemption, mayPreempt, type Preemption } from "./preemption.ts";
 import { isEntitled, type Job } from "./queue.ts";
+import { isStopping } from "./resource-quotas.ts";
 import { isLeaving } from "./room.ts";
 import { exclusionOf, type Shape, slotsOn } from "./shape.ts";
 import { Turns } from "./turns.ts";
-import type { Decision, Gang, Pass } from "./types.ts";
+import { type Decision, type Demand, type Gang, IMEX_CHANNEL, type Pass } from "./types.ts";
 
 interface Spot {
   pool: Pool;
@@ -19,14 +21,21 @@ interface Spot {
 /** The search for victims is the dearest step, so one namespace's hopeless gangs get only so many in a pass. */
 const FAILED_SEARCHES = 32;
 const MOST_SWEEPS = 8;
+/** Kubernetes gives a victim's share of a ResourceQuota back a moment after its pods have gone. */
+const QUOTA_LAG_MS = 15_000;
+
+/** Whether the gang's pods are known to be acceptable, so that others may be stopped for it. */
+export type Verified = (gang: Gang) => boolean;
 
 /** One pass's decisions to start and to preempt. The ledger may change at every `yield`. */
 export class Admission {
   readonly #precedence: Precedence;
   readonly #ledger: Ledger;
   readonly #failedSearches = new Map<string, number>();
+  readonly #verified: Verified;
 
-  constructor(precedence: Precedence) {
+  constructor(precedence: Precedence, verified: Verified = () => true) {
+    this.#verified = verified;
     this.#precedence = precedence;
     this.#ledger = precedence.ledger;
   }
@@ -45,7 +54,7 @@ export class Admission {
 
   /** Starts a preemptor if its room is free, or else goes on holding that room while it is still to come. */
   #serve(job: Job): Decision | undefined {
-    if (isStillDue(this.#ledger, job)) return undefined;
+    if (isStillDue(this.#ledger, job) || this.#awaitsRefund(job)) return undefined;
     const held = job.claim?.nodes;
     this.#ledger.release(job);
     const now = this.#spotFor(job, "now", held);
@@ -53,6 +62,16 @@ export class Admission {
     const soon = this.#spotFor(job, "soon", held);
     if (soon) this.#hold(job, soon);
     return undefined;
+  }
+
+  #awaitsRefund(job: Job): boolean {
+    const { now } = this.#precedence;
+    job.overQuotaSince = job.claim && this.#overQuota(job, "soon") ? (job.overQuotaSince ?? now) : undefined;
+    return job.overQuotaSince !== undefined && now < job.overQuotaSince + QUOTA_LAG_MS;
+  }
+
+  #overQuota({ gang }: Job, when: "now" | "soon"): boolean {
+    return this.#ledger.resourceQuotas.excessOf(gang, when === "soon" ? isStopping : undefined) !== undefined;
   }
 
   /** Gives every job its turn. Returns true if it must begin again, since a reservation that blocked some is gone. */
@@ -77,13 +96,17 @@ export class Admission {
     const spot = this.#spotFor(job, "now");
     if (spot) return this.#start(job, spot);
     const { pools } = optionsOf(this.#ledger, job);
-    const preemption = this.#preemptionFor(job, pools);
-    if (preemption) return this.#preempt(job, preemption);
-    this.#precedence.block(job, pools);
-    return undefined;
+    const overQuota = this.#overQuota(job, "soon");
+    const preemption = this.#preemptionFor(job, pools, overQuota ? findQuotaPreemption : findPreemption);
+    if (preemption && (preemption.victims.length === 0 || this.#verified(job.gang)))
+      return this.#preempt(job, preemption);
+    // Room is of no use to a gang that its ResourceQuota cannot take.
+    this.#precedence.block(job, overQuota ? [] : pools);
+    return preemption && { type: "verify", gang: job.gang };
   }
 
   #spotFor(job: Job, when: "now" | "soon", held?: readonly string[]): Spot | undefined {
+    if (this.#overQuota(job, when)) return undefined;
     const { shape } = job;
     const wary = shape.wary && !held ? this.#spotAs(job, shape.wary, when) : undefined;
     return wary ?? this.#spotAs(job, shape, when, held);
@@ -122,14 +145,14 @@ export class Admission {
     return aside ?? (barred ? undefined : place(all, pool, previous));
   }
 
-  #preemptionFor(job: Job, pools: readonly Pool[]): Preemption | undefined {
+  #preemptionFor(job: Job, pools: readonly Pool[], find: typeof findPreemption): Preemption | undefined {
     if (!mayPreempt(this.#precedence, job, pools)) return undefined;
     const soon = this.#spotFor(job, "soon");
     // Room that a restarting gang is leaving is not held: that gang wants it back, and the queue's order decides.
     if (soon) return soon.hosts.some(hasVictim) ? { ...soon, victims: [] } : undefined;
     const tenant = `${job.gang.queue}/${job.gang.namespace}`;
     if ((this.#failedSearches.get(tenant) ?? 0) >= FAILED_SEARCHES) return undefined;
-    const preemption = findPreemption(this.#precedence, job, pools);
+    const preemption = find(this.#precedence, job, pools);
     if (!preemption) addCount(this.#failedSearches, tenant, 1);
     return preemption;
   }
@@ -137,7 +160,7 @@ export class Admission {
   #start(job: Job, { pool, hosts }: Spot): Decision {
     const placement = { model: pool.name, nodes: hosts.map((host) => host.name) };
     const state = { phase: "placed", startedAt: this.#precedence.now, ...placement } as const;
-    const { gang } = this.#ledger.put({ ...job.gang, state });
+    const { gang } = this.#ledger.put({ ...job.gang, state, demand: demandOn(hosts, job.gang) });
     return { type: "place", gang, ...placement, domains: nvlinkDomainsOf(hosts) };
   }
 
@@ -184,6 +207,17 @@ function isStillDue(ledger: Ledger, job: Job): boolean {
     !hasRoom((other) => other === claim.room) &&
     !optionsOf(ledger, job).pools.some((pool) => ledger.rooms.of(shape, "unreserved").fits(pool))
   );
+}
+
+/** A node has one IMEX channel, so a gang gets them only with one worker a node, and if every one is free. */
+function demandOn(hosts: Host[], { demand, constraints }: Gang): Demand {
+  if (!constraints.wantsImexChannel) return demand;
+  const linked = hosts.filter(({ node }) => node?.domains["nvlink-domain"]);
+  const granted =
+    linked.length > nvlinkDomainsOf(hosts).length &&
+    new Set(hosts).size === hosts.length &&
+    hosts.every(({ free }) => (free.get(IMEX_CHANNEL) ?? 0) > 0);
+  return granted ? withImexChannel(demand) : demand;
 }
 
 function hasVictim(host: Host): boolean {

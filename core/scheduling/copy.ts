@@ -23,6 +23,8 @@ export function* copyOf(original: Ledger, asked: Asked): Generator<undefined, Co
   const { waiting, complete } = aheadOf(original, asked);
   const ledger = new Ledger();
   ledger.setPolicies(original.policies.values());
+  for (const [namespace, limits] of original.resourceQuotas.limits)
+    ledger.resourceQuotas.set(namespace, limits);
   for (const node of nodes) {
     ledger.fleet.setNode(node.name, node);
     yield;

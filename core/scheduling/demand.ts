@@ -3,7 +3,7 @@ import type { LimitRange } from "../../crds/kubernetes/builtin.ts";
 import type { Container, Pod, PodFootprint, ResourceList } from "../../crds/kubernetes/pod.ts";
 import { messageOf } from "../errors.ts";
 import { parseQuantity } from "../quantity.ts";
-import type { Demand, HostPort, Resources } from "./types.ts";
+import { type Demand, type HostPort, IMEX_CHANNEL, type Resources } from "./types.ts";
 
 /** In thousandths, the finest that Kubernetes keeps, so that a pod's total is rounded only once. */
 type Amounts = Map<string, number>;
@@ -119,13 +119,7 @@ export function templateDemand(
   limitRanges: readonly LimitRange[],
   gpuResource: string,
 ): Demand {
-  // Which of several LimitRanges wins is not defined, so allow for the largest.
-  const defaults = max(
-    ...limitRanges
-      .flatMap((range) => range.spec.limits ?? [])
-      .filter(({ type }) => type === "Container")
-      .map((limit) => amountsOf({ ...limit.default, ...limit.defaultRequest }, "LimitRange")),
-  );
+  const defaults = defaultsOf(limitRanges, (limit) => ({ ...limit.default, ...limit.defaultRequest }));
   const containers = peakOf(spec, ({ name, resources }) => {
     const field = `spec.template.spec: container ${name}: resources`;
     const limits = amountsOf(resources?.limits, `${field}.limits`);
@@ -137,4 +131,35 @@ export function templateDemand(
     ...amountsOf(spec.resources?.requests, "spec.template.spec.resources.requests"),
   ]);
   return demandOf(spec, containers, podLevel, gpuResource);
+}
+
+/** The limits of such a pod, which matter only to a ResourceQuota. */
+export function templateLimits(spec: PodFootprint, limitRanges: readonly LimitRange[]): Resources {
+  const defaults = defaultsOf(limitRanges, (limit) => limit.default);
+  const containers = peakOf(
+    spec,
+    ({ name, resources }) => new Map([...defaults, ...amountsOf(resources?.limits, name)]),
+  );
+  const limits = new Map([...containers, ...amountsOf(spec.resources?.limits, "resources.limits")]);
+  const overhead = [...amountsOf(spec.overhead, "overhead")].filter(([name]) => limits.get(name));
+  return resourcesOf(sum(limits, new Map(overhead)));
+}
+
+type Limit = NonNullable<LimitRange["spec"]["limits"]>[number];
+
+/** Which of several LimitRanges wins is not defined, so this allows for the largest. */
+function defaultsOf(
+  limitRanges: readonly LimitRange[],
+  listOf: (limit: Limit) => ResourceList | undefined,
+): Amounts {
+  return max(
+    ...limitRanges
+      .flatMap((range) => range.spec.limits ?? [])
+      .filter(({ type }) => type === "Container")
+      .map((limit) => amountsOf(listOf(limit), "LimitRange")),
+  );
+}
+
+export function withImexChannel(demand: Demand): Demand {
+  return { ...demand, resources: { ...demand.resources, [IMEX_CHANNEL]: 1 } };
 }

@@ -111,7 +111,8 @@ export class Cluster {
       if (decision.type === "wait")
         this.waits.set(id, { reason: decision.reason, message: decision.message });
       else if (decision.type === "place") this.waits.delete(id);
-      else this.preempted.push(...decision.victims.map((victim) => victim.id));
+      else if (decision.type === "preempt")
+        this.preempted.push(...decision.victims.map((victim) => victim.id));
     }
     return decisions;
   }

@@ -33,7 +33,7 @@ export interface Fence extends Footprint {
 }
 
 export function footprintOf({ gpus, resources, hostPorts }: Demand): Footprint {
-  const needs: [string, number][] = [[GPUS, gpus], ["pods", 1], ...Object.entries(resources)];
+  const needs = Object.entries({ [GPUS]: gpus, pods: 1, ...resources });
   return { needs: new Map(needs.filter(([, amount]) => amount > 0)), ports: hostPorts };
 }
 

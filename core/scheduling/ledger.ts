@@ -3,6 +3,7 @@ import { countsOf } from "./collections.ts";
 import { type Claim, Fleet, footprintOf, LEAVING, type Pool } from "./fleet.ts";
 import { defaultPolicy, type Job, type Lane, Queue } from "./queue.ts";
 import type { Reservation } from "./reservation.ts";
+import { ResourceQuotas } from "./resource-quotas.ts";
 import { Rooms } from "./room.ts";
 import { shapeKeyOf, shapeOf } from "./shape.ts";
 import type { Gang, Occupant, Placement, QueuePolicy } from "./types.ts";
@@ -11,6 +12,7 @@ import type { Gang, Occupant, Placement, QueuePolicy } from "./types.ts";
 export class Ledger {
   readonly fleet = new Fleet();
   readonly rooms = new Rooms(this.fleet);
+  readonly resourceQuotas = new ResourceQuotas();
   readonly jobs = new Map<string, Job>();
   /** Only those that have jobs. */
   readonly queues = new Map<string, Queue>();
@@ -119,6 +121,7 @@ export class Ledger {
     if (!job.claim) return;
     this.fleet.remove(job.claim.room);
     job.queue.account(job.claim.model).post(job.claim.room, -1);
+    this.resourceQuotas.refund(job);
     job.claim = undefined;
     this.holders.delete(job);
   }
@@ -157,12 +160,13 @@ export class Ledger {
     };
     this.fleet.add(room);
     job.queue.account(model).post(room, 1);
+    this.resourceQuotas.charge(job);
     job.claim = { room, model, nodes };
   }
 
   #laneOf(gang: Gang): Lane {
     const shapeKey = shapeKeyOf(gang);
-    const key = `${gang.queue}/${gang.namespace}/${gang.priority}/${shapeKey}`;
+    const key = `${gang.queue}/${gang.namespace}/${gang.priority}/${shapeKey}${gang.charges ? JSON.stringify(gang.charges) : ""}`;
     const lane = this.#lanes.get(key) ?? newLane(key, gang, shapeKey);
     this.#lanes.set(key, lane);
     return lane;

@@ -5,8 +5,17 @@ import { ascending, countsOf, sumOf } from "./collections.ts";
 import { type Domain, domainsAt, GPUS, type Host, hostsIn, POOL_RANK, type Pool } from "./fleet.ts";
 import type { Ledger } from "./ledger.ts";
 import { OUTLOOKS, type OutlookName } from "./room.ts";
-import { exclusionOf, freeOn, mismatchOf, type Outlook, type Shape, slotsOn, takenPort } from "./shape.ts";
-import type { GpuFilter } from "./types.ts";
+import {
+  exclusionOf,
+  freeOn,
+  lacksImexChannel,
+  mismatchOf,
+  type Outlook,
+  type Shape,
+  slotsOn,
+  takenPort,
+} from "./shape.ts";
+import { type GpuFilter, IMEX_CHANNEL } from "./types.ts";
 
 export interface Obstacle {
   what: string;
@@ -28,11 +37,13 @@ function obstacleOn(host: Host, shape: Shape, outlook: Outlook): string | undefi
   for (const [resource, need] of shape.needs) {
     if (freeOn(host, resource, unfenced) < need) return shortageOf(host, resource, need);
   }
+  if (lacksImexChannel(host, shape, unfenced)) return shortageOf(host, IMEX_CHANNEL, 1);
   return `with host port ${takenPort(host, shape, unfenced)?.port} in use`;
 }
 
 function shortageOf({ node }: Host, resource: string, need: number): string {
   if (resource === "pods") return "without a pod slot";
+  if (resource === IMEX_CHANNEL) return "without a free IMEX channel";
   if (resource !== GPUS || !node) return `short of ${resource}`;
   if (node.gpus >= need) return "busy";
   return node.installedGpus >= need ? "with a faulty GPU" : `with only ${counted(node.installedGpus, "GPU")}`;
@@ -103,5 +114,5 @@ export function describeFilter({ architectures, models, minMemoryMib, coherentMe
     minMemoryMib && `at least ${minMemoryMib} MiB`,
     coherentMemory !== undefined && (coherentMemory ? "coherent memory" : "no coherent memory"),
   ];
-  return parts.filter(Boolean).join(", ");
+  return parts.filter(Boolean).join(", ") || "no MIG slices or time shares";
 }

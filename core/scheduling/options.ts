@@ -1,5 +1,5 @@
 import { ascending } from "./collections.ts";
-import { type Domain, hostsIn, type Pool } from "./fleet.ts";
+import { type Domain, hostsIn, POOL_RANK, type Pool } from "./fleet.ts";
 import type { Ledger } from "./ledger.ts";
 import { counted, describeFilter, describeShortfall } from "./obstacles.ts";
 import type { Job, Queue } from "./queue.ts";
@@ -34,10 +34,7 @@ export function findOptions(ledger: Ledger, shape: Shape, queue: Queue): Options
   const large = all.filter((pool) => room.fits(pool));
   const pools = large.filter((pool) => shape.gpus <= queue.account(pool.name).max);
   if (pools.length > 0) return { pools };
-  if (large.length === 0) {
-    const message = `can never fit this fleet: ${describeMisfit(ledger, shape, all)}`;
-    return { pools, never: { reason: "NeverFits", message } };
-  }
+  if (large.length === 0) return { pools, never: misfitWait(ledger, shape, all) };
   const limits = large.map((pool) => `${queue.account(pool.name).max} ${pool.name}`).join(" or ");
   const message = `can never fit queue ${name}: needs ${counted(shape.gpus, "GPU")}; its maximum is ${limits}`;
   return { pools, never: { reason: "NeverFits", message } };
@@ -48,6 +45,21 @@ export function matchingPools(shape: Shape, pools: Iterable<Pool>): Pool[] {
   return [...pools].filter((pool) =>
     hostsIn(pool).some(({ node }) => node?.gpu && passesFilter(node.gpu, shape.gpu)),
   );
+}
+
+function misfitWait(ledger: Ledger, shape: Shape, pools: Pool[]): Wait {
+  const claim = shape.constraints.singleNodeClaim;
+  const spread =
+    claim && ledger.rooms.of({ ...shape, key: `spread ${shape.key}`, requiredRank: POOL_RANK }, "ideal");
+  if (!spread || !pools.some((pool) => spread.fits(pool)))
+    return {
+      reason: "NeverFits",
+      message: `can never fit this fleet: ${describeMisfit(ledger, shape, pools)}`,
+    };
+  return {
+    reason: "VolumeNotShared",
+    message: `the PersistentVolumeClaim ${claim} is ReadWriteOnce, and no one node takes ${counted(shape.workers, "worker")}: use a ReadWriteMany claim`,
+  };
 }
 
 function describeMisfit(ledger: Ledger, shape: Shape, pools: Pool[]): string {

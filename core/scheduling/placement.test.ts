@@ -90,7 +90,15 @@ test("selectors, affinity, volumes and taints narrow the nodes", () => {
     ],
     [{ nodeAffinity: term("constructor", "Exists") }, undefined],
     [{ nodeAffinity: [{}] }, undefined],
-    [{ volumeAffinities: [term("tier", "In", "1", "2"), term("tier", "Lt", "2")] }, "gb200-1"],
+    [
+      {
+        reaches: [term("tier", "In", "1", "2"), term("tier", "Lt", "2")].map((terms) => ({
+          of: "a volume",
+          terms,
+        })),
+      },
+      "gb200-1",
+    ],
     [{ nodeSelector: { tier: "3" } }, undefined],
     [{ nodeSelector: { tier: "3" }, tolerations: [{ key: "team", value: "b" }] }, undefined],
     [{ nodeSelector: { tier: "3" }, tolerations: [{ key: "team", value: "a" }] }, "gb200-3"],
@@ -167,7 +175,7 @@ test("a waiting job is told what is in the way, in numbers", () => {
 
 test("a job that could never start says why", () => {
   const { scheduler } = new Cluster(36, [queue("small", { quotas: [{ guaranteed: 0, max: 8 }] })]);
-  const never = (workers, overrides) => scheduler.whyNeverFits(gang("job", workers, overrides));
+  const never = (workers, overrides) => scheduler.whyNeverFits(gang("job", workers, overrides))?.message;
   const fleet = "can never fit this fleet: needs";
   assert.is(never(19, IN_ONE_RACK), `${fleet} 19 nodes in one nvlink-domain; rack-0 has 18`);
   assert.is(never(1, { demand: demand(8) }), `${fleet} 1 node; the GB200 pool has 0 (36 with only 4 GPUs)`);

@@ -1,9 +1,12 @@
 // Says whom a gang may preempt.
 import { gpusOf, type Terms } from "./cheapest.ts";
 import { leastOf } from "./collections.ts";
-import { type Claim, LEAVING, type Pool } from "./fleet.ts";
+import { type Claim, type Host, LEAVING, type Pool } from "./fleet.ts";
+import { place } from "./placement.ts";
 import type { Precedence } from "./precedence.ts";
 import type { Job, Queue } from "./queue.ts";
+import { isStopping } from "./resource-quotas.ts";
+import { Trial } from "./trial.ts";
 import { type Clearing, cheapestIn, compareVictims, likelierVictimFirst, offersIn } from "./victims.ts";
 
 export interface Preemption extends Clearing {
@@ -13,6 +16,9 @@ export interface Preemption extends Clearing {
 /** Whose gangs may go, in the order tried: a queue's own work is not stopped while a borrower's would do. */
 const SOURCES = ["borrowers", "own", "both"] as const;
 type Source = (typeof SOURCES)[number];
+
+/** Each costs a placement. */
+const QUOTA_CANDIDATES = 128;
 
 /** A cheap test, which spares the search for most blocked gangs. */
 export function mayPreempt({ ledger }: Precedence, job: Job, pools: readonly Pool[]): boolean {
@@ -31,6 +37,47 @@ export function findPreemption(
     if (best) return best;
   }
   return undefined;
+}
+
+/** For a gang that its namespace's ResourceQuota cannot take: only that namespace's own jobs can make room there. */
+export function findQuotaPreemption(
+  precedence: Precedence,
+  job: Job,
+  pools: readonly Pool[],
+): Preemption | undefined {
+  if (precedence.ledger.resourceQuotas.excessAlone(job.gang)) return undefined;
+  const found = pools.map((pool) =>
+    hasLowerPriority(job, pool) ? quotaPreemptionIn(pool, precedence, job) : undefined,
+  );
+  return leastOf(found, (a, b) => compareVictims(a.victims, b.victims));
+}
+
+/** Starts with all of them gone, and spares each that can stay, the dearest first. */
+function quotaPreemptionIn(pool: Pool, precedence: Precedence, job: Job): Preemption | undefined {
+  const { gang, shape, queue } = job;
+  const candidates = runningIn(queue, pool)
+    .filter((claim) => claim.gang?.namespace === gang.namespace && yieldsTo(job, claim))
+    .sort((a, b) => a.gpus - b.gpus || likelierVictimFirst(a, b))
+    .slice(0, QUOTA_CANDIDATES);
+  const trial = new Trial(shape, pool, Boolean(precedence.reservedAgainst(job, pool)));
+  const { released } = trial;
+  const gone = (other: Job): boolean =>
+    isStopping(other) || (other.claim !== undefined && released.has(other.claim.room));
+  const owed = shape.gpus - precedence.quotaLeft(job, pool);
+  const hostsIfEnough = (): Host[] | undefined =>
+    trial.fits && gpusOf(released) >= owed && !precedence.ledger.resourceQuotas.excessOf(gang, gone)
+      ? place(trial.tally.room(), pool)
+      : undefined;
+  for (const claim of candidates) trial.release(claim);
+  let hosts = hostsIfEnough();
+  if (!hosts) return undefined;
+  for (const claim of candidates.toReversed()) {
+    trial.restore(claim);
+    const without = hostsIfEnough();
+    if (without) hosts = without;
+    else trial.release(claim);
+  }
+  return { pool, hosts, victims: [...released] };
 }
 
 function hasLowerPriority({ queue, gang }: Job, pool: Pool): boolean {

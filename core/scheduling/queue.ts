@@ -1,7 +1,7 @@
 import { addCount, ascending, firstIndex } from "./collections.ts";
 import { type Claim, LEAVING, type Pool } from "./fleet.ts";
 import { type Shape, sameName } from "./shape.ts";
-import type { Gang, QueuePolicy, QueueUsage, Wait } from "./types.ts";
+import type { Gang, QueuePolicy, QueueUsage, Quota, Wait } from "./types.ts";
 
 /** What gangs of one queue, namespace, priority and shape have in common: when one is blocked, so are the rest. */
 export interface Lane {
@@ -30,6 +30,8 @@ export interface Job {
   /** What it occupies or, while it waits, what is held for it. */
   claim?: { room: Claim; model: string; nodes: readonly string[] };
   announced?: Wait;
+  /** Since when only a ResourceQuota has kept it from the room that is held for it. */
+  overQuotaSince?: number;
 }
 
 /** Priority, then age. Kubernetes tells age only to the second, so the order of arrival settles ties. */
@@ -134,11 +136,14 @@ export class Queue {
   }
 
   #applyQuota(model: string, account: Account): void {
-    const { quotas } = this.#policy;
-    const quota = quotas.find((each) => sameName(model, each.model)) ?? quotas.find((each) => !each.model);
+    const quota = quotaFor(model, this.#policy.quotas);
     account.max = quota?.max ?? Number.POSITIVE_INFINITY;
     account.guaranteed = Math.min(quota?.guaranteed ?? 0, account.max);
   }
+}
+
+export function quotaFor(model: string, quotas: readonly Quota[]): Quota | undefined {
+  return quotas.find((each) => sameName(model, each.model)) ?? quotas.find((each) => !each.model);
 }
 
 /** Whether the queue's guarantee has room for the gang. */

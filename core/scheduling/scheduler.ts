@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { Admission } from "./admission.ts";
+import { Admission, type Verified } from "./admission.ts";
 import { sumOf } from "./collections.ts";
 import { explain } from "./explain.ts";
 import type { Explaining, Visible } from "./explanation.ts";
@@ -8,8 +8,19 @@ import { Ledger } from "./ledger.ts";
 import { findOptions } from "./options.ts";
 import { Precedence } from "./precedence.ts";
 import { Queue } from "./queue.ts";
+import { quotaWait } from "./resource-quotas.ts";
 import { shapeOf } from "./shape.ts";
-import type { FleetNode, Gang, NodeUsage, Occupant, Pass, QueuePolicy, QueueUsage } from "./types.ts";
+import type {
+  FleetNode,
+  Gang,
+  NodeUsage,
+  Occupant,
+  Pass,
+  QueuePolicy,
+  QueueUsage,
+  QuotaLimits,
+  Wait,
+} from "./types.ts";
 import { announceWaits } from "./waits.ts";
 
 /**
@@ -41,6 +52,15 @@ export class Scheduler {
     this.#note(this.#ledger.setPolicies(policies));
   }
 
+  setResourceQuotas(namespace: string, limits: QuotaLimits): void {
+    this.#note(this.#ledger.resourceQuotas.set(namespace, limits));
+  }
+
+  /** For a change that no setter hears of, such as a gang having been verified. */
+  requestPass(): void {
+    this.#changed = true;
+  }
+
   /** Overrides whatever a pass has decided about the gang. */
   setGang(gang: Gang): void {
     if (isDeepStrictEqual(this.gang(gang.id), gang)) return;
@@ -52,18 +72,22 @@ export class Scheduler {
     this.#note(this.#ledger.remove(id));
   }
 
+  node(name: string): FleetNode | undefined {
+    return this.#ledger.fleet.hosts.get(name)?.node;
+  }
+
   gang(id: string): Gang | undefined {
     return this.#ledger.jobs.get(id)?.gang;
   }
 
-  /** Only a setter makes this true: as time alone goes by, backfill gets harder and nothing gets easier. */
+  /** Only a change makes this true: as time alone goes by, backfill gets harder and nothing gets easier. */
   get needsPass(): boolean {
     return this.#changed && this.#ledger.queues.values().some((queue) => queue.waiting.length > 0);
   }
 
   /** Starts and preempts gangs, then says why the others wait. Each decision is in force once it is yielded. */
-  pass(now: number): Pass {
-    return this.#run(now, true);
+  pass(now: number, verified?: Verified): Pass {
+    return this.#run(now, true, verified);
   }
 
   /** A pass that says nothing about the gangs that wait. */
@@ -87,8 +111,20 @@ export class Scheduler {
   }
 
   /** Why the gang could not start even if the fleet were empty and well. */
-  whyNeverFits(gang: Gang): string | undefined {
-    return findOptions(this.#ledger, shapeOf(gang), this.#queue(gang.queue)).never?.message;
+  whyNeverFits(gang: Gang): Wait | undefined {
+    const excess = this.#ledger.resourceQuotas.excessAlone(gang);
+    return (
+      findOptions(this.#ledger, shapeOf(gang), this.#queue(gang.queue)).never ?? (excess && quotaWait(excess))
+    );
+  }
+
+  exceedsResourceQuota(gang: Gang): boolean {
+    return this.#ledger.resourceQuotas.excessOf(gang) !== undefined;
+  }
+
+  /** Those that have gangs, with or without a policy. */
+  queues(): string[] {
+    return [...this.#ledger.queues.keys()];
   }
 
   queueUsage(name: string): QueueUsage {
@@ -107,12 +143,12 @@ export class Scheduler {
     });
   }
 
-  *#run(now: number, announce: boolean): Pass {
+  *#run(now: number, announce: boolean, verified?: Verified): Pass {
     this.#changed = false;
     let finished = false;
     try {
       const precedence = new Precedence(this.#ledger, now);
-      yield* new Admission(precedence).run();
+      yield* new Admission(precedence, verified).run();
       if (announce) yield* announceWaits(precedence);
       finished = true;
     } finally {

@@ -25,6 +25,21 @@ export function matchesAnyTerm(node: FleetNode, terms: readonly NodeSelectorTerm
   );
 }
 
+export interface LabelSelector {
+  matchLabels?: Readonly<Record<string, string>> | undefined;
+  matchExpressions?: readonly Requirement[] | undefined;
+}
+
+/** An empty selector selects all, and an absent one none. */
+export function selects(selector: LabelSelector | undefined, labels: FleetNode["labels"]): boolean {
+  if (!selector) return false;
+  const { matchLabels = {}, matchExpressions = [] } = selector;
+  const exact = Object.entries(matchLabels).map(([key, value]) => ({ key, operator: "In", values: [value] }));
+  return [...exact, ...matchExpressions].every((requirement) =>
+    satisfies(labelOf({ labels }, requirement.key), requirement),
+  );
+}
+
 export function labelOf(node: Pick<FleetNode, "labels">, key: string): string | undefined {
   return Object.hasOwn(node.labels, key) ? node.labels[key] : undefined;
 }

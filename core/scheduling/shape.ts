@@ -1,7 +1,16 @@
 import { LEVELS } from "../../crds/schemas/gpujob.ts";
+import { architectureOf } from "../gpu/model.ts";
 import { type Claim, type Footprint, footprintOf, GPUS, type Host, NVLINK_RANK, POOL_RANK } from "./fleet.ts";
 import { labelOf, matchesAnyTerm, repels } from "./selectors.ts";
-import type { Constraints, FleetNode, Gang, GpuFilter, GpuKind, HostPort } from "./types.ts";
+import {
+  type Constraints,
+  type FleetNode,
+  type Gang,
+  type GpuFilter,
+  type GpuKind,
+  type HostPort,
+  IMEX_CHANNEL,
+} from "./types.ts";
 
 /** All about a gang that decides where it fits. Gangs of one shape share their caches. */
 export interface Shape extends Footprint {
@@ -24,7 +33,8 @@ export function shapeKeyOf({ workers, demand, gpu, topology, constraints }: Gang
 }
 
 export function shapeOf(gang: Gang, key = shapeKeyOf(gang)): Shape {
-  const { required, preferred, segmentSize: segment = 1 } = gang.topology;
+  const { preferred, segmentSize: segment = 1 } = gang.topology;
+  const required = gang.constraints.singleNodeClaim ? "node" : gang.topology.required;
   const preferredRank = preferred ? LEVELS.indexOf(preferred) : POOL_RANK;
   const { needs, ports } = footprintOf(gang.demand);
   const shape = {
@@ -51,8 +61,11 @@ export function sameName(a: string, b: string | undefined): boolean {
 export function passesFilter(gpu: GpuKind, filter: GpuFilter): boolean {
   const { architectures, models, minMemoryMib = 0, coherentMemory = gpu.coherentMemory } = filter;
   return (
-    (!architectures?.length || architectures.some((name) => sameName(name, gpu.architecture))) &&
-    (!models?.length || models.some((name) => sameName(name, gpu.model) || sameName(name, gpu.product))) &&
+    (!architectures?.length ||
+      architectures.some((name) => sameName(architectureOf(name), gpu.architecture))) &&
+    (models?.length
+      ? models.some((name) => sameName(name, gpu.model) || sameName(name, gpu.product))
+      : !gpu.partial) &&
     (gpu.memoryMib ?? 0) >= minMemoryMib &&
     coherentMemory === gpu.coherentMemory
   );
@@ -64,12 +77,14 @@ const PASSING_TAINT = /^(node\.(cloudprovider\.)?kubernetes\.io\/|ToBeDeletedByC
 /** Why this node is no place for the shape, whatever its state and load. It completes "2 nodes are …". */
 export function mismatchOf(node: FleetNode, { gpu, constraints }: Shape): string | undefined {
   if (!node.gpu || !passesFilter(node.gpu, gpu)) return "with other GPUs";
-  const { nodeSelector, nodeAffinity, volumeAffinities, tolerations, wekaFilesystems } = constraints;
+  const { nodeSelector, nodeAffinity, reaches, tolerations, wekaFilesystems } = constraints;
+  if (constraints.draOnly && !node.dra) return "without GPUs to claim through DRA";
   for (const key in nodeSelector) {
     if (labelOf(node, key) !== nodeSelector[key]) return "outside the nodeSelector";
   }
   if (nodeAffinity && !matchesAnyTerm(node, nodeAffinity)) return "outside the node affinity";
-  if (volumeAffinities?.some((terms) => !matchesAnyTerm(node, terms))) return "out of a volume's reach";
+  const far = reaches?.find(({ terms }) => !matchesAnyTerm(node, terms));
+  if (far) return `out of reach of ${far.of}`;
   const taint = node.taints.find((each) => !PASSING_TAINT.test(each.key) && repels(each, tolerations));
   if (taint) return `tainted ${taint.key}`;
   const filesystem = wekaFilesystems?.find((name) => !node.wekaFilesystems.includes(name));
@@ -80,6 +95,7 @@ export function mismatchOf(node: FleetNode, { gpu, constraints }: Shape): string
 export function exclusionOf(node: FleetNode, shape: Shape): string | undefined {
   if (!node.ready) return "not ready";
   if (node.cordoned) return "cordoned";
+  if (node.offersFaultyGpu) return "with a faulty GPU";
   const { tolerations } = shape.constraints;
   if (shape.avoided?.has(node.name)) return "avoided after a failure";
   const taint = node.taints.find((each) => repels(each, tolerations));
@@ -126,5 +142,19 @@ export function slotsOn(host: Host, shape: Shape, outlook: Outlook): number {
     slots = Math.min(slots, Math.floor(freeOn(host, resource, outlook) / need));
     if (slots <= 0) return 0;
   }
+  if (lacksImexChannel(host, shape, outlook)) return 0;
   return shape.ports.length > 0 && takenPort(host, shape, outlook) ? 0 : slots;
+}
+
+/** A worker that cannot share its node with another of its gang needs that node's channel. */
+export function lacksImexChannel(host: Host, shape: Shape, outlook: Outlook): boolean {
+  const { node } = host;
+  if (!shape.constraints.wantsImexChannel || !node?.domains["nvlink-domain"]) return false;
+  if (!node.resources[IMEX_CHANNEL] || freeOn(host, IMEX_CHANNEL, outlook) > 0) return false;
+  const capacityOf = (resource: string): number =>
+    resource === GPUS ? node.gpus : (node.resources[resource] ?? 0);
+  return (
+    shape.ports.some(isPerWorker) ||
+    shape.needs.entries().some(([resource, need]) => capacityOf(resource) < 2 * need)
+  );
 }

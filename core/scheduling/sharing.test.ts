@@ -212,4 +212,30 @@ test("a pass copes with changes while it is suspended", () => {
   assert.ok(scheduler.needsPass);
 });
 
+test("a gang whose pods are not known to be acceptable starts in free room, and preempts nobody", () => {
+  const cluster = new Cluster(2);
+  const { scheduler } = cluster;
+  cluster.submit(running("low", 0, 1));
+  for (const id of ["first", "second"]) scheduler.setGang(gang(id, 1, { priority: 1 }));
+  const decisions = [...scheduler.pass(0, () => false)].filter(Boolean);
+  assert.equal(
+    decisions.map(({ type, gang }) => `${type} ${gang.id}`),
+    ["place first", "verify second", "wait second"],
+  );
+  cluster.pass();
+  assert.equal(cluster.preempted, ["low"]);
+});
+
+test("a disruption budget decides only between victims that are otherwise equal", () => {
+  const victimOf = (...gangs) => {
+    const cluster = new Cluster(2);
+    cluster.submit(...gangs, gang("urgent", 1, { priority: 9 }));
+    return cluster.preempted;
+  };
+  assert.equal(victimOf(running("a", 0, 1, { guarded: true }), running("b", 1, 1, { preemptions: 3 })), [
+    "b",
+  ]);
+  assert.equal(victimOf(running("a", 0, 1, { guarded: true }), running("b", 1, 1, { priority: 1 })), ["a"]);
+});
+
 test.run();

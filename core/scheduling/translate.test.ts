@@ -1,8 +1,11 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
+import { resourceSlices } from "../../crds/kubernetes/dra.ts";
 import { INVENTORY_ANNOTATION } from "../../crds/schemas/node-inventory.ts";
+import { devicesIn } from "../gpu/dra.ts";
 import { PROFILES } from "../gpu/profiles.ts";
 import { simulatedInventory } from "../gpu/simulated.ts";
+import { volumeNeeds } from "../gpujob/volumes.ts";
 import { Cluster, demand, gang, gb200 } from "./fixtures.ts";
 import { DEFAULT_FLEET_SETTINGS as settings, toFleetNode, toGang, toOccupant } from "./translate.ts";
 
@@ -166,10 +169,16 @@ test("volumes and the RuntimeClass steer the gang, and the GPU taint does not re
   for (const [index, each] of labels.entries())
     cluster.scheduler.setNode(gb200(index, { labels: each, taints }));
   const required = { nodeSelectorTerms: [{ matchExpressions: [{ key: "disk", operator: "Exists" }] }] };
-  const volumes = [{ metadata: { labels: { [zone]: "b__c" } }, spec: { nodeAffinity: { required } } }];
+  const volume = {
+    metadata: { labels: { [zone]: "b__c" } },
+    spec: { accessModes: ["ReadWriteMany"], nodeAffinity: { required } },
+  };
+  const find = ({ kind }) =>
+    kind === "PersistentVolume" ? volume : { metadata: {}, spec: { volumeName: "v" } };
+  const { reaches } = volumeNeeds({ volumeClaims: ["data"], ephemeralClaims: [] }, 1, { find });
   const job = gangOf(
     { containers: [container("a")] },
-    { volumes, runtimeClass: { scheduling: { nodeSelector: { vm: "y" } } } },
+    { constraints: { reaches }, runtimeClass: { scheduling: { nodeSelector: { vm: "y" } } } },
   );
   assert.equal(cluster.submit(job)[0].nodes, ["gb200-3"]);
 });
@@ -203,6 +212,103 @@ test("a malformed spec is refused by the name of its field", () => {
     () => gangOf({ containers }, {}, { gpu: { minMemory: "x" } }),
     /spec.gpu.minMemory: "x" is not/,
   );
+});
+
+test("MIG slices and time shares are models of their own, which a job gets only by name", () => {
+  const kindOf = (product, labels) =>
+    toFleetNode(nodeOf({ "nvidia.com/gpu.product": product, ...labels }), settings).gpu;
+  const models = {
+    "NVIDIA-H100-80GB-HBM3": "H100",
+    "NVIDIA-H100-80GB-HBM3-SHARED": "H100-SHARED",
+    "NVIDIA-A100-SXM4-40GB-MIG-1g.5gb": "A100-MIG-1g.5gb",
+    "NVIDIA-A100-SXM4-40GB-MIG-1g.5gb-SHARED": "A100-MIG-1g.5gb-SHARED",
+    "NVIDIA-RTX-6000-Ada-Generation-SHARED": "RTX-6000-Ada-Generation-SHARED",
+  };
+  assert.equal(
+    Object.keys(models).map((product) => kindOf(product).model),
+    Object.values(models),
+  );
+  assert.is(
+    kindOf("Tesla-T4", { "cloud.google.com/gke-max-shared-clients-per-gpu": "2" }).model,
+    "T4-SHARED",
+  );
+
+  const cluster = new Cluster(0);
+  cluster.scheduler.setNode(
+    gb200(0, { gpu: kindOf("NVIDIA-H100-SHARED", { "tutti.dev/gpu.model": "H100" }) }),
+  );
+  cluster.submit(
+    gang("any", 1),
+    gang("whole", 1, { gpu: { models: ["H100"] } }),
+    gang("share", 1, { gpu: { models: ["h100-shared"] } }),
+  );
+  assert.equal(
+    ["any", "whole", "share"].map((id) => cluster.phaseOf(id)),
+    ["waiting", "waiting", "placed"],
+  );
+  assert.match(
+    cluster.waits.get("any").message,
+    "no MIG slices or time shares; 0 nodes have them (there are 1 H100-SHARED)",
+  );
+});
+
+test("Ada has one spelling, whoever labels the node and however the job asks", () => {
+  for (const labels of [
+    { "nvidia.com/gpu.family": "ada-lovelace" },
+    { "tutti.dev/gpu.architecture": "Ada" },
+  ]) {
+    for (const name of ["Ada", "ada-lovelace", "Ada Lovelace"]) {
+      const cluster = new Cluster(0);
+      cluster.scheduler.setNode(toFleetNode(nodeOf(labels), settings));
+      assert.is(cluster.submit(gang("job", 1, { gpu: { architectures: [name] } }))[0].type, "place");
+    }
+  }
+});
+
+test("a node is avoided for as long as its kubelet could hand out a faulty GPU", () => {
+  const inventory = simulatedInventory(PROFILES.gb200, { name: "n" });
+  inventory.gpus[0].fault = { reason: "Xid", message: "XID 109", since: "now" };
+  const node = nodeOf({}, { [INVENTORY_ANNOTATION]: JSON.stringify(inventory) });
+  const cluster = new Cluster(0);
+  cluster.scheduler.setNode(toFleetNode(node, settings));
+  cluster.submit(gang("job", 1, { demand: demand(1) }));
+  assert.match(cluster.waits.get("job").message, "1 with a faulty GPU");
+  node.status.allocatable["nvidia.com/gpu"] = "3";
+  cluster.scheduler.setNode(toFleetNode(node, settings));
+  assert.is(cluster.pass()[0].type, "place");
+});
+
+test("a node with no labels is read from the newest of its ResourceSlices, in v1 or v1beta1", () => {
+  const device = (type, rest) => ({
+    attributes: {
+      type: { string: type },
+      productName: { string: "NVIDIA L40S" },
+      architecture: { string: "Ada Lovelace" },
+    },
+    capacity: { memory: { value: "45Gi" } },
+    ...rest,
+  });
+  const metadata = { name: "s", uid: "", resourceVersion: "", creationTimestamp: "" };
+  const slice = (generation, devices) =>
+    resourceSlices.schema.parse({
+      metadata,
+      spec: { driver: "gpu.nvidia.com", pool: { name: "n", generation }, devices },
+    });
+  const devices = devicesIn([
+    slice(1, [device("gpu")]),
+    slice(2, [
+      device("gpu"),
+      { basic: device("gpu") },
+      device("mig"),
+      device("gpu", { taints: [{ effect: "NoSchedule" }] }),
+    ]),
+  ]);
+  const { gpu, gpus, installedGpus, dra } = toFleetNode({ ...nodeOf({}), status: {} }, settings, devices);
+  assert.equal(
+    [gpu.model, gpu.architecture, gpu.memoryMib, gpus, installedGpus, dra],
+    ["L40S", "Ada", 46_080, 2, 3, true],
+  );
+  assert.is(toFleetNode(nodeOf({}), settings, devices).dra, undefined);
 });
 
 test.run();

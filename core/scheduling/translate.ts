@@ -1,5 +1,5 @@
 // From Kubernetes objects to what the scheduler takes in.
-import type { LimitRange, PersistentVolume, RuntimeClass } from "../../crds/kubernetes/builtin.ts";
+import type { LimitRange, RuntimeClass } from "../../crds/kubernetes/builtin.ts";
 import type { Node } from "../../crds/kubernetes/node.ts";
 import { type Pod, podEnded, type SchedulingSpec } from "../../crds/kubernetes/pod.ts";
 import type { GpuJobSpec } from "../../crds/schemas/gpujob.ts";
@@ -13,7 +13,8 @@ import {
 } from "../../crds/schemas/node-inventory.ts";
 import { parseDuration } from "../duration.ts";
 import { messageOf } from "../errors.ts";
-import { modelOf } from "../gpu/model.ts";
+import type { NodeDevices } from "../gpu/dra.ts";
+import { architectureOf, modelOf, splitProduct } from "../gpu/model.ts";
 import { rendezvousOf } from "../gpujob/launcher-variables.ts";
 import { parseQuantity } from "../quantity.ts";
 import { allocatableOf, podDemand, templateDemand } from "./demand.ts";
@@ -24,11 +25,11 @@ import type {
   Gang,
   GpuKind,
   HostPort,
-  NodeSelectorTerm,
   Occupant,
   QueuePolicy,
   Toleration,
 } from "./types.ts";
+import { IMEX_CHANNEL } from "./types.ts";
 
 export const DEFAULT_FLEET_SETTINGS: FleetSettings = {
   gpuResource: "nvidia.com/gpu",
@@ -38,25 +39,34 @@ export const DEFAULT_FLEET_SETTINGS: FleetSettings = {
 
 /** What a node reports as its clique until it has joined a fabric. */
 const NO_FABRIC = /^0{8}(-0{4}){3}-0{12}\b/;
+const MODEL_LENGTH = 63;
 const GRACE_SUPERCHIP = /^G[HB]\d/;
 
-export function toFleetNode({ metadata, spec, status }: Node, settings: FleetSettings): FleetNode {
+/** A node that has a device plugin is asked through that, as kube-scheduler would, whatever it also offers by DRA. */
+export function toFleetNode(node: Node, settings: FleetSettings, devices?: NodeDevices): FleetNode {
+  const { metadata, spec, status } = node;
   const { name, labels = {} } = metadata;
-  const { [settings.gpuResource]: gpus = 0, ...resources } = allocatableOf(status.allocatable);
-  const installedGpus = Math.max(gpus, allocatableOf(status.capacity)[settings.gpuResource] ?? 0);
-  const clique = labels[NODE_LABELS.nvlinkDomain] || labels["nvidia.com/gpu.clique"];
+  const { [settings.gpuResource]: allocatable = 0, ...resources } = allocatableOf(status.allocatable);
+  const dra = allocatable === 0 && devices?.installedGpus ? devices : undefined;
+  const { gpus, installedGpus } = dra ?? {
+    gpus: allocatable,
+    installedGpus: Math.max(allocatable, allocatableOf(status.capacity)[settings.gpuResource] ?? 0),
+  };
+  const healthy = healthyGpus(metadata.annotations) ?? gpus;
   return {
     name,
     labels,
     taints: spec.taints ?? [],
     ready: status.conditions?.some(({ type, status }) => type === "Ready" && status === "True") ?? false,
     cordoned: spec.unschedulable ?? false,
-    gpu: installedGpus > 0 ? gpuKindOf(labels) : undefined,
-    gpus: Math.min(gpus, healthyGpus(metadata.annotations) ?? gpus),
+    gpu: installedGpus > 0 ? gpuKindOf(labels, dra) : undefined,
+    gpus: Math.min(gpus, healthy),
     installedGpus,
-    resources,
+    ...(dra && { dra: true }),
+    ...(healthy < gpus && { offersFaultyGpu: true }),
+    resources: devices?.imexChannels ? { ...resources, [IMEX_CHANNEL]: devices.imexChannels } : resources,
     domains: {
-      "nvlink-domain": clique && !NO_FABRIC.test(clique) ? clique : undefined,
+      "nvlink-domain": nvlinkDomainOf(node),
       block: labels[settings.blockLabel] || undefined,
       zone: labels[settings.zoneLabel] || undefined,
     },
@@ -64,6 +74,11 @@ export function toFleetNode({ metadata, spec, status }: Node, settings: FleetSet
       .filter((key) => key.startsWith(WEKA_LABEL_PREFIX) && labels[key] === WEKA_READY)
       .map((key) => key.slice(WEKA_LABEL_PREFIX.length)),
   };
+}
+
+export function nvlinkDomainOf({ metadata: { labels = {} } }: Node): string | undefined {
+  const clique = labels[NODE_LABELS.nvlinkDomain] || labels["nvidia.com/gpu.clique"];
+  return clique && !NO_FABRIC.test(clique) ? clique : undefined;
 }
 
 /** Known only while a GPU is faulty: the agent says so before the kubelet lowers what is allocatable, if it ever does. */
@@ -80,17 +95,31 @@ function healthyGpus(annotations: Record<string, string> | undefined): number | 
   }
 }
 
-function gpuKindOf(labels: Record<string, string>): GpuKind {
-  const product = labels["nvidia.com/gpu.product"];
-  const model = labels[NODE_LABELS.model] || modelOf(product ?? "");
+function gpuKindOf(labels: Record<string, string>, devices: NodeDevices | undefined): GpuKind {
+  const label = labels["nvidia.com/gpu.product"] ?? devices?.product;
+  const { product, suffix } = splitProduct(label ?? "");
+  const partOf = suffix || gkeSuffixOf(labels);
+  const model = labels[NODE_LABELS.model] || modelOf(product);
+  const architecture =
+    labels[NODE_LABELS.architecture] || labels["nvidia.com/gpu.family"] || devices?.architecture;
+  // The agent gives the memory of a whole GPU, and NVIDIA's label that of a slice.
+  const memory = (!suffix && labels[NODE_LABELS.memoryMib]) || labels["nvidia.com/gpu.memory"];
   const coherent = labels[NODE_LABELS.coherentMemory];
   return {
-    model,
-    product,
-    architecture: labels[NODE_LABELS.architecture] || labels["nvidia.com/gpu.family"],
-    memoryMib: Number(labels[NODE_LABELS.memoryMib] || labels["nvidia.com/gpu.memory"]) || undefined,
+    model: model.slice(0, MODEL_LENGTH - partOf.length) + partOf,
+    product: label,
+    architecture: architecture && architectureOf(architecture),
+    memoryMib: Number(memory) || devices?.memoryMib,
     coherentMemory: coherent ? coherent === "true" : GRACE_SUPERCHIP.test(model),
+    ...(partOf && { partial: true }),
   };
+}
+
+/** GKE's plugin marks slices and shares with labels of its own. */
+function gkeSuffixOf(labels: Record<string, string>): string {
+  const profile = labels["cloud.google.com/gke-gpu-partition-size"];
+  const shared = Number(labels["cloud.google.com/gke-max-shared-clients-per-gpu"]) > 1;
+  return (profile ? `-MIG-${profile.slice(0, 16)}` : "") + (shared ? "-SHARED" : "");
 }
 
 /** Undefined for a pod that is not bound, or has ended. */
@@ -161,9 +190,8 @@ export interface GangContext extends Pick<Gang, "id" | "queue" | "state" | "prev
   /** Of the job's namespace. */
   limitRanges?: readonly LimitRange[];
   runtimeClass?: RuntimeClass;
-  /** Those bound to the claims that the template mounts. */
-  volumes?: readonly PersistentVolume[];
-  avoidNodes?: readonly string[];
+  /** Those that do not come from the template alone. */
+  constraints?: Constraints;
 }
 
 /** Throws an error that names the field when the spec is malformed. A job that was never applied is the youngest. */
@@ -217,27 +245,13 @@ function inField<T>(field: string, parse: () => T): T {
 }
 
 function constraintsOf(template: SchedulingSpec, context: GangContext): Constraints {
-  const { runtimeClass, volumes = [], settings, avoidNodes } = context;
+  const { runtimeClass, settings, constraints } = context;
   const { tolerations = [], nodeSelector } = runtimeClass?.scheduling ?? {};
   return {
     tolerations: [...(template.tolerations ?? []), ...tolerations, ...addedTolerations(template, settings)],
     nodeSelector: { ...template.nodeSelector, ...nodeSelector },
     nodeAffinity:
       template.affinity?.nodeAffinity?.requiredDuringSchedulingIgnoredDuringExecution?.nodeSelectorTerms,
-    volumeAffinities: volumes.flatMap(reachOf),
-    avoidNodes,
+    ...constraints,
   };
-}
-
-const ZONE_LABELS = ["topology.kubernetes.io/zone", "topology.kubernetes.io/region"];
-
-/** A volume says where it can be reached by node affinity or, the older way, by labels that only zoned nodes heed. */
-function reachOf({ metadata, spec }: PersistentVolume): NodeSelectorTerm[][] {
-  const unzoned = { matchExpressions: ZONE_LABELS.map((key) => ({ key, operator: "DoesNotExist" })) };
-  const zones = ZONE_LABELS.flatMap((key) => {
-    const values = metadata.labels?.[key]?.split("__");
-    return values ? [[{ matchExpressions: [{ key, operator: "In", values }] }, unzoned]] : [];
-  });
-  const required = spec.nodeAffinity?.required?.nodeSelectorTerms;
-  return required ? [required, ...zones] : zones;
 }

@@ -5,6 +5,9 @@ import type { Level } from "../../crds/schemas/gpujob.ts";
 /** Whole numbers by resource name: `cpu` in millicores, the rest in base units. GPUs are counted apart. */
 export type Resources = Readonly<Record<string, number>>;
 
+/** The name under which a node's IMEX channel is counted. No Kubernetes resource can have it. */
+export const IMEX_CHANNEL = "#imex-channel";
+
 export interface HostPort {
   port: number;
   protocol: string;
@@ -52,6 +55,8 @@ export interface GpuKind {
   architecture?: string;
   memoryMib?: number;
   coherentMemory: boolean;
+  /** Each is a MIG slice or a time share, which a job gets only by naming the model. */
+  partial?: boolean;
 }
 
 export interface FleetNode {
@@ -66,13 +71,17 @@ export interface FleetNode {
   gpus: number;
   /** Installed, healthy or not. */
   installedGpus: number;
+  /** Its GPUs are asked for with a DRA claim, and not with a limit. */
+  dra?: boolean;
+  /** The kubelet could still hand out a GPU that the agent knows to be faulty. */
+  offersFaultyGpu?: boolean;
   /** Allocatable, with `pods`. */
   resources: Resources;
   domains: Partial<Record<Exclude<Level, "node">, string>>;
   wekaFilesystems: readonly string[];
 }
 
-/** A bound, unfinished pod that no gang's placement covers. */
+/** A bound, unfinished pod, or an allocated DRA claim, that no gang's placement covers. */
 export interface Occupant {
   node: string;
   demand: Demand;
@@ -93,13 +102,25 @@ interface Topology {
   segmentSize?: number;
 }
 
+/** Where a volume or a device can be used. */
+export interface Reach {
+  /** It completes "out of reach of". */
+  of: string;
+  terms: readonly NodeSelectorTerm[];
+}
+
 export interface Constraints {
   tolerations?: readonly Toleration[];
   nodeSelector?: Readonly<Record<string, string>>;
   /** A node must match one of these. */
   nodeAffinity?: readonly NodeSelectorTerm[];
-  /** The same, for each bound volume. */
-  volumeAffinities?: readonly (readonly NodeSelectorTerm[])[];
+  reaches?: readonly Reach[];
+  /** A volume claim that only one node can mount, which all workers must then share. */
+  singleNodeClaim?: string;
+  /** The template claims its GPUs through DRA. */
+  draOnly?: boolean;
+  /** Its workers get their nodes' IMEX channels if they share an NVLink domain, one to a node. */
+  wantsImexChannel?: boolean;
   wekaFilesystems?: readonly string[];
   /** Used only when the gang fits nowhere else. */
   avoidNodes?: readonly string[];
@@ -111,10 +132,20 @@ export interface Placement {
   nodes: readonly string[];
 }
 
+interface Tenure extends Placement {
+  startedAt: number;
+  /** Whether its ResourceQuotas' own counts have its pods in them. */
+  inQuotaStatus?: boolean;
+}
+
 export type GangState =
   | { phase: "waiting" }
-  | ({ phase: "placed"; startedAt: number } & Placement)
-  | ({ phase: "stopping"; startedAt: number; preemptedBy?: string } & Placement);
+  | ({ phase: "placed" } & Tenure)
+  | ({ phase: "stopping"; preemptedBy?: string } & Tenure);
+
+/** By `<quota>/<resource>`, what a whole gang adds to its namespace's ResourceQuotas. CPU is in millicores. */
+export type Charges = Readonly<Record<string, number>>;
+export type QuotaLimits = ReadonlyMap<string, { hard: number; used: number }>;
 
 export interface Gang {
   id: string;
@@ -134,6 +165,9 @@ export interface Gang {
   previousNodes?: readonly string[];
   /** How often it has been preempted. Among equal victims, the one that has suffered least goes. */
   preemptions?: number;
+  /** Stopping it would break a PodDisruptionBudget. Among equal victims, it goes last. */
+  guarded?: boolean;
+  charges?: Charges;
   state: GangState;
 }
 
@@ -160,6 +194,8 @@ export const WAIT_REASONS = [
   "Queued",
   "NeverFits",
   "WekaNotAllowed",
+  "ResourceQuota",
+  "VolumeNotShared",
 ] as const;
 type WaitReason = (typeof WAIT_REASONS)[number];
 
@@ -172,6 +208,8 @@ export type Decision =
   /** `domains` lists the multi-node NVLink domains in use, in rank order. */
   | ({ type: "place"; gang: Gang; domains: string[] } & Placement)
   | { type: "preempt"; gang: Gang; victims: Gang[] }
+  /** It would preempt, were it known that its pods can be made. */
+  | { type: "verify"; gang: Gang }
   | ({ type: "wait"; gang: Gang } & Wait);
 
 /** A pass yields `undefined` between pieces of work, so that its driver can let the event loop run. */

@@ -67,11 +67,17 @@ export function offersIn(pool: Pool, { shape }: Job, candidates: readonly Claim[
 }
 
 const preemptionsOf = ({ gang }: Claim): number => gang?.preemptions ?? 0;
+const guardOf = ({ gang }: Claim): number => Number(gang?.guarded ?? false);
 const priorityOf = ({ gang }: Claim): number => gang?.priority ?? 0;
 
-/** The lowest priority, then the least preempted, then the one with the least work to lose. */
+/** The lowest priority, then one that no budget guards, the least preempted, and the one with least work to lose. */
 export function likelierVictimFirst(a: Claim, b: Claim): number {
-  return priorityOf(a) - priorityOf(b) || preemptionsOf(a) - preemptionsOf(b) || startOf(b) - startOf(a);
+  return (
+    priorityOf(a) - priorityOf(b) ||
+    guardOf(a) - guardOf(b) ||
+    preemptionsOf(a) - preemptionsOf(b) ||
+    startOf(b) - startOf(a)
+  );
 }
 
 export function compareVictims(a: readonly Claim[], b: readonly Claim[]): number {
@@ -81,6 +87,7 @@ export function compareVictims(a: readonly Claim[], b: readonly Claim[]): number
   return (
     gpusOf(a) - gpusOf(b) ||
     ascending(most(a, priorityOf), most(b, priorityOf)) ||
+    sumOf(a, guardOf) - sumOf(b, guardOf) ||
     sumOf(a, preemptionsOf) - sumOf(b, preemptionsOf) ||
     a.length - b.length ||
     ascending(most(a, age), most(b, age))

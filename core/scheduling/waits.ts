@@ -4,6 +4,7 @@ import { counted, describeShortfall, describeWorkers, type Site } from "./obstac
 import { optionsOf } from "./options.ts";
 import type { Precedence } from "./precedence.ts";
 import type { Job, Lane } from "./queue.ts";
+import { quotaWait } from "./resource-quotas.ts";
 import type { Pass, Wait } from "./types.ts";
 
 /** Live numbers change with every event, and each change is a write. Only this many jobs of a queue get them. */
@@ -17,11 +18,18 @@ export function* announceWaits(precedence: Precedence): Pass {
 
 function* announceLine(precedence: Precedence, line: readonly Job[]): Pass {
   const behind = new Map<Lane, Wait>();
+  const apart = new Map<Lane, Wait | undefined>();
   let detailed = 0;
+  const waitOf = (job: Job): Wait => {
+    if (job.claim) return whyWaiting(precedence, job);
+    if (!apart.has(job.lane)) apart.set(job.lane, waitApartFromGpus(precedence, job));
+    const live = (): boolean =>
+      detailed++ < DETAILED_JOBS || precedence.ledger.reservationOf(job) !== undefined;
+    return apart.get(job.lane) ?? (live() ? whyWaiting(precedence, job) : queuedWait(job, behind));
+  };
   for (const job of line) {
     if (!job.waiting) continue;
-    const live = job.claim || optionsOf(precedence.ledger, job).never || detailed++ < DETAILED_JOBS;
-    const wait = live ? whyWaiting(precedence, job) : queuedWait(job, behind);
+    const wait = waitOf(job);
     const changed = wait.message !== job.announced?.message || wait.reason !== job.announced.reason;
     job.announced = wait;
     yield changed ? { type: "wait", gang: job.gang, ...wait } : undefined;
@@ -39,11 +47,18 @@ function queuedWait({ lane, gang }: Job, known: Map<Lane, Wait>): Wait {
   return wait;
 }
 
+/** What would hold the job up however many GPUs were free. */
+function waitApartFromGpus({ ledger }: Precedence, job: Job): Wait | undefined {
+  const excess = ledger.resourceQuotas.excessAlone(job.gang) ?? ledger.resourceQuotas.excessOf(job.gang);
+  return optionsOf(ledger, job).never ?? (excess && quotaWait(excess));
+}
+
 export function whyWaiting(precedence: Precedence, job: Job): Wait {
   const { ledger } = precedence;
   const { pools, never } = optionsOf(ledger, job);
-  if (never) return never;
-  if (job.claim) return preemptingWait(precedence, job);
+  if (job.claim) return never ?? preemptingWait(precedence, job);
+  const apart = waitApartFromGpus(precedence, job);
+  if (apart) return apart;
   const affordable = pools.filter((pool) => precedence.quotaLeftNow(job, pool) >= job.shape.gpus);
   if (affordable.length === 0) {
     const limits = pools.map((pool) => describeQuota(job, pool)).join("; ");

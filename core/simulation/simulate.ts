@@ -29,7 +29,7 @@ export function simulate(trace: readonly TraceJob[], scenario: Scenario): Simula
   const workload: Work[] = [];
   const skipped: Simulation["skipped"] = [];
   for (const work of workloadOf(trace, nodes, scenario)) {
-    const message = tutti.scheduler.whyNeverFits(work.gang);
+    const message = tutti.scheduler.whyNeverFits(work.gang)?.message;
     if (message) skipped.push({ line: work.line, message });
     else workload.push(work);
   }

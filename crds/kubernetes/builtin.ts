@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { resourceList } from "./pod.ts";
 import { type KubeObject, kubeObject, type Resource, stringMap } from "./resource.ts";
-import { nodeSelector, podScheduling } from "./selectors.ts";
+import { labelSelector, nodeSelector, podScheduling } from "./selectors.ts";
 
 type Address = Omit<Resource<unknown>, "schema">;
 
@@ -33,6 +33,40 @@ export type Secret = ObjectOf<typeof secrets>;
 
 export const services = resource(core("Service"), { spec: z.object({ selector: stringMap.optional() }) });
 
+export const serviceAccounts = resource(core("ServiceAccount"), {});
+
+const keysOnly = z
+  .record(z.string(), z.unknown())
+  .transform((entries) => Object.keys(entries))
+  .optional();
+
+/** Their keys, without their values. */
+export const configMaps = resource(core("ConfigMap"), { data: keysOnly, binaryData: keysOnly });
+
+export const resourceQuotas = resource(core("ResourceQuota"), {
+  spec: z
+    .object({
+      hard: resourceList.optional(),
+      scopes: z.array(z.string()).optional(),
+      scopeSelector: z
+        .object({
+          matchExpressions: z
+            .array(
+              z.object({
+                scopeName: z.string(),
+                operator: z.string(),
+                values: z.array(z.string()).optional(),
+              }),
+            )
+            .optional(),
+        })
+        .optional(),
+    })
+    .default({}),
+  status: z.object({ hard: resourceList.optional(), used: resourceList.optional() }).default({}),
+});
+export type ResourceQuota = ObjectOf<typeof resourceQuotas>;
+
 export const limitRanges = resource(core("LimitRange"), {
   spec: z.object({
     limits: z
@@ -49,16 +83,61 @@ export const limitRanges = resource(core("LimitRange"), {
 export type LimitRange = ObjectOf<typeof limitRanges>;
 
 export const persistentVolumeClaims = resource(core("PersistentVolumeClaim"), {
-  spec: z.object({ volumeName: z.string().optional() }),
+  spec: z.object({
+    volumeName: z.string().optional(),
+    storageClassName: z.string().optional(),
+    accessModes: z.array(z.string()).optional(),
+  }),
 });
+export type PersistentVolumeClaim = ObjectOf<typeof persistentVolumeClaims>;
 
 export const persistentVolumes = resource(core("PersistentVolume", false), {
   spec: z.object({
     nodeAffinity: z.object({ required: nodeSelector.optional() }).optional(),
+    storageClassName: z.string().optional(),
+    accessModes: z.array(z.string()).optional(),
+    nfs: z.object({}).optional(),
+    csi: z.object({ driver: z.string() }).optional(),
     claimRef: z.object({ namespace: z.string().optional() }).optional(),
   }),
 });
 export type PersistentVolume = ObjectOf<typeof persistentVolumes>;
+
+export const storageClasses = resource(
+  { apiVersion: "storage.k8s.io/v1", kind: "StorageClass", plural: "storageclasses", namespaced: false },
+  {
+    provisioner: z.string(),
+    volumeBindingMode: z.string().optional(),
+    allowedTopologies: z
+      .array(
+        z.object({
+          matchLabelExpressions: z
+            .array(z.object({ key: z.string(), values: z.array(z.string()) }))
+            .optional(),
+        }),
+      )
+      .optional(),
+  },
+);
+
+export const csiDrivers = resource(
+  { apiVersion: "storage.k8s.io/v1", kind: "CSIDriver", plural: "csidrivers", namespaced: false },
+  { spec: z.object({ attachRequired: z.boolean().optional() }) },
+);
+
+export const priorityClasses = resource(
+  { apiVersion: "scheduling.k8s.io/v1", kind: "PriorityClass", plural: "priorityclasses", namespaced: false },
+  { globalDefault: z.boolean().optional() },
+);
+
+export const disruptionBudgets = resource(
+  { apiVersion: "policy/v1", kind: "PodDisruptionBudget", plural: "poddisruptionbudgets", namespaced: true },
+  {
+    spec: z.object({ selector: labelSelector.optional() }),
+    status: z.object({ disruptionsAllowed: z.number().optional() }).default({}),
+  },
+);
+export type DisruptionBudget = ObjectOf<typeof disruptionBudgets>;
 
 export const runtimeClasses = resource(
   { apiVersion: "node.k8s.io/v1", kind: "RuntimeClass", plural: "runtimeclasses", namespaced: false },

@@ -26,7 +26,7 @@ const container = z.object({
 export type Container = z.infer<typeof container>;
 
 /** What a pod takes up on its node. */
-const podFootprint = z.object({
+export const podFootprint = z.object({
   containers: z.array(container),
   initContainers: z.array(container).optional(),
   resources: resources.optional(),
@@ -93,13 +93,26 @@ const pod = z.object({
   spec: podFootprint.extend({
     nodeName: z.string().optional(),
     activeDeadlineSeconds: z.number().optional(),
+    volumes: z
+      .array(z.object({ persistentVolumeClaim: z.object({ claimName: z.string() }).optional() }))
+      .transform((all) => all.filter(({ persistentVolumeClaim }) => persistentVolumeClaim))
+      .optional(),
     terminationGracePeriodSeconds: z.number().optional(),
   }),
   status: z
     .object({
       phase: z.string().optional(),
       ...explanation,
-      conditions: z.array(z.object({ type: z.string(), status: z.string(), ...explanation })).optional(),
+      conditions: z
+        .array(
+          z.object({
+            type: z.string(),
+            status: z.string(),
+            lastTransitionTime: z.string().nullish(),
+            ...explanation,
+          }),
+        )
+        .optional(),
       allocatedResources: resourceList.optional(),
       resources: resources.optional(),
       containerStatuses: z.array(containerStatus).optional(),

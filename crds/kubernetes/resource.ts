@@ -3,6 +3,8 @@ import { z } from "zod";
 /** Where a kind lives in the Kubernetes API, and the fields of it that we keep. Parsing drops the rest. */
 export interface Resource<T> {
   apiVersion: string;
+  /** For a kind that a cluster may lack: the older versions to try. If none is served, its informer is empty. */
+  fallbacks?: string[];
   kind: string;
   plural: string;
   namespaced: boolean;

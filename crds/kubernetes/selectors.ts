@@ -16,6 +16,11 @@ export const nodeSelector = z.object({
   ),
 });
 
+export const labelSelector = z.object({
+  matchLabels: stringMap.optional(),
+  matchExpressions: z.array(requirement).optional(),
+});
+
 const toleration = z.object({
   key: z.string().optional(),
   operator: z.string().optional(),

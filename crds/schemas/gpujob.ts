@@ -149,6 +149,10 @@ const placement = z.object({
   model: text(63).describe("The GPU model."),
   nodes: nodeNames.describe("One node for each rank."),
   domains: nodeNames.describe("The NVLink domains that the gang spans."),
+  imex: z
+    .enum(["ComputeDomain", "Template", "Host", "None"])
+    .optional()
+    .describe("Where its workers get an IMEX channel, if they need one. With None, NCCL uses the network."),
 });
 export type Placement = z.infer<typeof placement>;
 
@@ -177,12 +181,26 @@ const status = z.object({
   reason: text(64).default("").describe("Why it waits or failed, in one word."),
   message: text(MESSAGE_LIMIT).default("").describe("What is in the way, in numbers."),
   queue: text(253).optional().describe("The queue that the job is in."),
+  defaultQueueDeclared: z
+    .boolean()
+    .optional()
+    .describe("True when `queue` is a GpuQueue named default, and not the built-in one."),
+  refusal: z
+    .object({
+      reason: text(64).describe("InvalidSpec, Refused, SecretMissing or NameTaken."),
+      message: text(MESSAGE_LIMIT).describe("Why, for people."),
+    })
+    .optional()
+    .describe("Why its pods could not be made or started. The job stays out of the queue until they could."),
   cleared: z.boolean().optional().describe("Whether the job has all that it needs besides GPUs."),
   attempt: z.int().default(0).describe("How many times the gang has been placed."),
   restarts: z.int().default(0).describe("How many of `maxRestarts` are spent."),
   preemptions: z.int().optional().describe("How many times the job has been preempted."),
   falseStarts: z.int().optional().describe("Attempts in a row that never ran. Each doubles the backoff."),
   placement: placement.optional().describe("Where the gang is, or where a finished job last ran."),
+  succeededRanks: text(16_384)
+    .optional()
+    .describe("The ranks that have exited with 0 while others of this attempt run on, such as 0-3,7."),
   avoidNodes: nodeNames
     .optional()
     .describe("Nodes that turned a pod away since the job last ran. Others go first."),

@@ -1,5 +1,6 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
+import { services } from "../../crds/kubernetes/builtin.ts";
 import { nodes } from "../../crds/kubernetes/node.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
@@ -186,6 +187,30 @@ testAlongside("a job that is deleted and applied again waits for its namesake's 
   await gangs.submit("train");
   await gangs.reaches("train", { reason: "Replacing" });
   await gangs.finishTerminating("train-1-0");
+  await gangs.reaches("train", { phase: "Running", attempt: 1 });
+});
+
+testAlongside("a rank that has succeeded stays done when its pod is deleted", async () => {
+  const gangs = await Gangs.on(cluster, "gb200:3");
+  await gangs.run("train", { workers: 3 });
+  for (const pod of ["train-1-1", "train-1-2"]) {
+    await gangs.exit(pod, 0);
+    await gangs.ns.waitFor(pods, pod, ({ status }) => status.phase === "Succeeded");
+    await gangs.ns.delete(pods, pod);
+  }
+  await gangs.reaches("train", { phase: "Running", succeededRanks: "1-2" });
+  await gangs.exit("train-1-0", 0);
+  await gangs.reaches("train", { phase: "Succeeded", attempt: 1 });
+});
+
+testAlongside("a Service that is deleted or changed comes back while the gang runs on", async () => {
+  const gangs = await Gangs.on(cluster, "gb200:1");
+  await gangs.run("train");
+  const { metadata, spec } = await gangs.ns.get(services, "train");
+  await gangs.ns.delete(services, "train");
+  await gangs.ns.waitFor(services, "train", (service) => service.metadata.uid !== metadata.uid);
+  await gangs.ns.patch(services, "train", { spec: { selector: { "tutti.dev/job": "other" } } });
+  await gangs.ns.eventually(async () => assert.equal((await gangs.ns.get(services, "train")).spec, spec));
   await gangs.reaches("train", { phase: "Running", attempt: 1 });
 });
 

@@ -29,7 +29,12 @@ test("kubectl apply puts a whole gang in one NVLink domain, ready for its launch
   await ns.kubectl.run(["wait", "gj/train", "--for=condition=Ready", "--timeout=60s"]);
 
   const { placement } = await gangs.reaches("train", { phase: "Running", attempt: 1 });
-  assert.equal(placement, { model: "GB200", nodes: pool.names.slice(4), domains: [`${pool.prefix}rack-1`] });
+  assert.equal(placement, {
+    model: "GB200",
+    nodes: pool.names.slice(4),
+    domains: [`${pool.prefix}rack-1`],
+    imex: "None",
+  });
   assert.equal(
     (await gangs.pods("train")).map(({ spec }) => spec.nodeName),
     placement.nodes,
@@ -170,6 +175,18 @@ test("two jobs never get a node's last pod slot", async () => {
     );
     assert.equal(states.sort(), ["Pending 0 Resources", "Running 1 "]);
   });
+});
+
+test("on the host's network, jobs share a node only if their heads' ports differ", async () => {
+  const gangs = await Gangs.on(cluster, "gb200:2");
+  const shape = { workers: 2, gpusPerWorker: 1, pod: { hostNetwork: true } };
+  const nodesOf = async (name, container) => (await gangs.run(name, { ...shape, container })).placement.nodes;
+  assert.equal(await nodesOf("a"), [gangs.node(0), gangs.node(0)]);
+  assert.equal(await nodesOf("b"), [gangs.node(1), gangs.node(1)]);
+  assert.equal(await nodesOf("c", { env: [{ name: "MASTER_PORT", value: "29600" }] }), [
+    gangs.node(0),
+    gangs.node(0),
+  ]);
 });
 
 test.run();

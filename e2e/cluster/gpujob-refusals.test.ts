@@ -1,6 +1,6 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { resource, services } from "../../crds/kubernetes/builtin.ts";
+import { services } from "../../crds/kubernetes/builtin.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { sharedCluster } from "../support/cluster.ts";
@@ -10,10 +10,6 @@ import { testAlongside } from "../support/side-by-side.ts";
 
 const cluster = await sharedCluster();
 test.after(Gangs.clear);
-const quotas = resource(
-  { apiVersion: "v1", kind: "ResourceQuota", plural: "resourcequotas", namespaced: true },
-  {},
-);
 
 testAlongside("kubectl apply refuses bad input with the field and the fix", async () => {
   const gangs = await Gangs.on(cluster, "gb200:1");
@@ -69,28 +65,6 @@ testAlongside("only suspend, priority and a waiting job's queue can change", asy
   await change({ priority: 5 });
   await gangs.reaches("train", { phase: "Running", attempt: 1, observedGeneration: 2 });
 });
-
-testAlongside(
-  "a ResourceQuota that admits half the gang withdraws all of it, with backoff, until it is lifted",
-  async () => {
-    const gangs = await Gangs.on(cluster, "gb200:4");
-    await gangs.ns.create(quotas, { metadata: { name: "two" }, spec: { hard: { pods: "2" } } });
-    await gangs.ns.kubectl.run(["wait", "quota/two", "--for=jsonpath={.status.hard.pods}=2"]);
-    await gangs.submit("train", { workers: 4, maxRestarts: 0 });
-    const { history } = await gangs.reaches("train", {
-      attempt: /^[2-9]/,
-      reason: "Refused",
-      message: /exceeded quota: two/,
-    });
-    const [, refused, again] = history.map(({ time }) => Date.parse(time));
-    assert.ok(again - refused >= 1000, "the second attempt waited for its backoff");
-    await gangs.ns.eventually(async () => assert.equal(await gangs.pods("train"), []));
-
-    await gangs.ns.delete(quotas, "two");
-    await gangs.reaches("train", { phase: "Running", restarts: 0 });
-    assert.is((await gangs.pods("train")).length, 4);
-  },
-);
 
 testAlongside("a job says when Pod Security refuses its pods, or its Service's name is taken", async () => {
   const strict = await cluster.namespace({ "pod-security.kubernetes.io/enforce": "restricted" });

@@ -4,21 +4,14 @@ import { persistentVolumes } from "../../crds/kubernetes/builtin.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { gpuQueues } from "../../crds/schemas/gpuqueue.ts";
-import { NODE_LABELS } from "../../crds/schemas/node-inventory.ts";
 import { sharedCluster } from "../support/cluster.ts";
 import { eventually } from "../support/eventually.ts";
 import { Gangs, SLOW_TO_STOP } from "../support/gangs.ts";
-import { uniqueName } from "../support/names.ts";
 import { testAlongside } from "../support/side-by-side.ts";
 
 const cluster = await sharedCluster();
 test.after(Gangs.clear);
 const inOneRack = { topology: { required: "nvlink-domain" } };
-
-/** Shares and reservations are kept by GPU model, so each test has a model to itself. */
-function onOwnModel(fleet, options) {
-  return Gangs.on(cluster, fleet, { ...options, labels: { [NODE_LABELS.model]: uniqueName("GB200") } });
-}
 
 /** Gives a namespace a queue of the same name. */
 async function queueFor({ ns }, spec = {}) {
@@ -34,7 +27,7 @@ async function queueFor({ ns }, spec = {}) {
 testAlongside(
   "a team takes its guarantee back from one that filled the pool, and no job is preempted twice",
   async () => {
-    const greedy = await onOwnModel("gb200:36");
+    const greedy = await Gangs.onOwnModel(cluster, "gb200:36");
     const owner = new Gangs(await cluster.namespace(), greedy.pool);
     await Promise.all([queueFor(greedy), queueFor(owner, { quotas: [{ guaranteed: 72 }] })]);
     await Promise.all(
@@ -70,7 +63,7 @@ testAlongside(
 testAlongside(
   "a victim gets its grace period, hears who preempted it, and does not get back in first",
   async () => {
-    const gangs = await onOwnModel("gb200:4", { rackSize: 2 });
+    const gangs = await Gangs.onOwnModel(cluster, "gb200:4", { rackSize: 2 });
     await queueFor(gangs);
     const { placement } = await gangs.run("quick");
     await gangs.run("slow", { annotations: SLOW_TO_STOP });
@@ -99,7 +92,7 @@ testAlongside(
 testAlongside(
   "a blocked gang reserves its rack: a job that ends first backfills, and one that might not waits",
   async () => {
-    const gangs = await onOwnModel("gb200:3");
+    const gangs = await Gangs.onOwnModel(cluster, "gb200:3");
     await queueFor(gangs);
     await gangs.run("running", { maxRuntime: "1h" });
     await gangs.submit("large", { workers: 3, ...inOneRack });
@@ -117,7 +110,7 @@ testAlongside(
 );
 
 testAlongside("a queue's maximum holds, and raising it lets the job in", async () => {
-  const gangs = await onOwnModel("gb200:2");
+  const gangs = await Gangs.onOwnModel(cluster, "gb200:2");
   await queueFor(gangs, { quotas: [{ max: 4 }] });
   await gangs.run("first");
   await gangs.submit("second");
@@ -129,7 +122,7 @@ testAlongside("a queue's maximum holds, and raising it lets the job in", async (
 testAlongside(
   "a job may use only a queue that covers its namespace, and must name one of several",
   async () => {
-    const gangs = await onOwnModel("gb200:2");
+    const gangs = await Gangs.onOwnModel(cluster, "gb200:2");
     const { ns } = gangs;
     await queueFor(gangs);
     await gangs.submit("named", { queue: ns.name, suspend: true });
@@ -153,7 +146,7 @@ testAlongside(
 testAlongside(
   "Weka is mounted through a claim, only with the queue's leave and where it is ready, and leaves no volume",
   async () => {
-    const gangs = await onOwnModel("gb200:1", { filesystems: [] });
+    const gangs = await Gangs.onOwnModel(cluster, "gb200:1", { filesystems: [] });
     const { ns } = gangs;
     const [withWeka] = await gangs.pool.add("gb200:1");
     await queueFor(gangs);
@@ -176,5 +169,22 @@ testAlongside(
     await eventually(async () => !(await cluster.kube.get(persistentVolumes, { name: claimName })));
   },
 );
+
+testAlongside("among equal victims, one that no disruption budget guards goes first", async () => {
+  const gangs = await Gangs.onOwnModel(cluster, "gb200:2");
+  await gangs.run("open");
+  await gangs.run("guarded");
+  await gangs.ns.kubectl.run([
+    "create",
+    "pdb",
+    "guarded",
+    "--selector=tutti.dev/job=guarded",
+    "--min-available=1",
+  ]);
+  await gangs.ns.kubectl.run(["wait", "pdb/guarded", "--for=jsonpath={.status.currentHealthy}=1"]);
+  await gangs.run("urgent", { priority: 10 });
+  await gangs.reaches("open", { preemptions: 1 });
+  await gangs.reaches("guarded", { phase: "Running", attempt: 1 });
+});
 
 test.run();

@@ -189,42 +189,4 @@ test("a job that got past admission with a bad template stalls alone", async () 
   await gangs.reaches("worse", { reason: "InvalidSpec", message: /containers\[0\]\.env/ });
 });
 
-test("where NVIDIA's ComputeDomain exists, a job that spans nodes of a domain gets one", async () => {
-  const group = "resource.nvidia.com";
-  const schema = { openAPIV3Schema: { type: "object", "x-kubernetes-preserve-unknown-fields": true } };
-  await sandbox.kubectl.apply({
-    apiVersion: "apiextensions.k8s.io/v1",
-    kind: "CustomResourceDefinition",
-    metadata: { name: `computedomains.${group}` },
-    spec: {
-      group,
-      scope: "Namespaced",
-      names: { kind: "ComputeDomain", plural: "computedomains" },
-      versions: [{ name: "v1beta1", served: true, storage: true, schema }],
-    },
-  });
-  const domains = resource(
-    { apiVersion: `${group}/v1beta1`, kind: "ComputeDomain", plural: "computedomains", namespaced: true },
-    {},
-  );
-  const gangs = await Gangs.on(sandbox, "gb200:3");
-  await gangs.run("alone");
-  // The operator remembers for a few seconds that there was no such kind.
-  let tries = 0;
-  const [domain] = await eventually(async () => {
-    await gangs.ns.delete(gpuJobs, `wide-${tries}`);
-    await gangs.submit(`wide-${++tries}`, { workers: 2 });
-    await gangs.ns.waitFor(pods, `wide-${tries}-1-0`, () => true);
-    const found = await gangs.ns.list(domains);
-    return found.length > 0 && found;
-  });
-  assert.is(domain.metadata.ownerReferences[0].name, `wide-${tries}`);
-  const claim = await gangs.ns.kubectl.run([
-    "get",
-    `pod/wide-${tries}-1-0`,
-    "--output=jsonpath={.spec.resourceClaims[0].resourceClaimTemplateName}",
-  ]);
-  assert.is(claim, domain.metadata.name);
-});
-
 test.run();

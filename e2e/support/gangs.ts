@@ -1,8 +1,10 @@
 import type { Manifest } from "../../backends/kube/client.ts";
 import { type Pod, podEnded, pods } from "../../crds/kubernetes/pod.ts";
 import { type GpuJob, type GpuJobStatus, gpuJobs, JOB_LABEL, RANK_LABEL } from "../../crds/schemas/gpujob.ts";
+import { NODE_LABELS } from "../../crds/schemas/node-inventory.ts";
 import type { NodeOptions } from "../../sandbox/fleet/nodes.ts";
 import type { TestCluster } from "./cluster.ts";
+import { uniqueName } from "./names.ts";
 import type { TestNamespace } from "./namespace.ts";
 import type { NodePool } from "./pool.ts";
 
@@ -40,6 +42,11 @@ export class Gangs {
 
   static async on(cluster: TestCluster, fleet: string, options?: NodeOptions): Promise<Gangs> {
     return new Gangs(...(await Promise.all([cluster.namespace(), cluster.nodes(fleet, options)])));
+  }
+
+  /** Shares and reservations are kept by GPU model, so a test of those needs a model to itself. */
+  static onOwnModel(cluster: TestCluster, fleet: string, options?: NodeOptions): Promise<Gangs> {
+    return Gangs.on(cluster, fleet, { ...options, labels: { [NODE_LABELS.model]: uniqueName("GB200") } });
   }
 
   node(index: number): string {

@@ -7,13 +7,13 @@ import { inventoryOf } from "../../core/gpujob/node-health.ts";
 import type { Scheduler } from "../../core/scheduling/scheduler.ts";
 import type { Node } from "../../crds/kubernetes/node.ts";
 import type { GpuJob } from "../../crds/schemas/gpujob.ts";
-import { DEFAULT_QUEUE, type GpuQueue } from "../../crds/schemas/gpuqueue.ts";
+import type { GpuQueue } from "../../crds/schemas/gpuqueue.ts";
 import { GatewayError } from "../http/errors.ts";
 import type { Route } from "../http/route.ts";
 import { defineView, inScope, LIST_NODES, listable, type Objects, scope, theOne } from "./view.ts";
 
 export interface GpuState {
-  scheduler: Pick<Scheduler, "nodeUsage" | "queueUsage" | "namespaces">;
+  scheduler: Pick<Scheduler, "nodeUsage" | "queueUsage" | "queues" | "namespaces">;
   nodes: Objects<Node>;
   jobs: Objects<GpuJob>;
   queues: Objects<GpuQueue>;
@@ -78,13 +78,12 @@ export const routes: Route<GpuState>[] = [
     async show(call, { scheduler, queues }: GpuState): Promise<QueueRow[]> {
       await call.require({ verb: "list", resource: "gpuqueues", namespace: "" });
       const models = modelsIn(scheduler.nodeUsage());
-      const names = new Set([DEFAULT_QUEUE, ...queues.values().map(({ metadata }) => metadata.name)]);
+      const names = new Set([...scheduler.queues(), ...queues.values().map(({ metadata }) => metadata.name)]);
       return [...names]
         .sort()
         .map((name) =>
           queueRow(name, queues.get(name)?.spec.quotas ?? [], scheduler.queueUsage(name), models),
-        )
-        .filter(({ name, running, pending }) => queues.get(name) || running + pending > 0);
+        );
     },
   }),
 ];

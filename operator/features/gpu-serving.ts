@@ -19,7 +19,11 @@ export function serveGpuJobs({ config, informers }: Context, serving: Serving, l
   );
   webhooks.add(
     gpuQueueWebhook,
-    checkQueue({ queues: () => queues.values(), gpusByModel: () => gpusByModel(ledger) }),
+    checkQueue({
+      queues: () => queues.values(),
+      gpusByModel: () => gpusByModel(ledger),
+      usageOf: (queue) => ledger.scheduler.queueUsage(queue),
+    }),
   );
   gateway.mount(routes, {
     find: (job) => ledger.jobs.getOrFetch(job),

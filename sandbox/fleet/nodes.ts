@@ -1,13 +1,17 @@
 import { concurrently } from "../../backends/concurrently.ts";
 import type { KubeClient, Manifest } from "../../backends/kube/client.ts";
+import { unless } from "../../backends/kube/errors.ts";
 import { labelsOf } from "../../core/gpu/labels.ts";
-import { PROFILES, type ProfileName } from "../../core/gpu/profiles.ts";
+import { PROFILES } from "../../core/gpu/profiles.ts";
 import { simulatedInventory } from "../../core/gpu/simulated.ts";
+import { deviceClasses, resourceSlices } from "../../crds/kubernetes/dra.ts";
 import { type Node, nodes, type Taint } from "../../crds/kubernetes/node.ts";
+import { ownedBy } from "../../crds/kubernetes/resource.ts";
 import { INVENTORY_ANNOTATION } from "../../crds/schemas/node-inventory.ts";
 import { KUBERNETES } from "../tools/catalog.ts";
 import { until } from "../wait.ts";
-import type { FleetSpec } from "./spec.ts";
+import { GPU_DEVICE_CLASS, gpuSlice } from "./slices.ts";
+import { type FleetSpec, modelOfType, type NodeType } from "./spec.ts";
 
 /** Marks the nodes whose kubelet the simulator plays. */
 export const SIMULATED_LABEL = "sandbox.tutti.dev/simulated";
@@ -24,7 +28,11 @@ export interface NodeOptions {
   rackSize?: number;
 }
 
-export type NodeManifest = Manifest & { metadata: { name: string; labels: Record<string, string> } };
+export type NodeManifest = Manifest & {
+  metadata: { name: string; labels: Record<string, string> };
+  /** No part of the Node: the ResourceSlice of one that offers its GPUs through DRA. */
+  slice?: Manifest | undefined;
+};
 
 interface Place {
   index: number;
@@ -39,21 +47,22 @@ const NOT_READY_TAINT = "node.kubernetes.io/not-ready";
 export function fleetNodes(fleet: FleetSpec, options: NodeOptions = {}): NodeManifest[] {
   const manifests: NodeManifest[] = [];
   let rack = -1;
-  for (const [model, count] of fleet) {
-    const { nodesPerDomain } = PROFILES[model];
+  for (const [type, count] of fleet) {
+    const { nodesPerDomain } = PROFILES[modelOfType(type)];
     const racked = nodesPerDomain > 1;
     for (let index = 0; index < count; index++) {
       if (racked && index % (options.rackSize ?? nodesPerDomain) === 0) rack++;
-      manifests.push(nodeManifest(model, { index, rack: racked ? rack : undefined }, options));
+      manifests.push(nodeManifest(type, { index, rack: racked ? rack : undefined }, options));
     }
   }
   return manifests;
 }
 
-function nodeManifest(model: ProfileName, { index, rack }: Place, options: NodeOptions): NodeManifest {
+function nodeManifest(type: NodeType, { index, rack }: Place, options: NodeOptions): NodeManifest {
   const { prefix = "", filesystems = ["datasets"] } = options;
-  const profile = PROFILES[model];
-  const name = `${prefix}${model}-${index}`;
+  const profile = PROFILES[modelOfType(type)];
+  const dra = type !== modelOfType(type);
+  const name = `${prefix}${type}-${index}`;
   const domain = rack === undefined ? {} : { domain: `${prefix}rack-${rack}` };
   const inventory = simulatedInventory(profile, { name, filesystems, ...domain });
   const labels = {
@@ -71,11 +80,12 @@ function nodeManifest(model: ProfileName, { index, rack }: Place, options: NodeO
     memory: `${Math.max(480, 240 * profile.gpusPerNode)}Gi`,
     "ephemeral-storage": "4Ti",
     pods: "110",
-    "nvidia.com/gpu": String(profile.gpusPerNode),
+    ...(!dra && { "nvidia.com/gpu": String(profile.gpusPerNode) }),
     ...options.allocatable,
   };
   return {
     metadata: { name, labels, annotations: { [INVENTORY_ANNOTATION]: JSON.stringify(inventory) } },
+    slice: dra ? gpuSlice(name, inventory) : undefined,
     spec: { taints: options.taints },
     status: {
       capacity: resources,
@@ -100,8 +110,15 @@ export function readyCondition(status: "True" | "False" | "Unknown"): object {
 export async function createNodes(kube: KubeClient, manifests: NodeManifest[]): Promise<void> {
   const isSchedulable = (node?: Node): boolean =>
     !node?.spec.taints?.some(({ key }) => key === NOT_READY_TAINT);
-  await concurrently(manifests, CREATED_AT_ONCE, async (manifest) => {
-    if (isSchedulable(await kube.create(nodes, manifest))) return;
+  if (manifests.some(({ slice }) => slice)) await unless(kube.create(deviceClasses, GPU_DEVICE_CLASS), 409);
+  await concurrently(manifests, CREATED_AT_ONCE, async ({ slice, ...manifest }) => {
+    const node = await kube.create(nodes, manifest);
+    if (slice)
+      await kube.create(resourceSlices, {
+        ...slice,
+        metadata: { ...slice.metadata, ownerReferences: [ownedBy(nodes, node)] },
+      });
+    if (isSchedulable(node)) return;
     const { name } = manifest.metadata;
     await until(`${name} to be schedulable`, async () => isSchedulable(await kube.get(nodes, { name })));
   });

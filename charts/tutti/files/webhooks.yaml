@@ -84,12 +84,15 @@ validating:
           operations:
             - CREATE
             - UPDATE
+            - DELETE
           resources:
             - gpuqueues
           scope: Cluster
       matchConditions:
         - name: a-change-worth-checking
           expression: request.operation != 'UPDATE' || object.?spec != oldObject.?spec
+        - name: not-namespace-deletion
+          expression: request.operation != 'DELETE' || !(request.userInfo.username in ["system:serviceaccount:kube-system:namespace-controller","system:kube-controller-manager"])
   - path: /validate/leases
     webhook:
       name: leases.tutti.dev

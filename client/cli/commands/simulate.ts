@@ -2,7 +2,9 @@ import { createReadStream } from "node:fs";
 import { writeFile } from "node:fs/promises";
 import { basename } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
+import type { Manifest } from "../../../backends/kube/client.ts";
 import { messageOf } from "../../../core/errors.ts";
+import { devicesIn } from "../../../core/gpu/dra.ts";
 import { DEFAULT_FLEET_SETTINGS, toFleetNode } from "../../../core/scheduling/translate.ts";
 import type { FleetNode } from "../../../core/scheduling/types.ts";
 import { pageOf } from "../../../core/simulation/page.ts";
@@ -11,7 +13,9 @@ import { type Simulation, simulate } from "../../../core/simulation/simulate.ts"
 import { describeSkipped, headlineOf, tablesOf } from "../../../core/simulation/tables.ts";
 import { type DecimalMark, readTrace } from "../../../core/simulation/trace.ts";
 import type { WorkloadOptions } from "../../../core/simulation/workload.ts";
+import { resourceSlices } from "../../../crds/kubernetes/dra.ts";
 import { nodes } from "../../../crds/kubernetes/node.ts";
+import type { Resource } from "../../../crds/kubernetes/resource.ts";
 import { fleetNodes } from "../../../sandbox/fleet/nodes.ts";
 import { parseFleet } from "../../../sandbox/fleet/spec.ts";
 import { type OutputOptions, outputOption, plain, print, table } from "../output.ts";
@@ -67,9 +71,14 @@ async function run(options: Options): Promise<void> {
 
 /** The nodes that the sandbox would make, as the operator would read them. */
 export function simulatedFleet(text: string): FleetNode[] {
-  return fleetNodes(parseFleet(text)).map((manifest) => {
-    const metadata = { ...manifest.metadata, uid: "", resourceVersion: "", creationTimestamp: "" };
-    return toFleetNode(nodes.schema.parse({ ...manifest, metadata }), DEFAULT_FLEET_SETTINGS);
+  const stored = <T>({ schema }: Resource<T>, manifest: Manifest): T =>
+    schema.parse({
+      ...manifest,
+      metadata: { ...manifest.metadata, uid: "", resourceVersion: "", creationTimestamp: "" },
+    });
+  return fleetNodes(parseFleet(text)).map(({ slice, ...manifest }) => {
+    const devices = slice && devicesIn([stored(resourceSlices, slice)]);
+    return toFleetNode(stored(nodes, manifest), DEFAULT_FLEET_SETTINGS, devices);
   });
 }
 

@@ -443,6 +443,24 @@ spec:
                   description: The queue that the job is in.
                   type: string
                   maxLength: 253
+                defaultQueueDeclared:
+                  description: True when `queue` is a GpuQueue named default, and not the built-in one.
+                  type: boolean
+                refusal:
+                  description: Why its pods could not be made or started. The job stays out of the queue until they could.
+                  type: object
+                  properties:
+                    reason:
+                      type: string
+                      maxLength: 64
+                      description: InvalidSpec, Refused, SecretMissing or NameTaken.
+                    message:
+                      type: string
+                      maxLength: 1024
+                      description: Why, for people.
+                  required:
+                    - reason
+                    - message
                 cleared:
                   description: Whether the job has all that it needs besides GPUs.
                   type: boolean
@@ -482,10 +500,22 @@ spec:
                         type: string
                         maxLength: 253
                       description: The NVLink domains that the gang spans.
+                    imex:
+                      description: Where its workers get an IMEX channel, if they need one. With None, NCCL uses the network.
+                      type: string
+                      enum:
+                        - ComputeDomain
+                        - Template
+                        - Host
+                        - None
                   required:
                     - model
                     - nodes
                     - domains
+                succeededRanks:
+                  description: The ranks that have exited with 0 while others of this attempt run on, such as 0-3,7.
+                  type: string
+                  maxLength: 16384
                 avoidNodes:
                   description: Nodes that turned a pod away since the job last ran. Others go first.
                   maxItems: 4096

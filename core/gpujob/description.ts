@@ -1,0 +1,146 @@
+// Reads a GpuJob in the light of all else that decides whether and where its pods can run.
+import {
+  type DisruptionBudget,
+  type LimitRange,
+  type ResourceQuota,
+  runtimeClasses,
+  services,
+} from "../../crds/kubernetes/builtin.ts";
+import type { PodFootprint } from "../../crds/kubernetes/pod.ts";
+import { type GpuJob, RANK_LABEL } from "../../crds/schemas/gpujob.ts";
+import { messageOf } from "../errors.ts";
+import { CHANNEL_CLASS, GPU_CLASS } from "../gpu/dra.ts";
+import { templateDemand, templateLimits, withImexChannel } from "../scheduling/demand.ts";
+import { selects } from "../scheduling/selectors.ts";
+import { toGang } from "../scheduling/translate.ts";
+import type { Charges, FleetSettings, Gang } from "../scheduling/types.ts";
+import type { Cause } from "./assess.ts";
+import { type DeviceNeeds, deviceNeeds } from "./device-claims.ts";
+import { unmetPrerequisite } from "./prerequisites.ts";
+import { chargesOf } from "./quota-charges.ts";
+import { parseRanks } from "./rank-set.ts";
+import { larger } from "./standing.ts";
+import type { SoundTemplate } from "./template.ts";
+import { type Storage, volumeNeeds } from "./volumes.ts";
+import { workerSelector } from "./worker-pod.ts";
+
+/** The cluster, as seen from the job's namespace. */
+export interface Surroundings extends Storage {
+  limitRanges: readonly LimitRange[];
+  quotas: readonly ResourceQuota[];
+  budgets(): readonly DisruptionBudget[];
+  defaultPriorityClass(): string | undefined;
+  /** Whether some nodes offer their GPUs through DRA. */
+  draGpus: boolean;
+  computeDomains: boolean;
+}
+
+/** A job as the scheduler would see it waiting, and what keeps it from the scheduler. It may have both. */
+export type Description =
+  | { gang: Gang; obstacle?: Cause | undefined; exclusiveClaims?: string[] }
+  | { gang?: undefined; obstacle: Cause; exclusiveClaims?: undefined };
+
+/** A worker as the API server would store it, with what admission adds, such as a sidecar. */
+export type AdmittedSpec = PodFootprint & { nodeSelector?: Record<string, string> | undefined };
+
+export interface Reading {
+  template: SoundTemplate;
+  queue: string;
+  settings: FleetSettings;
+  admitted?: AdmittedSpec | undefined;
+}
+
+export function describe(job: GpuJob, reading: Reading, surroundings: Surroundings): Description {
+  try {
+    return describeOrThrow(job, reading, surroundings);
+  } catch (error) {
+    return { obstacle: { reason: "InvalidSpec", message: messageOf(error) } };
+  }
+}
+
+function describeOrThrow(job: GpuJob, reading: Reading, surroundings: Surroundings): Description {
+  const { template, queue, settings, admitted } = reading;
+  const { references } = template;
+  const { find, limitRanges } = surroundings;
+  const { workers, gpusPerWorker } = job.spec;
+  const { placement, interruption, avoidNodes, preemptions } = job.status;
+  const volumes = volumeNeeds(references, workers, surroundings);
+  const devices = deviceNeeds(references, gpusPerWorker, find);
+  const runtimeClass = find(runtimeClasses, references.runtimeClass ?? "");
+  const gang = toGang(job, {
+    id: job.metadata.uid,
+    queue,
+    state: { phase: "waiting" },
+    settings,
+    template: { ...template.spec, nodeSelector: admitted?.nodeSelector ?? template.spec.nodeSelector },
+    limitRanges,
+    runtimeClass,
+    previousNodes: interruption?.nodes,
+    preemptions,
+    constraints: {
+      reaches: [...volumes.reaches, ...devices.reaches],
+      singleNodeClaim: workers > 1 ? volumes.exclusive[0] : undefined,
+      draOnly: devices.gpus,
+      wantsImexChannel: surroundings.computeDomains && workers > 1 && !devices.imexChannel,
+      avoidNodes,
+    },
+  });
+  if (admitted)
+    gang.demand = larger(gang.demand, {
+      ...templateDemand(admitted, [], settings.gpuResource),
+      hostPorts: [],
+    });
+  if (devices.imexChannel || placement?.imex === "ComputeDomain") gang.demand = withImexChannel(gang.demand);
+  if (surroundings.quotas.length > 0) {
+    const footprint = admitted ?? { ...template.spec, overhead: runtimeClass?.overhead?.podFixed };
+    gang.charges = chargesFor(job, { ...reading, gang, footprint, devices }, surroundings);
+  }
+  if (placement && isGuarded(job, surroundings.budgets())) gang.guarded = true;
+  const obstacle = unmetPrerequisite(job, references, find) ?? volumes.obstacle ?? devices.obstacle;
+  return { gang, obstacle, exclusiveClaims: volumes.exclusive };
+}
+
+interface Needs extends Reading {
+  gang: Gang;
+  footprint: PodFootprint;
+  devices: DeviceNeeds;
+}
+
+/** Until the gang is placed it is not known whether it will need DRA claims, so it is charged as if it did. */
+function chargesFor(
+  { metadata, spec, status }: GpuJob,
+  needs: Needs,
+  surroundings: Surroundings,
+): Charges | undefined {
+  const { gang, devices, settings, template } = needs;
+  const { references } = template;
+  const channel = status.placement
+    ? status.placement.imex === "ComputeDomain"
+    : gang.constraints.wantsImexChannel;
+  const added = {
+    ...(surroundings.draGpus && !devices.gpus && { [GPU_CLASS]: spec.gpusPerWorker }),
+    ...(channel && { [CHANNEL_CLASS]: 1 }),
+  };
+  const usage = {
+    workers: spec.workers - (status.placement ? parseRanks(status.succeededRanks).size : 0),
+    requests: { ...gang.demand.resources, [settings.gpuResource]: spec.gpusPerWorker },
+    limits: templateLimits(needs.footprint, surroundings.limitRanges),
+    references,
+    priorityClass: references.priorityClass || surroundings.defaultPriorityClass(),
+    resourceClaims: references.resourceClaimTemplates.length + Object.keys(added).length,
+    devices: { ...devices.perWorker, ...added },
+    wekaClaims: new Set(spec.weka?.map(({ filesystem }) => filesystem)).size,
+    needsService: !surroundings.find(services, metadata.name),
+  };
+  return chargesOf(usage, surroundings.quotas);
+}
+
+/** Whether stopping every worker would be more than some budget allows. */
+function isGuarded(job: GpuJob, budgets: readonly DisruptionBudget[]): boolean {
+  const shared = { ...job.spec.template.metadata?.labels, ...workerSelector(job) };
+  return budgets.some(({ spec: { selector }, status }) => {
+    const ranks = Array.from({ length: job.spec.workers }, (_, rank) => String(rank));
+    const covered = ranks.filter((rank) => selects(selector, { ...shared, [RANK_LABEL]: rank }));
+    return covered.length > (status.disruptionsAllowed ?? 0);
+  });
+}
