@@ -129,14 +129,19 @@ async function forward(
   request: IncomingMessage,
   response: ServerResponse,
 ): Promise<void> {
-  const { dispatcher, origin, prefix, headers } = await transport.endpoint();
+  const endpoint = await transport.endpoint();
+  const { dispatcher, origin, prefix, headers, headerLists } = endpoint;
   const gone = new AbortController();
   response.once("close", () => gone.abort());
   const reply = await dispatcher.request({
     origin,
     path: `${prefix}${request.url}`,
     method: request.method ?? "GET",
-    headers: { ...Object.fromEntries(SENT.map((name) => [name, request.headers[name]])), ...headers },
+    headers: {
+      ...Object.fromEntries(SENT.map((name) => [name, request.headers[name]])),
+      ...headers,
+      ...headerLists,
+    },
     body: request.headers["content-length"] ? request : undefined,
     headersTimeout: SILENCE_MS,
     bodyTimeout: SILENCE_MS,
@@ -144,6 +149,8 @@ async function forward(
   });
   if (reply.statusCode === 401) {
     await reply.body.dump();
+    endpoint.refused?.();
+    endpoint.freshUntil = 0;
     // To the page, a 401 would mean that its own link is no good.
     throw new Refusal(502, "the cluster no longer accepts your kubeconfig's credentials: log in to it again");
   }
