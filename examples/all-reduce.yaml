@@ -1,5 +1,6 @@
 # Four nodes of one NVLink domain sum a tensor over 16 GPUs, check the result and report the bandwidth.
 # torchrun needs no flags: Tutti gives each worker its rank, the gang's size and the address of rank 0.
+# It fails without a GPU, unless the container has ALLOW_CPU=1.
 #   kubectl apply -f examples/all-reduce.yaml
 #   kubectl logs -f -l tutti.dev/job=all-reduce,tutti.dev/rank=0
 apiVersion: v1
@@ -9,12 +10,15 @@ metadata:
 data:
   all_reduce.py: |
     import os
+    import sys
     import time
 
     import torch
     import torch.distributed as dist
 
     on_gpu = torch.cuda.is_available()
+    if not on_gpu and os.environ.get("ALLOW_CPU") != "1":
+        sys.exit("PyTorch finds no GPU. To run on the CPU instead, set ALLOW_CPU=1.")
     device = torch.device("cuda", int(os.environ["LOCAL_RANK"])) if on_gpu else torch.device("cpu")
     if on_gpu:
         torch.cuda.set_device(device)
@@ -53,6 +57,8 @@ spec:
   maxRuntime: 30m
   template:
     spec:
+      tolerations: # GKE taints its Arm nodes, such as GB200. The image is built for Arm too.
+        - {key: kubernetes.io/arch, value: arm64, effect: NoSchedule}
       containers:
         - name: all-reduce
           image: nvcr.io/nvidia/pytorch:25.10-py3

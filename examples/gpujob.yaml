@@ -13,6 +13,8 @@ spec:
   maxRuntime: 12h
   template:
     spec:
+      tolerations: # GKE taints its Arm nodes, such as GB200. The image must be built for Arm too.
+        - {key: kubernetes.io/arch, value: arm64, effect: NoSchedule}
       containers:
         - name: train
           image: example.com/train:1

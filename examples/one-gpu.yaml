@@ -1,4 +1,5 @@
 # The smallest GpuJob: one worker trains a small model on one GPU of any kind.
+# It fails without a GPU, unless the container has ALLOW_CPU=1.
 #   kubectl apply -f examples/one-gpu.yaml
 #   kubectl logs -f -l tutti.dev/job=one-gpu
 apiVersion: v1
@@ -7,10 +8,16 @@ metadata:
   name: one-gpu
 data:
   train.py: |
+    import os
+    import sys
+
     import torch
 
-    device = "cuda" if torch.cuda.is_available() else "cpu"
-    print("training on", torch.cuda.get_device_name() if device == "cuda" else "the CPU")
+    on_gpu = torch.cuda.is_available()
+    if not on_gpu and os.environ.get("ALLOW_CPU") != "1":
+        sys.exit("PyTorch finds no GPU. To run on the CPU instead, set ALLOW_CPU=1.")
+    device = "cuda" if on_gpu else "cpu"
+    print("training on", torch.cuda.get_device_name() if on_gpu else "the CPU")
 
     torch.manual_seed(0)
     inputs = torch.rand(4096, 1, device=device) * 6 - 3
@@ -34,6 +41,8 @@ spec:
   maxRuntime: 30m
   template:
     spec:
+      tolerations: # GKE taints its Arm nodes, such as GB200. The image is built for Arm too.
+        - {key: kubernetes.io/arch, value: arm64, effect: NoSchedule}
       containers:
         - name: train
           image: nvcr.io/nvidia/pytorch:25.10-py3

@@ -1,5 +1,6 @@
 # Two workers stream the files of a folder on Weka into their GPUs, each its own share, under restricted Pod Security.
 # Change `filesystem` and `subPath` to a folder of yours that user 1000 may read.
+# It fails without a GPU, unless the container has ALLOW_CPU=1.
 #   kubectl apply -f examples/weka-stream.yaml
 #   kubectl logs -f -n weka-example -l tutti.dev/job=weka-stream
 apiVersion: v1
@@ -28,6 +29,7 @@ data:
     import os
     import sys
     import time
+    from collections.abc import Iterator
     from pathlib import Path
 
     import torch
@@ -40,10 +42,10 @@ data:
     class Chunks(IterableDataset):
         """Large sequential reads of several files at once, which is what a parallel filesystem is fast at."""
 
-        def __init__(self, files):
+        def __init__(self, files: list[Path]) -> None:
             self.files = files
 
-        def __iter__(self):
+        def __iter__(self) -> Iterator[torch.Tensor]:
             reader = get_worker_info()
             for path in self.files[reader.id :: reader.num_workers]:
                 with open(path, "rb") as file:
@@ -54,6 +56,8 @@ data:
     if __name__ == "__main__":
         rank, world = int(os.environ["RANK"]), int(os.environ["WORLD_SIZE"])
         on_gpu = torch.cuda.is_available()
+        if not on_gpu and os.environ.get("ALLOW_CPU") != "1":
+            sys.exit("PyTorch finds no GPU. To run on the CPU instead, set ALLOW_CPU=1.")
         files = sorted(path for path in Path(sys.argv[1]).rglob("*") if path.is_file())
         if not files:
             sys.exit(f"{sys.argv[1]} holds no files")
@@ -82,6 +86,8 @@ spec:
         runAsNonRoot: true
         runAsUser: 1000
         seccompProfile: {type: RuntimeDefault}
+      tolerations: # GKE taints its Arm nodes, such as GB200. The image is built for Arm too.
+        - {key: kubernetes.io/arch, value: arm64, effect: NoSchedule}
       containers:
         - name: stream
           image: nvcr.io/nvidia/pytorch:25.10-py3
