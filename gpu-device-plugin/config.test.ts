@@ -8,12 +8,16 @@ test("settings are parsed, and an empty one means its default", () => {
     [config.interval, config.ignoreXids, config.devicePlugin, config.port, config.wekaTimeout],
     [60_000, [109, 119], false, 9410, 5000],
   );
+  assert.equal(
+    [parseConfig({}).devicePlugin, parseConfig({ devicePlugin: "true" }).devicePlugin],
+    ["auto", true],
+  );
 });
 
 test("every bad setting is named by its flag and its variable", () => {
   assert.throws(
     () => parseConfig({ devicePlugin: "maybe", interval: "10" }),
-    /--device-plugin \(TUTTI_DEVICE_PLUGIN\): must be true or false\n--interval \(TUTTI_INTERVAL\): "10" is not a duration/,
+    /--device-plugin \(TUTTI_DEVICE_PLUGIN\): must be auto, true or false\n--interval \(TUTTI_INTERVAL\): "10" is not a duration/,
   );
 });
 

@@ -28,12 +28,30 @@ function setting<Schema extends z.ZodType<unknown, string>>(
 export const configSchema = z.object({
   nodeName: setting(z.string(), "", "the Node to describe; without it nothing is published"),
   hostRoot: setting(folder, "/", "where the node's root filesystem is mounted"),
-  kubeletDir: setting(folder, "/var/lib/kubelet", "holds device-plugins/ and pod-resources/"),
-  stateDir: setting(folder, "/var/lib/tutti-agent", "keeps GPU faults across restarts"),
+  kubeletDir: setting(
+    folder,
+    "/var/lib/kubelet",
+    "the kubelet's --root-dir, with pod-resources/ and plugins_registry/",
+  ),
+  devicePluginDir: setting(
+    z.string(),
+    "",
+    "where the kubelet's device-plugins/ is mounted, if not in /var/lib/kubelet",
+  ),
+  stateDir: setting(
+    folder,
+    "/var/lib/tutti-agent",
+    "keeps GPU faults, and who offered the GPUs, across restarts",
+  ),
   devicePlugin: setting(
-    z.stringbool("must be true or false"),
-    "true",
-    "offer GPUs to the kubelet; false where NVIDIA's plugin does",
+    z.union([z.literal("auto"), z.stringbool()], "must be auto, true or false"),
+    "auto",
+    "offer GPUs to the kubelet: true, false, or auto for only where nothing else does",
+  ),
+  takeoverDelay: setting(
+    duration,
+    "5m",
+    "with auto, how long another plugin must be gone before this one serves",
   ),
   resourceName: setting(
     z.string().regex(/^[a-z0-9.-]+\/[\w.-]+$/, "must look like nvidia.com/gpu"),

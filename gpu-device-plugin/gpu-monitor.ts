@@ -53,11 +53,20 @@ export class GpuMonitor extends EventEmitter<Events> {
     } catch (error) {
       this.isAnswering = false;
       this.readings = [];
-      this.driver = { ...this.driver, error: messageOf(error).slice(0, 1024) };
+      this.driver = { ...this.driver, pausedBy: undefined, error: messageOf(error).slice(0, 1024) };
     }
     this.emit("update");
     // The next survey lets go of a GPU that has just failed, and watches one that has recovered.
     if (this.#faultyIndices().symmetricDifference(faulty).size > 0) this.emit("stale");
+  }
+
+  /** Instead of a survey: lets go of the driver, so that it can be unloaded. The GPUs stay as last seen. */
+  async pause(pausedBy: string): Promise<void> {
+    await this.#nvml.close();
+    this.isAnswering = false;
+    this.readings = [];
+    this.driver = { version: this.driver.version, cuda: this.driver.cuda, pausedBy };
+    this.emit("update");
   }
 
   close(): Promise<void> {

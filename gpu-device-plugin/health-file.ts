@@ -1,8 +1,9 @@
-import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { existsSync, readFileSync } from "node:fs";
+import { join } from "node:path";
 import * as z from "zod";
 import { messageOf } from "../core/errors.ts";
 import { type Health, healthSchema, NO_GPUS } from "../core/gpu/health.ts";
+import { writeState } from "./state-file.ts";
 
 const VERSION = 1;
 const fileSchema = z.object({ version: z.literal(VERSION), bootId: z.string(), health: healthSchema });
@@ -16,6 +17,10 @@ export class HealthFile {
   constructor(directory: string, bootId: string) {
     this.#path = join(directory, "gpu-health.json");
     this.#bootId = bootId;
+  }
+
+  get exists(): boolean {
+    return existsSync(this.#path);
   }
 
   /** Throws for a file that it cannot understand, rather than offer a GPU that the file may call faulty. */
@@ -40,12 +45,7 @@ export class HealthFile {
       key === "energyJoules" && !hasLatched ? undefined : value,
     );
     if (gist === this.#savedGist) return;
-    const partial = `${this.#path}.partial`;
-    mkdirSync(dirname(partial), { recursive: true });
-    writeFileSync(partial, JSON.stringify({ version: VERSION, bootId: this.#bootId, health }), {
-      flush: true,
-    });
-    renameSync(partial, this.#path);
+    writeState(this.#path, { version: VERSION, bootId: this.#bootId, health });
     this.#savedGist = gist;
   }
 }

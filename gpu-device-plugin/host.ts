@@ -2,8 +2,15 @@ import { existsSync, globSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 
 const NVML = "libnvidia-ml.so.1";
-// The GPU Operator's driver container, GKE, Talos, and a driver installed on the host.
-const DRIVER_ROOTS = ["run/nvidia/driver/usr", "home/kubernetes/bin/nvidia", "usr/local/glibc/usr", "usr"];
+// The GPU Operator's driver container, GKE, Talos before 1.13 (in two ways), a driver installed on the host, and Talos since.
+const DRIVER_ROOTS = [
+  "run/nvidia/driver/usr",
+  "home/kubernetes/bin/nvidia",
+  "usr/local/glibc/usr",
+  "usr/local/glibc",
+  "usr",
+  "usr/local",
+];
 const LIBRARY_FOLDERS = ["lib/x86_64-linux-gnu", "lib/aarch64-linux-gnu", "lib64", "lib"];
 
 /** Facts from the node's own file tree, wherever the agent sees it mounted. */
@@ -16,11 +23,11 @@ export class Host {
 
   /** Changes with every boot. */
   bootId(): string {
-    return this.#read("proc/sys/kernel/random/boot_id") ?? "";
+    return this.read("proc/sys/kernel/random/boot_id") ?? "";
   }
 
   numaNode(pciAddress: string | undefined): number | undefined {
-    const text = pciAddress && this.#read(`sys/bus/pci/devices/${pciAddress}/numa_node`);
+    const text = pciAddress && this.read(`sys/bus/pci/devices/${pciAddress}/numa_node`);
     return text && /^\d+$/.test(text) ? Number(text) : undefined;
   }
 
@@ -32,19 +39,24 @@ export class Host {
     return [NVML, ...places.filter((path) => existsSync(path))];
   }
 
-  /** Whether one of the container runtime's CDI specifications is of this kind, and names all these devices. */
-  hasCdiDevices(kind: string, names: string[]): boolean {
-    return globSync("{etc,run}/cdi/*.{json,yaml}", { cwd: this.root }).some((file) => {
-      const words = new Set(this.#read(file)?.split(/[\s"',:{}]+/));
-      return words.has(kind) && names.every((name) => words.has(name));
-    });
+  /** The words of the CDI specifications of this kind, among which are the names of their devices. */
+  cdiWords(kind: string): Set<string> {
+    const specifications = this.glob("{etc,run}/cdi/*.{json,yaml}").map(
+      (file) => this.read(file)?.split(/[\s"',:{}]+/) ?? [],
+    );
+    return new Set(specifications.filter((words) => words.includes(kind)).flat());
+  }
+
+  /** Sorted, and relative to the root. */
+  glob(pattern: string): string[] {
+    return globSync(pattern.replace(/^\/+/, ""), { cwd: this.root }).sort();
   }
 
   has(path: string): boolean {
     return existsSync(join(this.root, path));
   }
 
-  #read(path: string): string | undefined {
+  read(path: string): string | undefined {
     try {
       return readFileSync(join(this.root, path), "utf8").trim();
     } catch {

@@ -1,9 +1,11 @@
 import type { Logger } from "pino";
 import type { Inventory } from "../crds/schemas/node-inventory.ts";
 
-function troublesOf({ driver, gpus, filesystems, rivalPlugins = [] }: Inventory): Set<string> {
+function troublesOf({ driver, gpus, filesystems, devicePlugin, rivalPlugins = [] }: Inventory): Set<string> {
   return new Set([
     ...(driver.error ? [driver.error] : []),
+    ...(driver.pausedBy ? [`NVML is closed, since the Node has the label ${driver.pausedBy}`] : []),
+    ...(devicePlugin?.state === "Unable" ? [`No GPU is offered: ${devicePlugin.message}`] : []),
     ...gpus.flatMap(({ index, uuid, fault }) => (fault ? [`GPU ${index} (${uuid}): ${fault.message}`] : [])),
     ...filesystems.flatMap(({ name, message }) => (message ? [`Weka filesystem ${name}: ${message}`] : [])),
     ...rivalPlugins.map(

@@ -58,8 +58,10 @@ certManager:
 
 agent:
   enabled: true
-  # False where NVIDIA's device plugin offers the GPUs. The agent then only describes and watches them.
-  devicePlugin: true
+  # Whether the agent offers GPUs to the kubelet: true, false, or auto, which leaves a node to any other GPU device
+  # plugin and to NVIDIA's DRA driver. It describes and watches the GPUs in any case.
+  devicePlugin: auto
+  # The kubelet's --root-dir. Device plugins stay in /var/lib/kubelet whatever it is.
   kubeletDir: /var/lib/kubelet
   # How containers get GPUs: auto, cdi or env.
   injection: auto

@@ -1,4 +1,4 @@
-import type { GpuFault } from "../../crds/schemas/node-inventory.ts";
+import type { Gpu, GpuFault } from "../../crds/schemas/node-inventory.ts";
 import type { Reading } from "./reading.ts";
 
 export type Problem = Pick<GpuFault, "reason" | "message" | "xid">;
@@ -38,6 +38,11 @@ export function conditionOf(reading: Reading, expectedLinks: number): Problem | 
   return undefined;
 }
 
+/** Until a GPU has registered with its NVLink fabric, CUDA cannot start on it. That is no fault: it is so after every boot. */
+export function awaitsFabric({ fabric }: Pick<Gpu, "fabric">): boolean {
+  return fabric?.state === "NotStarted" || fabric?.state === "Registering";
+}
+
 /** Whether the reading shows something that only a reset ends, so that its end proves one. */
 export function awaitsReset({ recoveryAction = 0, uncorrectedEccErrors = 0 }: Reading): boolean {
   return uncorrectedEccErrors > 0 || (RECOVERY_ACTIONS[recoveryAction]?.resets ?? false);
@@ -49,8 +54,7 @@ export function awaitsReset({ recoveryAction = 0, uncorrectedEccErrors = 0 }: Re
  */
 export function expectedLinks(reading: Reading, all: Reading[], mostSeen: number): number {
   const { gpu, switched } = reading;
-  const isSettling = gpu.fabric?.state === "NotStarted" || gpu.fabric?.state === "Registering";
-  if (gpu.mig || isSettling) return 0;
+  if (gpu.mig || awaitsFabric(gpu)) return 0;
   const isBehindSwitch = switched || gpu.fabric !== undefined;
   const twins = all.filter((other) => isBehindSwitch && other.switched && other.gpu.product === gpu.product);
   return Math.max(mostSeen, gpu.nvlinks.active, ...twins.map((twin) => twin.gpu.nvlinks.active));

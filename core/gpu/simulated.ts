@@ -31,6 +31,7 @@ function simulatedGpu(profile: HardwareProfile, { name, domain }: SimulatedNode,
   return {
     index,
     uuid: digest.replace(/^(.{8})(.{4})(.{4})(.{4})(.{12}).*/, "GPU-$1-$2-$3-$4-$5"),
+    minor: index,
     product: profile.product,
     model: modelOf(profile.product),
     architecture: profile.architecture,

@@ -32,7 +32,10 @@ const CAUSES: Record<number, string> = {
   156: "a part of the GPU was retired",
 };
 
-/** An XID that the catalogue does not excuse is a fault, new ones included. */
+/**
+ * An XID that the catalogue does not excuse is a fault, new ones included. Where NVIDIA's device plugin differs, the
+ * catalogue wins: that plugin ignores 109, for which the catalogue wants a reset, and withdraws a GPU for 94.
+ */
 export function xidAction(xid: number): XidAction {
   if (HARMLESS.has(xid)) return "None";
   if (APPLICATION.has(xid)) return "RestartApplication";

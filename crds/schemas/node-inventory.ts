@@ -31,6 +31,8 @@ export const gpuFaultSchema = z.object({
 export const gpuSchema = z.object({
   index: count,
   uuid: word,
+  /** The number in its device file's name, /dev/nvidia<minor>. It may differ from the index. */
+  minor: count.optional(),
   /** The driver's name for it, such as "NVIDIA H100 80GB HBM3". */
   product: word,
   model: word,
@@ -68,13 +70,21 @@ const filesystemSchema = z.object({
 // Reasons and states are open strings, so that an operator reads a newer agent's during an upgrade.
 const inventorySchema = z.object({
   version: z.literal(INVENTORY_VERSION),
-  /** `error` says why NVML gives no answer at present. */
-  driver: z.object({ version: word.optional(), cuda: word.optional(), error: sentence.optional() }),
+  driver: z.object({
+    version: word.optional(),
+    cuda: word.optional(),
+    /** Why NVML gives no answer at present. */
+    error: sentence.optional(),
+    /** The GPU Operator's label, as `key=value`, for which the agent has let go of the driver. */
+    pausedBy: sentence.optional(),
+  }),
   gpus: z.array(gpuSchema).max(64),
   filesystems: z.array(filesystemSchema).max(64),
   /** Whether the host has an IMEX channel that containers with GPUs are given. Absent when the agent cannot tell. */
   imexChannel: z.boolean().optional(),
-  /** The sockets of other GPU device plugins that run beside the agent's own. */
+  /** What the agent's own device plugin does, on a node with GPUs: Serving, Yielded, Unable or Off. */
+  devicePlugin: z.object({ state: word, message: sentence.optional() }).optional(),
+  /** The sockets of other GPU device plugins and DRA drivers that run beside the agent's own, when it may not yield. */
   rivalPlugins: z.array(z.string().max(255)).max(8).optional(),
 });
 

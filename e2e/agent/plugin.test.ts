@@ -1,6 +1,6 @@
 import { readFileSync, rmSync } from "node:fs";
 import { createServer } from "node:net";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { eventually, failureOf } from "../support/eventually.ts";
@@ -164,16 +164,60 @@ test("while the whole driver hangs no GPU is offered, and none is blamed", async
   await devices.becomes("HHHH");
 });
 
-test("a second device plugin is noticed", async () => {
-  const rival = createServer().listen(join(dirname(machine.socket), "nvidia-gpu.sock"));
-  await eventually(() => assert.match(agent.tail(), "Another GPU device plugin runs here (nvidia-gpu.sock)"));
+test("a GPU that has not registered with its fabric is withheld, with no fault", async () => {
+  const devices = await watch();
+  nvml.set(0, { fabricState: 1 });
+  nvml.set(1, { fabricState: 2 });
+  await devices.becomes("UUHH");
+  assert.equal(await faults(), []);
+  nvml.set("all", { fabricState: 3 });
+  await devices.becomes("HHHH");
+});
+
+test("a GPU that a container would start without is withheld, and the log says what to do", async () => {
+  const devices = await watch();
+  machine.write("etc/containerd/config.toml", "version = 3");
+  await devices.becomes("HUUU");
+  assert.match(await failureOf(allocate(uuids[1])), "nvidia-ctk cdi generate");
+
+  machine.write("etc/containerd/config.toml", "version = 2");
+  await devices.becomes("UUUU");
+  await eventually(() => assert.match(agent.tail(), /No GPU is offered: .*enable_cdi = true/));
+});
+
+test("the GPU Operator's own specifications are not enough to register, but --injection env is", async () => {
+  await agent.stop();
+  machine.write("etc/containerd/config.toml", "version = 3");
+  for (const [file, vendor] of [
+    ["nvidia.yaml", "management"],
+    ["plugin.json", "k8s.device-plugin"],
+  ]) {
+    machine.write(
+      `run/cdi/${file}`,
+      JSON.stringify({ kind: `${vendor}.nvidia.com/gpu`, devices: uuids.map((name) => ({ name })) }),
+    );
+  }
+  await agent.start();
+  assert.is(machine.socket, undefined);
+  assert.match(agent.tail(), /No GPU is offered: .*nvidia-ctk cdi generate.*keep NVIDIA's device plugin/);
+  await agent.stop();
+  const told = await machine.startAgent({ TUTTI_INJECTION: "env" });
+  assert.is((await allocate(uuids[1])).envs.NVIDIA_VISIBLE_DEVICES, uuids[1]);
+  await told.stop();
+});
+
+test("told to serve, it does so beside a second device plugin, and warns", async () => {
+  const rival = createServer().listen(join(machine.root, "kubelet/device-plugins/nvidia-gpu.sock"));
+  const forced = await machine.startAgent({ TUTTI_DEVICE_PLUGIN: "true", TUTTI_INJECTION: "env" });
+  assert.match(forced.tail(), "Another GPU device plugin runs here (nvidia-gpu.sock)");
+  await (await watch()).becomes("HHHH");
+  await forced.stop();
   rival.close();
 });
 
 test("with the plugin off there is no socket, and health is still watched", async () => {
-  await agent.stop();
   assert.is(machine.socket, undefined);
-  const watcher = await machine.startAgent({ TUTTI_DEVICE_PLUGIN: "false" });
+  const watcher = await machine.startAgent({ TUTTI_DEVICE_PLUGIN: "false", TUTTI_INJECTION: "env" });
   nvml.raise(3, 79);
   await faultsBecome("3 Xid");
   assert.is(machine.socket, undefined);

@@ -50,6 +50,7 @@ test("rendering twice gives the same bytes, and no secret or certificate", async
 test("a typo or a bad value is refused by name", async () => {
   const mistakes = [
     [{ opertor: {} }, "opertor"],
+    [{ agent: { devicePlugin: "maybe" } }, "devicePlugin"],
     [{ agent: { resources: { limit: {} } } }, "limit"],
     [{ config: { gpuJobs: { bindSecond: 1 } } }, "bindSecond"],
     [{ config: { controllers: { enabled: ["GPUJob"] } } }, "/config/controllers/enabled/0"],
@@ -223,6 +224,33 @@ test("the agent understands its variables, and offers the resource that the oper
     [agent.devicePlugin, agent.ignoreXids, agent.kubeletDir, agent.injection, agent.resourceName],
     [false, [109, 119], "/data/kubelet", "cdi", settingsOf(objects).gpu.resourceName],
   );
+});
+
+test("kubeletDir moves what the kubelet's --root-dir moves, and not the device plugins' folder", async () => {
+  const { volumes, containers } = podOf(
+    await render({ agent: { kubeletDir: "/data/kubelet" } }),
+    "DaemonSet",
+    "tutti-agent",
+  ).spec;
+  const expected = [
+    "/var/lib/kubelet/device-plugins",
+    "/data/kubelet/pod-resources",
+    "/data/kubelet/plugins_registry",
+  ];
+  for (const paths of [
+    volumes.map(({ hostPath }) => hostPath.path),
+    containers[0].volumeMounts.map(({ mountPath }) => mountPath),
+  ]) {
+    assert.equal(
+      paths.filter((path) => path.includes("kubelet")),
+      expected,
+    );
+  }
+});
+
+test("by default the agent yields to other plugins", () => {
+  const [{ env }] = podOf(standard, "DaemonSet", "tutti-agent").spec.containers;
+  assert.is(env.find(({ name }) => name === "TUTTI_DEVICE_PLUGIN").value, "auto");
 });
 
 test("only the operator and a backend's own members may reach it", () => {

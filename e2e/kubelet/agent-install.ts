@@ -47,7 +47,7 @@ export function agentManifests(namespace: string): TypedManifest[] {
       apiVersion: `${RBAC}/v1`,
       kind: "ClusterRole",
       metadata: { name: namespace },
-      rules: [{ apiGroups: [""], resources: ["nodes"], verbs: ["get", "patch"] }],
+      rules: [{ apiGroups: [""], resources: ["nodes"], verbs: ["get", "watch", "patch"] }],
     },
     {
       apiVersion: `${RBAC}/v1`,

@@ -85,7 +85,8 @@ test("the agent registers, and the nodes get GPUs, labels and an inventory", asy
         "weka.tutti.dev/datasets": "ready",
       }),
     );
-    const { gpus, filesystems } = readInventory((await nodeOf(machine)).metadata.annotations);
+    const { gpus, filesystems, devicePlugin } = readInventory((await nodeOf(machine)).metadata.annotations);
+    assert.equal(devicePlugin, { state: "Serving" });
     assert.equal(
       [gpus.map((gpu) => gpu.uuid), filesystems[0].path],
       [machine.nvml.gpus.map((gpu) => gpu.uuid), machine.wekaPath],

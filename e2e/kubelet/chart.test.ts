@@ -6,12 +6,14 @@ import { namespaces, secrets } from "../../crds/kubernetes/builtin.ts";
 import { nodes } from "../../crds/kubernetes/node.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { logs } from "../../crds/schemas/log.ts";
+import { readInventory } from "../../crds/schemas/node-inventory.ts";
 import { peers } from "../../crds/schemas/peer.ts";
 import { refusedRequests } from "../../sandbox/control-plane/audit.ts";
 import { example, judge } from "../../sandbox/examples.ts";
 import { httpGet } from "../../sandbox/process/probe.ts";
 import { crdManifests } from "../../sandbox/tutti/manifests.ts";
 import { equipNode } from "../agent/support/equip.ts";
+import { gpuPod, OtherPlugin, whatAPodGets } from "../agent/support/other-plugin.ts";
 import { NAMESPACE, render } from "../chart/helm.ts";
 import { unexported } from "../chart/queries.ts";
 import { Release, runningPods } from "../chart/release.ts";
@@ -30,6 +32,25 @@ const [team, machines, greeter] = await Promise.all([
   loadGreeter(cluster),
   release.loadImages(),
 ]);
+// The first node's GPUs are in use before Tutti comes, through another plugin.
+const [taken, free] = cluster.nodes;
+const other = new OtherPlugin(
+  taken,
+  "nvidia-gpu.sock",
+  machines[0].nvml.gpus.map((gpu) => gpu.uuid),
+);
+await other.start();
+const gpusBecome = (node, gpus) =>
+  team.eventually(async () =>
+    assert.is((await kube.get(nodes, { name: node.name })).status.allocatable["nvidia.com/gpu"], gpus),
+  );
+await gpusBecome(taken, "4");
+await team.create(runningPods, gpuPod("earlier", taken, "echo $OTHER_PLUGIN_DEVICES; sleep 3600"));
+const earlier = await team.waitFor(
+  runningPods,
+  "earlier",
+  ({ status }) => status.containerStatuses[0]?.ready,
+);
 await release.deploy("install");
 
 const EXAMPLES = ["--filename=examples", "--recursive"];
@@ -83,6 +104,28 @@ async function interruptAdmission(signal, job) {
   });
   return gapMs;
 }
+
+/** The kubelet has only ever listened to the other plugin on its node, and does to Tutti's on the next. */
+async function assertOtherPluginUndisturbed() {
+  const stateOn = async ({ name }) =>
+    readInventory((await kube.get(nodes, { name })).metadata.annotations).devicePlugin.state;
+  assert.equal([await stateOn(taken), await stateOn(free)], ["Yielded", "Serving"]);
+  assert.equal(other.watches, { open: 1, ever: 1 });
+  const { metadata } = (await release.pods("agent")).find(({ spec }) => spec.nodeName === taken.name);
+  assert.not.match(await release.kubectl.run(["logs", metadata.name]), "Registered");
+}
+
+test("helm install with default values disturbs no running pod, and another plugin's pods still get devices", async () => {
+  await assertOtherPluginUndisturbed();
+  assert.equal((await team.get(runningPods, "earlier")).status, earlier.status);
+  const held = await team.kubectl.run(["logs", "earlier"]);
+  const given = await whatAPodGets(team, taken);
+  for (const devices of [held.trim(), given.OTHER_PLUGIN_DEVICES])
+    assert.ok(other.ids.includes(devices), devices);
+  assert.is.not(given.OTHER_PLUGIN_DEVICES, held.trim());
+  await team.kubectl.run(["delete", "pod", "earlier"]);
+  await Promise.all([gpusBecome(taken, "4"), gpusBecome(free, "4")]);
+});
 
 test("once helm install --wait returns, a job is accepted and runs, and the doctor finds nothing", async () => {
   await submit("steady");
@@ -220,6 +263,15 @@ test("the examples apply, do not drift, and have a health in Argo CD and Flux", 
   }
 });
 
+test("every example of a GpuJob tolerates the taint of GKE's Arm nodes", async () => {
+  const jobs = (await itemsOf(...EXAMPLES)).filter(({ kind }) => kind === "GpuJob");
+  assert.ok(jobs.length > 0);
+  for (const { metadata, spec } of jobs) {
+    const expected = [{ key: "kubernetes.io/arch", value: "arm64", effect: "NoSchedule" }];
+    assert.equal(spec.template.spec.tolerations, expected, metadata.name);
+  }
+});
+
 test("every kind has an example", async () => {
   const shown = new Set((await itemsOf("tutti", "--all-namespaces")).map(({ kind }) => kind));
   for (const { spec } of crdManifests())
@@ -251,6 +303,7 @@ test("helm upgrade replaces the operator and the agents, and disturbs nothing el
     );
     assert.equal(kept, [0, 0, 1, 1]);
   });
+  await eventually(assertOtherPluginUndisturbed);
   await eventually(() => submit("upgraded", { suspend: true }));
   await team.waitFor(gpuJobs, "upgraded", ({ status }) => status.phase === "Suspended");
   assert.equal(await steadyState(), steady);
@@ -363,6 +416,7 @@ test("removing it for good leaves nothing", async () => {
   // The last of three etcd members would spend 15 s looking for a successor.
   await release.kubectl.run(["delete", "pods", "--all", "--grace-period=1", "--wait=false"]);
   await kubectl.run(["delete", "namespace", NAMESPACE, team.name]);
+  other.stop();
   await Promise.all(machines.map((machine) => machine.remove()));
   for (const { metadata } of await kube.list(nodes)) {
     const labels = Object.fromEntries(

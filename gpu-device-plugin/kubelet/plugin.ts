@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
-import { existsSync, globSync, rmSync } from "node:fs";
-import { basename, join } from "node:path";
+import { existsSync, globSync, rmSync, symlinkSync } from "node:fs";
+import { basename, join, resolve } from "node:path";
 import { Server, ServerCredentials, type ServiceError, status } from "@grpc/grpc-js";
 import type { Logger } from "pino";
 import type { Config } from "../config.ts";
@@ -17,6 +17,19 @@ interface Endpoint {
 // The kubelet dials back before it answers, and gives that ten seconds.
 const REGISTER_TIMEOUT_MS = 15_000;
 const WATCH_EXPECTED_WITHIN_MS = 3000;
+
+// The kubelet has it here whatever its --root-dir.
+const FOLDER = "/var/lib/kubelet/device-plugins";
+
+export function pluginFolder({
+  devicePluginDir,
+  kubeletDir,
+}: Pick<Config, "devicePluginDir" | "kubeletDir">): string {
+  if (devicePluginDir) return resolve(devicePluginDir);
+  // A pod may have mounted it beside pod-resources/.
+  const beside = join(kubeletDir, "device-plugins");
+  return !existsSync(FOLDER) && existsSync(beside) ? beside : FOLDER;
+}
 
 /** The agent's own sockets in the kubelet's device-plugins folder. */
 export function pluginSockets(folder: string): string[] {
@@ -37,19 +50,43 @@ export class DevicePlugin {
   constructor(service: DeviceService, config: Config, log: Logger) {
     this.#service = service;
     this.#resourceName = config.resourceName;
-    this.#folder = join(config.kubeletDir, "device-plugins");
+    this.#folder = pluginFolder(config);
     this.#log = log;
   }
 
-  /** Repairs whatever is amiss. A node that has never had a GPU to offer does not get the resource. */
+  get isOpen(): boolean {
+    return this.#endpoint !== undefined;
+  }
+
+  /** Opens the plugin, or repairs whatever is amiss. */
   async maintain(): Promise<void> {
-    if (!this.#endpoint && this.#service.offered.length === 0) return;
     if (!this.#endpoint || this.#isSpent(this.#endpoint)) this.#endpoint = await this.#serve();
     if (this.#endpoint.announcedAt === undefined) await this.#register(this.#endpoint);
   }
 
   close(): void {
     this.#endpoint?.server.forceShutdown();
+    this.#endpoint = undefined;
+  }
+
+  /**
+   * Registers another plugin on its behalf, which it would do itself only after the kubelet's next restart. When ours
+   * hangs up, a kubelet keeps our list of devices, or if it is an older one drops the other plugin too. The socket's own
+   * name may count as connected, so the kubelet is given a link, which it needs only while it dials.
+   */
+  async handOver(socket: string): Promise<void> {
+    const link = this.#newPath("link");
+    symlinkSync(socket, link);
+    try {
+      await this.#announce(link);
+    } finally {
+      rmSync(link, { force: true });
+    }
+    this.#log.info(`Handed ${this.#resourceName} over to ${socket}`);
+  }
+
+  #newPath(kind: "gpu" | "link"): string {
+    return join(this.#folder, `tutti-${kind}-${randomBytes(3).toString("hex")}.sock`);
   }
 
   #isSpent({ path, announcedAt }: Endpoint): boolean {
@@ -59,9 +96,9 @@ export class DevicePlugin {
   }
 
   async #serve(): Promise<Endpoint> {
-    this.close();
+    this.#endpoint?.server.forceShutdown();
     for (const stale of pluginSockets(this.#folder)) rmSync(stale, { force: true });
-    const path = join(this.#folder, `tutti-gpu-${randomBytes(3).toString("hex")}.sock`);
+    const path = this.#newPath("gpu");
     // Channelz stays on: without it forceShutdown leaves connections open.
     const server = new Server();
     server.addService(DEVICE_PLUGIN, this.#service.handlers());
@@ -76,24 +113,28 @@ export class DevicePlugin {
   }
 
   async #register(endpoint: Endpoint): Promise<void> {
-    const resourceName = this.#resourceName;
     try {
-      await callOnce({
-        socket: join(this.#folder, "kubelet.sock"),
-        method: REGISTRATION.Register,
-        request: {
-          version: "v1beta1",
-          endpoint: basename(endpoint.path),
-          resourceName,
-          options: PLUGIN_OPTIONS,
-        },
-        timeoutMs: REGISTER_TIMEOUT_MS,
-      });
+      await this.#announce(endpoint.path);
     } catch (error) {
       if ((error as ServiceError).code !== status.UNAVAILABLE) endpoint.announcedAt = performance.now();
       throw error;
     }
     endpoint.announcedAt = performance.now();
-    this.#log.info(`Registered ${resourceName} with the kubelet`);
+    this.#log.info(`Registered ${this.#resourceName} with the kubelet`);
+  }
+
+  /** The kubelet asks the socket itself for its options. */
+  async #announce(path: string): Promise<void> {
+    await callOnce({
+      socket: join(this.#folder, "kubelet.sock"),
+      method: REGISTRATION.Register,
+      request: {
+        version: "v1beta1",
+        endpoint: basename(path),
+        resourceName: this.#resourceName,
+        options: PLUGIN_OPTIONS,
+      },
+      timeoutMs: REGISTER_TIMEOUT_MS,
+    });
   }
 }

@@ -1,5 +1,5 @@
 // The parts of the kubelet's gRPC interfaces that the agent uses. Only service names and field numbers reach the wire.
-import { Client, credentials, type ServiceDefinition, status } from "@grpc/grpc-js";
+import { Client, credentials, type ServiceDefinition, type ServiceError, status } from "@grpc/grpc-js";
 import { fromJSON } from "@grpc/proto-loader";
 
 type Namespace = Parameters<typeof fromJSON>[0];
@@ -65,13 +65,21 @@ const devicePlugin = definePackage(
 );
 
 const podResources = definePackage(
-  { PodResourcesLister: { List: rpc("Empty", "PodList") } },
+  {
+    PodResourcesLister: {
+      List: rpc("Empty", "PodList"),
+      GetAllocatableResources: rpc("Empty", "Allocatable"),
+    },
+  },
   {
     Empty: {},
     PodList: { pods: many(1, "Pod") },
     Pod: { name: one(1, "string"), namespace: one(2, "string"), containers: many(3, "Container") },
-    Container: { devices: many(2, "Devices") },
-    Devices: { ids: many(2, "string") },
+    Container: { devices: many(2, "Devices"), claims: many(5, "Claim") },
+    Devices: { resourceName: one(1, "string"), ids: many(2, "string") },
+    Claim: { devices: many(4, "ClaimedDevice") },
+    ClaimedDevice: { driver: one(2, "string"), name: one(4, "string") },
+    Allocatable: { devices: many(1, "Devices") },
   },
 );
 
@@ -91,7 +99,10 @@ export interface Call {
   timeoutMs: number;
 }
 
-/** One call on a connection of its own, so that a restarted kubelet is never met with an old one's backoff. */
+/**
+ * One call on a connection of its own, so that a restarted kubelet is never met with an old one's backoff. Of a stream,
+ * it gives the first message.
+ */
 export async function callOnce<Response>({ socket, method, request, timeoutMs }: Call): Promise<Response> {
   if (!method) throw new Error("no such gRPC method");
   const client = new Client(`unix://${socket}`, credentials.createInsecure(), {
@@ -100,18 +111,29 @@ export async function callOnce<Response>({ socket, method, request, timeoutMs }:
     "grpc.enable_http_proxy": 0,
   });
   const { promise, resolve, reject } = Promise.withResolvers<Response>();
-  client.makeUnaryRequest(
-    method.path,
-    method.requestSerialize,
-    method.responseDeserialize,
-    request,
-    { deadline: Date.now() + timeoutMs },
-    (error, response) => {
-      if (!error) return resolve(response);
-      // gRPC's own words hold the time, so that no two failures would look alike in the log.
-      if (error.code === status.UNAVAILABLE) error.message = `nothing answers at ${socket}`;
-      reject(error);
-    },
-  );
-  return promise.finally(() => client.close());
+  const { path, requestSerialize, responseDeserialize } = method;
+  const options = { deadline: Date.now() + timeoutMs };
+  const fail = (error: ServiceError): void => {
+    // gRPC's own words hold the time, so that no two failures would look alike in the log.
+    if (error.code === status.UNAVAILABLE) error.message = `nothing answers at ${socket}`;
+    reject(error);
+  };
+  const call = method.responseStream
+    ? client
+        .makeServerStreamRequest(path, requestSerialize, responseDeserialize, request, options)
+        .on("data", resolve)
+        .on("error", fail)
+        .on("end", () => reject(new Error(`${socket} sent nothing`)))
+    : client.makeUnaryRequest(
+        path,
+        requestSerialize,
+        responseDeserialize,
+        request,
+        options,
+        (error, response) => (error ? fail(error) : resolve(response)),
+      );
+  return promise.finally(() => {
+    call.cancel();
+    client.close();
+  });
 }

@@ -6,9 +6,10 @@ import {
 } from "@grpc/grpc-js";
 import { messageOf } from "../../core/errors.ts";
 import { type AllocationRequest, nearnessOf, preferredAllocation } from "../../core/gpu/allocation.ts";
+import { awaitsFabric } from "../../core/gpu/conditions.ts";
 import type { Gpu } from "../../crds/schemas/node-inventory.ts";
 import type { GpuMonitor } from "../gpu-monitor.ts";
-import type { Injection } from "./injection.ts";
+import type { Injector } from "./injection.ts";
 
 export const PLUGIN_OPTIONS = { getPreferredAllocationAvailable: true };
 
@@ -17,13 +18,13 @@ type Watch = ServerWritableStream<object, object>;
 /** Answers the kubelet, always from what the monitor already knows: no answer waits for the driver. */
 export class DeviceService {
   readonly #monitor: GpuMonitor;
-  readonly #inject: (gpus: Gpu[]) => Injection;
+  readonly #injector: Injector;
   /** Each open ListAndWatch, with what it was last told. */
   readonly #watches = new Map<Watch, string>();
 
-  constructor(monitor: GpuMonitor, inject: (gpus: Gpu[]) => Injection) {
+  constructor(monitor: GpuMonitor, injector: Injector) {
     this.#monitor = monitor;
-    this.#inject = inject;
+    this.#injector = injector;
     monitor.on("update", () => this.#announce());
   }
 
@@ -33,6 +34,12 @@ export class DeviceService {
 
   get offered(): Gpu[] {
     return this.#monitor.gpus.filter((gpu) => !gpu.mig);
+  }
+
+  /** Why no container could be given any of the GPUs, if that is so. */
+  get obstacle(): string | undefined {
+    const obstacles = this.offered.map((gpu) => this.#injector.obstacle(gpu));
+    return obstacles.includes(undefined) ? undefined : obstacles[0];
   }
 
   handlers(): UntypedServiceImplementation {
@@ -48,7 +55,7 @@ export class DeviceService {
         return { containers: containers.map((choice) => ({ ids: preferredAllocation(choice, nearness) })) };
       }),
       Allocate: unary(({ containers }: { containers: { ids: string[] }[] }) => ({
-        containers: containers.map(({ ids }) => this.#inject(this.#find(ids))),
+        containers: containers.map(({ ids }) => this.#injector.inject(this.#find(ids))),
       })),
     };
   }
@@ -61,11 +68,15 @@ export class DeviceService {
     return gpus;
   }
 
+  #isUsable(gpu: Gpu): boolean {
+    return this.#monitor.isAnswering && !gpu.fault && !awaitsFabric(gpu) && !this.#injector.obstacle(gpu);
+  }
+
   #announce(): void {
-    const devices = this.offered.map(({ uuid, fault, numaNode }) => ({
-      id: uuid,
-      health: fault || !this.#monitor.isAnswering ? "Unhealthy" : "Healthy",
-      ...(numaNode !== undefined && { topology: { nodes: [{ id: numaNode }] } }),
+    const devices = this.offered.map((gpu) => ({
+      id: gpu.uuid,
+      health: this.#isUsable(gpu) ? "Healthy" : "Unhealthy",
+      ...(gpu.numaNode !== undefined && { topology: { nodes: [{ id: gpu.numaNode }] } }),
     }));
     const news = JSON.stringify(devices);
     for (const [watch, told] of this.#watches) {

@@ -40,6 +40,7 @@ export class Device {
       gpu: {
         index: this.#index,
         uuid: this.uuid,
+        minor: this.#number("MinorNumber"),
         product,
         model,
         architecture: ARCHITECTURES[this.#number("Architecture") ?? -1],

@@ -44,6 +44,7 @@ export class Driver {
 
   async close(): Promise<void> {
     await this.#watcher?.nvml.kill();
+    this.#watcher = undefined;
   }
 
   /** Adds to `aside` each GPU that takes the watcher down, and starts again without it. */

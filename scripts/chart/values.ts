@@ -72,7 +72,7 @@ export const values = z.strictObject({
   agent: z.strictObject({
     ...pod,
     enabled: z.boolean(),
-    devicePlugin: z.boolean(),
+    devicePlugin: z.literal(["auto", true, false]),
     kubeletDir: text.regex(/^\//),
     injection: z.enum(["auto", "cdi", "env"]),
     ignoreXids: z.array(z.int().min(0).max(9999)),

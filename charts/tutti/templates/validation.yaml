@@ -23,7 +23,7 @@
 {{- fail "certManager.issuerRef needs a name, and certManager.enabled=true" }}
 {{- end }}
 {{- end }}
-{{- $decided := dict "TUTTI_KUBELET_DIR" "agent.kubeletDir" "TUTTI_DEVICE_PLUGIN" "agent.devicePlugin" "TUTTI_INJECTION" "agent.injection" "TUTTI_IGNORE_XIDS" "agent.ignoreXids" "TUTTI_RESOURCE_NAME" "config.gpu.resourceName" "TUTTI_NODE_NAME" "the chart" "TUTTI_HOST_ROOT" "the chart" "TUTTI_STATE_DIR" "the chart" "TUTTI_PORT" "the chart" }}
+{{- $decided := dict "TUTTI_KUBELET_DIR" "agent.kubeletDir" "TUTTI_DEVICE_PLUGIN" "agent.devicePlugin" "TUTTI_INJECTION" "agent.injection" "TUTTI_IGNORE_XIDS" "agent.ignoreXids" "TUTTI_RESOURCE_NAME" "config.gpu.resourceName" "TUTTI_DEVICE_PLUGIN_DIR" "the chart" "TUTTI_NODE_NAME" "the chart" "TUTTI_HOST_ROOT" "the chart" "TUTTI_STATE_DIR" "the chart" "TUTTI_PORT" "the chart" }}
 {{- range .Values.agent.extraEnv }}
 {{- if hasKey $decided .name }}
 {{- fail (printf "agent.extraEnv may not have %s, which %s sets" .name (get $decided .name)) }}

@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { awaitsFabric } from "../../../core/gpu/conditions.ts";
 import type { Gpu } from "../../../crds/schemas/node-inventory.ts";
 import { type FleetOptions, formatMemory, listCommand, readFleet } from "../fleet.ts";
 import { withKube } from "../kube.ts";
@@ -41,8 +42,10 @@ function row(gpu: Gpu & { node: string }): Cell[] {
   ];
 }
 
-function health({ fault, mig }: Gpu): string {
-  if (!fault) return mig ? "Not offered: in MIG mode" : "Healthy";
+function health(gpu: Gpu): string {
+  const { fault, mig } = gpu;
+  if (!fault && mig) return "Not offered: in MIG mode";
+  if (!fault) return awaitsFabric(gpu) ? "Waiting for its NVLink fabric" : "Healthy";
   const holder = fault.pod ? `, held by ${fault.pod.namespace}/${fault.pod.name}` : "";
   return `Faulty for ${age(fault.since)}${holder}: ${fault.message}`;
 }

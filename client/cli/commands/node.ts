@@ -1,9 +1,11 @@
 import type { Command } from "commander";
 import type { KubeClient } from "../../../backends/kube/client.ts";
 import { unless } from "../../../backends/kube/errors.ts";
+import { awaitsFabric } from "../../../core/gpu/conditions.ts";
 import { DEFAULT_FLEET_SETTINGS, toFleetNode, toOccupant } from "../../../core/scheduling/translate.ts";
 import type { FleetSettings } from "../../../core/scheduling/types.ts";
 import { pods } from "../../../crds/kubernetes/pod.ts";
+import type { Inventory } from "../../../crds/schemas/node-inventory.ts";
 import { type DescribedNode, type FleetOptions, formatMemory, listCommand, readFleet } from "../fleet.ts";
 import { withKube } from "../kube.ts";
 import { type Cell, print, table } from "../output.ts";
@@ -17,6 +19,8 @@ interface NodeSummary {
   gpus: { total: number; faulty: number; used?: number; free?: number };
   nvlinkDomain: string | undefined;
   filesystems: readonly string[];
+  /** What the agent's own device plugin does, and why. */
+  devicePlugin: Inventory["devicePlugin"];
   problems: string[];
 }
 
@@ -89,7 +93,7 @@ function summarise(
     node,
     settings,
   );
-  const { gpus: listed = [], filesystems = [], rivalPlugins = [], driver } = inventory ?? {};
+  const { gpus: listed = [], filesystems = [], rivalPlugins = [], devicePlugin, driver } = inventory ?? {};
   const faults = listed.flatMap(({ index, fault }) => (fault ? [`GPU ${index}: ${fault.message}`] : []));
   const used = usedByNode?.get(name) ?? 0;
   const readiness = cordoned ? "Cordoned" : "Ready";
@@ -105,9 +109,13 @@ function summarise(
     },
     nvlinkDomain: domains["nvlink-domain"],
     filesystems: wekaFilesystems,
+    devicePlugin,
     problems: [
       ...(driver?.error ? [driver.error] : []),
+      ...(driver?.pausedBy ? [`paused by the label ${driver.pausedBy}`] : []),
+      ...(devicePlugin?.state === "Unable" ? [`no GPU is offered: ${devicePlugin.message}`] : []),
       ...faults,
+      ...listed.filter(awaitsFabric).map(({ index }) => `GPU ${index} waits for its NVLink fabric`),
       ...filesystems.flatMap((each) =>
         each.state === "Ready" ? [] : [`Weka ${each.name} is ${each.state}`],
       ),

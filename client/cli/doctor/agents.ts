@@ -1,5 +1,6 @@
 import type { KubeClient } from "../../../backends/kube/client.ts";
 import { messageOf } from "../../../core/errors.ts";
+import { awaitsFabric } from "../../../core/gpu/conditions.ts";
 import { nodes } from "../../../crds/kubernetes/node.ts";
 import type { KubeObject } from "../../../crds/kubernetes/resource.ts";
 import { type Inventory, readInventory } from "../../../crds/schemas/node-inventory.ts";
@@ -41,7 +42,7 @@ export function judgeNodes(all: KubeObject[]): Finding[] {
     }
   }
   if (findings.length > 0) return folded(findings);
-  if (gpus > 0) return [ok(`${gpus} GPUs, none faulty, and no second device plugin`)];
+  if (gpus > 0) return [ok(`${gpus} GPUs, none faulty, and none offered twice`)];
   return [
     warning(
       "no agent reports a GPU",
@@ -50,11 +51,35 @@ export function judgeNodes(all: KubeObject[]): Finding[] {
   ];
 }
 
-function* troublesOf({ rivalPlugins = [], driver, gpus, filesystems }: Inventory): Generator<Finding> {
+function* troublesOf({
+  rivalPlugins = [],
+  devicePlugin,
+  driver,
+  gpus,
+  filesystems,
+}: Inventory): Generator<Finding> {
   if (rivalPlugins.length > 0) {
     yield problem(
       `a second GPU device plugin runs (${rivalPlugins.join(", ")}), so a GPU can be handed out twice`,
-      "turn that one off (devicePlugin.enabled=false in NVIDIA's GPU Operator), or set agent.devicePlugin=false",
+      "set agent.devicePlugin=auto or agent.devicePlugin=false, or turn that one off (devicePlugin.enabled=false in NVIDIA's GPU Operator)",
+    );
+  }
+  if (devicePlugin?.state === "Unable") {
+    yield problem(
+      "the agent offers no GPU, since containers would start without it",
+      devicePlugin.message ?? "see the agent's log",
+    );
+  }
+  if (driver.pausedBy) {
+    yield warning(
+      `the agent has let go of the driver, for the label ${driver.pausedBy}`,
+      "wait for NVIDIA's GPU Operator to finish",
+    );
+  }
+  if (gpus.some(awaitsFabric)) {
+    yield warning(
+      "a GPU has not registered with its NVLink fabric, so CUDA cannot start on it",
+      "if it lasts, check that NVIDIA's Fabric Manager runs",
     );
   }
   if (driver.error && (gpus.length > 0 || driver.version)) {

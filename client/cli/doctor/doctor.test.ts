@@ -108,6 +108,19 @@ test("a thousand nodes with a second device plugin take one line", () => {
   );
 });
 
+test("an agent that yields is no fault, but one that cannot give containers a GPU is", () => {
+  const judged = (changes) => said(judgeNodes([node("gpu", changes)])[0]);
+  assert.match(judged({ devicePlugin: { state: "Yielded" } }), /^ok/);
+  assert.match(
+    judged({ devicePlugin: { state: "Unable", message: "set enable_cdi" } }),
+    /^problem.*set enable_cdi/,
+  );
+  assert.match(
+    judged({ driver: { pausedBy: "label=paused-for-mig-change" } }),
+    /^warning.*paused-for-mig-change/,
+  );
+});
+
 test("a node with no driver is no fault, but one whose driver fails is", () => {
   const plainNode = node("cpu", { gpus: [], driver: { error: "cannot load libnvidia-ml.so.1" } });
   assert.equal(

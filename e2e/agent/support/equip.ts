@@ -34,7 +34,13 @@ export async function equipNode(node: KubeletNode, profile: ProfileName): Promis
   async function remove(): Promise<void> {
     await weka.server.kill();
     await node.run(["umount", "--lazy", DRIVER_FOLDER, wekaPath]);
-    await node.run(["rm", "-f", CDI_FILE, "/var/lib/tutti-agent/gpu-health.json"]);
+    await node.run([
+      "rm",
+      "-f",
+      CDI_FILE,
+      "/var/lib/tutti-agent/gpu-health.json",
+      "/var/lib/tutti-agent/device-plugin.json",
+    ]);
   }
   return { nvml, weka, wekaPath, remove };
 }

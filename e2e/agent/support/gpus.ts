@@ -101,6 +101,7 @@ function healthySettings(gpu: Gpu): Settings {
   return {
     ...AFTER_RESET,
     uuid: gpu.uuid,
+    minor: gpu.minor,
     product: gpu.product,
     architecture: gpu.architecture,
     computeCapability: gpu.computeCapability,

@@ -18,6 +18,10 @@ export type Inspection = Pick<Inventory, "gpus" | "filesystems"> & {
 };
 
 const PLUGINS = "kubelet/device-plugins";
+const CONTAINERD_CONFIG = `version = 3
+[plugins."io.containerd.cri.v1.runtime".containerd]
+default_runtime_name = "nvidia"
+`;
 
 /** A folder that plays a GPU server's root filesystem, and the agent run against it, with no cluster. */
 export class Machine {
@@ -38,6 +42,7 @@ export class Machine {
     mkdirSync(join(root, PLUGINS), { recursive: true });
     for (const gpu of nvml.gpus)
       this.write(`sys/bus/pci/devices/${gpu.pciAddress}/numa_node`, `${gpu.numaNode}\n`);
+    this.write("etc/containerd/config.toml", CONTAINERD_CONFIG);
     this.reboot();
   }
 
@@ -105,6 +110,7 @@ export class Machine {
       TUTTI_HOST_ROOT: this.root,
       TUTTI_NVML_LIBRARY: this.nvml.library,
       TUTTI_KUBELET_DIR: join(this.root, "kubelet"),
+      TUTTI_DEVICE_PLUGIN_DIR: join(this.root, PLUGINS),
       TUTTI_STATE_DIR: join(this.root, "state"),
       TUTTI_WEKA_FS_TYPE: WEKA_FS_TYPE,
       NODE_COMPILE_CACHE: cachePath("stand-ins", "compile-cache"),

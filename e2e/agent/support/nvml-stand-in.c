@@ -178,6 +178,10 @@ nvmlReturn_t nvmlDeviceGetNvLinkRemotePciInfo_v2(nvmlDevice_t device, unsigned i
   return copyText(&peer, "busId", pci->busId, sizeof pci->busId);
 }
 
+nvmlReturn_t nvmlDeviceGetMinorNumber(nvmlDevice_t device, unsigned int *minor) {
+  GIVE(minor, "minor");
+}
+
 nvmlReturn_t nvmlDeviceGetMigMode(nvmlDevice_t device, unsigned int *current, unsigned int *pending) {
   *pending = NVML_DEVICE_MIG_DISABLE;
   GIVE(current, "mig");

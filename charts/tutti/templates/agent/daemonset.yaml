@@ -53,13 +53,16 @@ spec:
           terminationMessagePolicy: FallbackToLogsOnError
           volumeMounts:
             - {name: host, mountPath: /host, readOnly: true, mountPropagation: HostToContainer}
-            - {name: device-plugins, mountPath: {{ print $agent.kubeletDir "/device-plugins" | quote }}}
+            - {name: device-plugins, mountPath: /var/lib/kubelet/device-plugins}
             - {name: pod-resources, mountPath: {{ print $agent.kubeletDir "/pod-resources" | quote }}}
+            - {name: plugins-registry, mountPath: {{ print $agent.kubeletDir "/plugins_registry" | quote }}, readOnly: true}
             - {name: state, mountPath: /var/lib/tutti-agent}
       volumes:
         - {name: host, hostPath: {path: /, type: Directory}}
-        - {name: device-plugins, hostPath: {path: {{ print $agent.kubeletDir "/device-plugins" | quote }}, type: Directory}}
-        - {name: pod-resources, hostPath: {path: {{ print $agent.kubeletDir "/pod-resources" | quote }}, type: Directory}}
+        - {name: device-plugins, hostPath: {path: /var/lib/kubelet/device-plugins, type: DirectoryOrCreate}}
+        # A node whose kubelet has another root must not keep the pod from starting. The agent's log then says so.
+        - {name: pod-resources, hostPath: {path: {{ print $agent.kubeletDir "/pod-resources" | quote }}, type: DirectoryOrCreate}}
+        - {name: plugins-registry, hostPath: {path: {{ print $agent.kubeletDir "/plugins_registry" | quote }}, type: DirectoryOrCreate}}
         - {name: state, hostPath: {path: /var/lib/tutti-agent, type: DirectoryOrCreate}}
 {{- if hasPrefix "system-" $agent.priorityClassName }}
 ---

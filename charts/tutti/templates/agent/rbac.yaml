@@ -1,5 +1,5 @@
 {{- if .Values.agent.enabled }}
-{{- $rule := dict "apiGroups" (list "") "resources" (list "nodes") "verbs" (list "get" "patch") }}
+{{- $rule := dict "apiGroups" (list "") "resources" (list "nodes") "verbs" (list "get" "watch" "patch") }}
 {{- $owned := .Files.Get "generated/agent-metadata.yaml" | fromYaml }}
 {{- include "tutti.account" (list $ "agent" (list $rule)) }}
 ---
