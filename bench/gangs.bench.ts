@@ -8,7 +8,7 @@ import { parseArgs } from "node:util";
 import { z } from "zod";
 import { KubeClient } from "../backends/kube/client.ts";
 import { table } from "../client/cli/output.ts";
-import { sumOf } from "../core/scheduling/collections.ts";
+import { sumOf } from "../core/lib/collections.ts";
 import { scratchDir } from "../e2e/support/scratch.ts";
 import { startControlPlane } from "../sandbox/control-plane/control-plane.ts";
 import { createNodes, fleetNodes } from "../sandbox/fleet/nodes.ts";

@@ -4,7 +4,7 @@ import { z } from "zod";
 import { concurrently } from "../../backends/concurrently.ts";
 import { pathOf } from "../../backends/kube/client.ts";
 import { Informer } from "../../backends/kube/informer.ts";
-import { addCount, sumOf } from "../../core/scheduling/collections.ts";
+import { addCount, sumOf } from "../../core/lib/collections.ts";
 import { resource } from "../../crds/kubernetes/builtin.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
 import { until } from "../../sandbox/wait.ts";

@@ -1,9 +1,9 @@
 import { inSlices } from "../../backends/slices.ts";
 import type { Cause } from "../../core/gpujob/assess.ts";
 import type { JobAnswer } from "../../core/job-answer.ts";
-import type { Visible } from "../../core/scheduling/explanation.ts";
+import type { Visible } from "../../core/scheduling/explanation/schema.ts";
 import { type GpuJob, jobFinished } from "../../crds/schemas/gpujob.ts";
-import type { Ledger } from "./ledger.ts";
+import type { Ledger } from "./cluster-feed.ts";
 
 /** Where a job runs, or what it waits for. */
 export async function explainJob(

@@ -7,7 +7,7 @@ import { keyOf } from "../../crds/kubernetes/resource.ts";
 import { INVENTORY_ANNOTATION } from "../../crds/schemas/node-inventory.ts";
 import { Controller, type Leadership } from "../runtime/loop.ts";
 import type { Triggers } from "../runtime/reconciler.ts";
-import type { Ledger } from "./ledger.ts";
+import type { Ledger } from "./cluster-feed.ts";
 import type { GpuJobMetrics } from "./metrics.ts";
 import { runPasses } from "./passes.ts";
 import { GpuJobReconciler } from "./reconciler.ts";

@@ -20,7 +20,7 @@ import {
   workerSelector,
 } from "../../core/gpujob/worker-pod.ts";
 import { jobOf } from "../../core/gpujob/workers.ts";
-import { selects } from "../../core/scheduling/selectors.ts";
+import { selects } from "../../core/scheduling/input/selectors.ts";
 import {
   persistentVolumeClaims,
   persistentVolumes,
@@ -32,7 +32,7 @@ import { nodes } from "../../crds/kubernetes/node.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
 import { controllerOf, keyOf } from "../../crds/kubernetes/resource.ts";
 import { type GpuJob, gpuJobs } from "../../crds/schemas/gpujob.ts";
-import type { Ledger } from "./ledger.ts";
+import type { Ledger } from "./cluster-feed.ts";
 import { refusalIn } from "./refusals.ts";
 
 export const PODS_AT_ONCE = 32;

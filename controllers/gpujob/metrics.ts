@@ -1,5 +1,5 @@
 import { Counter, Gauge, Histogram, type Registry } from "prom-client";
-import type { Ledger } from "./ledger.ts";
+import type { Ledger } from "./cluster-feed.ts";
 
 export class GpuJobMetrics {
   readonly passSeconds: Histogram;

@@ -1,8 +1,8 @@
 import type { Informer } from "../../backends/kube/informer.ts";
 import { standsForLimit, takenBy } from "../../core/gpu/dra.ts";
 import { jobOf, rankOf } from "../../core/gpujob/workers.ts";
+import { toOccupant } from "../../core/scheduling/input/translate.ts";
 import type { Scheduler } from "../../core/scheduling/scheduler.ts";
-import { toOccupant } from "../../core/scheduling/translate.ts";
 import { type FleetSettings, IMEX_CHANNEL, type Occupant } from "../../core/scheduling/types.ts";
 import type { ResourceClaim } from "../../crds/kubernetes/dra.ts";
 import { type Pod, podEnded } from "../../crds/kubernetes/pod.ts";

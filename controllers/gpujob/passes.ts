@@ -1,10 +1,10 @@
 import { setImmediate } from "node:timers/promises";
 import type { Histogram } from "prom-client";
 import { inSlices } from "../../backends/slices.ts";
-import { isVerified } from "../../core/gpujob/standing.ts";
+import { isVerified } from "../../core/gpujob/job-state.ts";
 import type { Decision, Gang, Pass } from "../../core/scheduling/types.ts";
 import type { Triggers } from "../runtime/reconciler.ts";
-import type { Ledger } from "./ledger.ts";
+import type { Ledger } from "./cluster-feed.ts";
 
 interface Options {
   triggers: Triggers;

@@ -8,10 +8,10 @@ import { type Pod, podEnded, pods } from "../../crds/kubernetes/pod.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import { type GpuJob, type GpuJobStatus, jobFinished } from "../../crds/schemas/gpujob.ts";
 import type { Leadership } from "../runtime/loop.ts";
+import type { Ledger } from "./cluster-feed.ts";
 import type { Gates } from "./gate.ts";
+import type { Notebook } from "./job-notes.ts";
 import type { Launcher } from "./launcher.ts";
-import type { Ledger } from "./ledger.ts";
-import type { Notebook } from "./notebook.ts";
 import { NEVER, POLL_MS, type Shared, type Step } from "./step.ts";
 import { deletePods, haltPods } from "./teardown.ts";
 

@@ -1,4 +1,4 @@
-import { factsOf, healthOf } from "../../core/gpujob/health.ts";
+import { factsOf, healthOf } from "../../core/gpujob/conditions.ts";
 import { outOfTheWay } from "../../core/gpujob/predecessors.ts";
 import { sortWorkers, type Workers } from "../../core/gpujob/workers.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
@@ -11,10 +11,10 @@ import {
 } from "../../crds/schemas/gpujob.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import type { NoNews, Outcome, Reconciler, Triggers } from "../runtime/reconciler.ts";
+import type { Ledger } from "./cluster-feed.ts";
 import { Gates } from "./gate.ts";
+import { Notebook } from "./job-notes.ts";
 import { Launcher } from "./launcher.ts";
-import type { Ledger } from "./ledger.ts";
-import { Notebook } from "./notebook.ts";
 import { PlacedJobs } from "./placed-jobs.ts";
 import { NEVER, POLL_MS, type Step } from "./step.ts";
 import { deletePods, haltPods } from "./teardown.ts";

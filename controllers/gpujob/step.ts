@@ -1,7 +1,7 @@
 import type { GpuJobStatus } from "../../crds/schemas/gpujob.ts";
+import type { Ledger } from "./cluster-feed.ts";
 import type { Gates } from "./gate.ts";
-import type { Ledger } from "./ledger.ts";
-import type { Notebook } from "./notebook.ts";
+import type { Notebook } from "./job-notes.ts";
 
 /** The next status, if there is anything to say, and when time alone calls for another look. */
 export interface Step {

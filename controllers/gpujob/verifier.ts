@@ -5,8 +5,8 @@ import { hasStatus, KubeError } from "../../backends/kube/errors.ts";
 import { pause } from "../../backends/pause.ts";
 import { messageOf } from "../../core/errors.ts";
 import type { Cause } from "../../core/gpujob/assess.ts";
+import type { Verdict } from "../../core/gpujob/job-state.ts";
 import { missing, nameTaken } from "../../core/gpujob/prerequisites.ts";
-import type { Verdict } from "../../core/gpujob/standing.ts";
 import { headlessService } from "../../core/gpujob/worker-pod.ts";
 import { jobOf, podName } from "../../core/gpujob/workers.ts";
 import { resource, secrets, services } from "../../crds/kubernetes/builtin.ts";
@@ -15,8 +15,8 @@ import { keyOf, refOf, stringMap } from "../../crds/kubernetes/resource.ts";
 import type { GpuJob } from "../../crds/schemas/gpujob.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import type { Triggers } from "../runtime/reconciler.ts";
+import type { Ledger } from "./cluster-feed.ts";
 import type { Launcher } from "./launcher.ts";
-import type { Ledger } from "./ledger.ts";
 import { refusalIn } from "./refusals.ts";
 
 /** No event says that a webhook has changed its mind, or that a Secret has come. */

@@ -1,13 +1,13 @@
 import type { Cause } from "../../core/gpujob/assess.ts";
+import { refusalOf } from "../../core/gpujob/job-state.ts";
 import { outOfTheWay } from "../../core/gpujob/predecessors.ts";
-import { refusalOf } from "../../core/gpujob/standing.ts";
 import * as transition from "../../core/gpujob/transitions.ts";
 import type { Workers } from "../../core/gpujob/workers.ts";
 import { clip } from "../../crds/fields.ts";
 import type { GpuJob } from "../../crds/schemas/gpujob.ts";
+import type { Ledger } from "./cluster-feed.ts";
 import type { Gates } from "./gate.ts";
-import type { Ledger } from "./ledger.ts";
-import type { Notebook } from "./notebook.ts";
+import type { Notebook } from "./job-notes.ts";
 import { POLL_MS, type Shared, type Step } from "./step.ts";
 import { VERIFY_AGAIN_MS, type Verifier } from "./verifier.ts";
 

@@ -1,5 +1,5 @@
 import type { Inventory } from "../../crds/schemas/node-inventory.ts";
-import type { Visible } from "../scheduling/explanation.ts";
+import type { Visible } from "../scheduling/explanation/schema.ts";
 import type { FleetNode, NodeUsage } from "../scheduling/types.ts";
 import type { GpuShare, MapNode } from "./views.ts";
 

@@ -1,6 +1,6 @@
 import { SUBMITTED_BY } from "../../crds/schemas/decision.ts";
 import { type GpuJob, jobFinished } from "../../crds/schemas/gpujob.ts";
-import { quotaFor } from "../scheduling/queue.ts";
+import { quotaFor } from "../scheduling/state/queue.ts";
 import type { NodeUsage, QueueUsage, Quota } from "../scheduling/types.ts";
 import { inOrder, listing, named, newestFirst } from "./rows.ts";
 import type { JobDetail, JobListing, JobRow, QueueRow } from "./views.ts";

@@ -6,7 +6,7 @@ import {
   resourceClaimTemplates,
 } from "../../crds/kubernetes/dra.ts";
 import { GPU_CLASS } from "../gpu/dra.ts";
-import { sumOf } from "../scheduling/collections.ts";
+import { sumOf } from "../lib/collections.ts";
 import type { Reach } from "../scheduling/types.ts";
 import type { Cause } from "./assess.ts";
 import { missing } from "./prerequisites.ts";

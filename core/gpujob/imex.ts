@@ -1,7 +1,7 @@
 // NVLink between pods needs an IMEX channel, and NCCL will not start if it finds the link and no channel.
 import type { Node } from "../../crds/kubernetes/node.ts";
 import type { GpuJob, Placement } from "../../crds/schemas/gpujob.ts";
-import { nvlinkDomainOf } from "../scheduling/translate.ts";
+import { nvlinkDomainOf } from "../scheduling/input/translate.ts";
 import { type Gang, IMEX_CHANNEL } from "../scheduling/types.ts";
 import { inventoryOf } from "./node-health.ts";
 import { editableSpec } from "./template.ts";

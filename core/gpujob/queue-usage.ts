@@ -1,7 +1,7 @@
 import { type GpuJob, jobFinished } from "../../crds/schemas/gpujob.ts";
 import { DEFAULT_QUEUE, type GpuQueueSpec, type GpuQueueStatus } from "../../crds/schemas/gpuqueue.ts";
-import { addCount, sumOf } from "../scheduling/collections.ts";
-import { quotaFor } from "../scheduling/queue.ts";
+import { addCount, sumOf } from "../lib/collections.ts";
+import { quotaFor } from "../scheduling/state/queue.ts";
 
 /** Each queue's use, from one list of jobs, so that every GPU is in exactly one. A queue need not have a GpuQueue. */
 export function usageByQueue(

@@ -1,6 +1,6 @@
 import type { GpuJob } from "../../crds/schemas/gpujob.ts";
 import { DEFAULT_QUEUE, type GpuQueue } from "../../crds/schemas/gpuqueue.ts";
-import { selects } from "../scheduling/selectors.ts";
+import { selects } from "../scheduling/input/selectors.ts";
 import type { Cause } from "./assess.ts";
 
 export interface Tenancy {

@@ -1,9 +1,9 @@
 // What a gang adds to each of its namespace's ResourceQuotas, counted as the API server will count it.
 import type { ResourceQuota } from "../../crds/kubernetes/builtin.ts";
 import type { ResourceList } from "../../crds/kubernetes/pod.ts";
+import { addCount } from "../lib/collections.ts";
 import { parseQuantity } from "../quantity.ts";
-import { addCount } from "../scheduling/collections.ts";
-import { satisfies } from "../scheduling/selectors.ts";
+import { satisfies } from "../scheduling/input/selectors.ts";
 import type { Charges, QuotaLimits, Requirement, Resources } from "../scheduling/types.ts";
 import type { References } from "./references.ts";
 

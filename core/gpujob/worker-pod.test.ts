@@ -1,6 +1,6 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { DEFAULT_FLEET_SETTINGS } from "../scheduling/translate.ts";
+import { DEFAULT_FLEET_SETTINGS } from "../scheduling/input/translate.ts";
 import { readTemplate } from "./template.ts";
 import { workerPod } from "./worker-pod.ts";
 

@@ -9,7 +9,7 @@ import {
   RANK_LABEL,
 } from "../../crds/schemas/gpujob.ts";
 import { GPU_CLASS } from "../gpu/dra.ts";
-import { addedTolerations } from "../scheduling/translate.ts";
+import { addedTolerations } from "../scheduling/input/translate.ts";
 import type { FleetSettings } from "../scheduling/types.ts";
 import { containerGpus } from "./container-gpus.ts";
 import { rendezvousOf, withDefaults, withLauncherVariables } from "./launcher-variables.ts";

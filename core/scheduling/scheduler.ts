@@ -1,15 +1,16 @@
 import { isDeepStrictEqual } from "node:util";
-import { Admission, type Verified } from "./admission.ts";
-import { sumOf } from "./collections.ts";
-import { explain } from "./explain.ts";
-import type { Explaining, Visible } from "./explanation.ts";
-import { GPUS } from "./fleet.ts";
-import { Ledger } from "./ledger.ts";
-import { findOptions } from "./options.ts";
-import { Precedence } from "./precedence.ts";
-import { Queue } from "./queue.ts";
-import { quotaWait } from "./resource-quotas.ts";
-import { shapeOf } from "./shape.ts";
+import { sumOf } from "../lib/collections.ts";
+import { Admission, type Verified } from "./admission/admission.ts";
+import { explain } from "./explanation/explain.ts";
+import type { Explaining, Visible } from "./explanation/schema.ts";
+import { announceWaits } from "./explanation/wait-reasons.ts";
+import { findOptions } from "./placement/eligible-pools.ts";
+import { shapeOf } from "./placement/shape.ts";
+import { Precedence } from "./reservation/precedence.ts";
+import { GPUS } from "./state/fleet.ts";
+import { Queue } from "./state/queue.ts";
+import { quotaWait } from "./state/resource-quotas.ts";
+import { Ledger } from "./state/state.ts";
 import type {
   FleetNode,
   Gang,
@@ -21,7 +22,6 @@ import type {
   QuotaLimits,
   Wait,
 } from "./types.ts";
-import { announceWaits } from "./waits.ts";
 
 /**
  * Decides where and when gangs run. It does no I/O and reads no clock: tell it what is true, then run a pass.

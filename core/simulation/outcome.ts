@@ -1,4 +1,4 @@
-import { addCount, sumOf } from "../scheduling/collections.ts";
+import { addCount, sumOf } from "../lib/collections.ts";
 import type { Run } from "./replay.ts";
 import type { Work } from "./workload.ts";
 

@@ -1,4 +1,4 @@
-import { firstIndex } from "../scheduling/collections.ts";
+import { firstIndex } from "../lib/collections.ts";
 import type { Policy } from "./policies.ts";
 import type { Work } from "./workload.ts";
 

@@ -1,4 +1,4 @@
-import { sumOf } from "../scheduling/collections.ts";
+import { sumOf } from "../lib/collections.ts";
 import type { FleetNode, QueuePolicy } from "../scheduling/types.ts";
 import { type Outcome, outcomeOf } from "./outcome.ts";
 import { FirstFitFifo, TuttiPolicy } from "./policies.ts";

@@ -1,5 +1,5 @@
 import { MAX_WORKERS } from "../../crds/schemas/gpujob.ts";
-import { addCount } from "../scheduling/collections.ts";
+import { addCount } from "../lib/collections.ts";
 import type { FleetNode, Gang } from "../scheduling/types.ts";
 import type { TraceJob } from "./trace.ts";
 

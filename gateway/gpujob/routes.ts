@@ -4,7 +4,7 @@ import { concurrently } from "../../backends/concurrently.ts";
 import { droppedFields, type FieldProblem } from "../../core/field-shapes.ts";
 import { unappliedJob } from "../../core/gpujob/unapplied.ts";
 import { type JobAnswer, jobAnswer } from "../../core/job-answer.ts";
-import type { Visible } from "../../core/scheduling/explanation.ts";
+import type { Visible } from "../../core/scheduling/explanation/schema.ts";
 import { objectName } from "../../crds/fields.ts";
 import type { ObjectRef } from "../../crds/kubernetes/resource.ts";
 import { type GpuJob, type GpuJobSpec, gpuJobs } from "../../crds/schemas/gpujob.ts";

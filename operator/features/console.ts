@@ -1,5 +1,5 @@
 import type { LeaseStore } from "../../backends/etcd/lease/store.ts";
-import type { Ledger } from "../../controllers/gpujob/ledger.ts";
+import type { Ledger } from "../../controllers/gpujob/cluster-feed.ts";
 import { gpuQueues } from "../../crds/schemas/gpuqueue.ts";
 import { leases as leaseKind } from "../../crds/schemas/lease.ts";
 import { logs as logKind } from "../../crds/schemas/log.ts";

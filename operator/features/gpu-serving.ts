@@ -1,5 +1,5 @@
 import { explainJob, planJob, whyItCannotStart } from "../../controllers/gpujob/answers.ts";
-import type { Ledger } from "../../controllers/gpujob/ledger.ts";
+import type { Ledger } from "../../controllers/gpujob/cluster-feed.ts";
 import { gpuQueues } from "../../crds/schemas/gpuqueue.ts";
 import { routes } from "../../gateway/gpujob/routes.ts";
 import { checkSpec, gpuJobWebhook, specProblems, warnOfWaits } from "../../webhooks/gpujob.ts";

@@ -1,6 +1,6 @@
+import { Ledger } from "../../controllers/gpujob/cluster-feed.ts";
 import { runGpuJobs } from "../../controllers/gpujob/controller.ts";
 import type { Gate } from "../../controllers/gpujob/gate.ts";
-import { Ledger } from "../../controllers/gpujob/ledger.ts";
 import { GpuJobMetrics } from "../../controllers/gpujob/metrics.ts";
 import { registerQueueMetrics } from "../../controllers/gpuqueue/metrics.ts";
 import { gpuQueueReconciler } from "../../controllers/gpuqueue/reconciler.ts";

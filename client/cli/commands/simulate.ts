@@ -5,7 +5,7 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import type { Manifest } from "../../../backends/kube/client.ts";
 import { messageOf } from "../../../core/errors.ts";
 import { devicesIn } from "../../../core/gpu/dra.ts";
-import { DEFAULT_FLEET_SETTINGS, toFleetNode } from "../../../core/scheduling/translate.ts";
+import { DEFAULT_FLEET_SETTINGS, toFleetNode } from "../../../core/scheduling/input/translate.ts";
 import type { FleetNode } from "../../../core/scheduling/types.ts";
 import { pageOf } from "../../../core/simulation/page.ts";
 import { readQueues } from "../../../core/simulation/queues.ts";

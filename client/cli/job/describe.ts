@@ -1,6 +1,6 @@
 import { formatDuration } from "../../../core/duration.ts";
 import type { JobAnswer } from "../../../core/job-answer.ts";
-import type { DomainReport, JobList } from "../../../core/scheduling/explanation.ts";
+import type { DomainReport, JobList } from "../../../core/scheduling/explanation/schema.ts";
 import { type Cell, plain, table } from "../output.ts";
 
 const HEADLINES: Record<JobAnswer["verdict"], [applied: string, planned: string]> = {

@@ -1,7 +1,7 @@
 import type { JSX } from "preact";
 import type { Listing, Named, SessionRow } from "../../../../core/console/views.ts";
 import type { JobAnswer } from "../../../../core/job-answer.ts";
-import type { DomainReport, JobList } from "../../../../core/scheduling/explanation.ts";
+import type { DomainReport, JobList } from "../../../../core/scheduling/explanation/schema.ts";
 import { native, view } from "../../lib/api.ts";
 import { counted, inLocalTime, shortDomain, sum } from "../../lib/format.ts";
 import { useLive } from "../../lib/live.ts";

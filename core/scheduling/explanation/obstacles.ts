@@ -1,0 +1,118 @@
+// Puts what is in a gang's way into numbers and words. Other jobs are never named, since anyone may read a status.
+
+import { LEVELS } from "../../../crds/schemas/gpujob.ts";
+import { ascending, countsOf, sumOf } from "../../lib/collections.ts";
+import { OUTLOOKS, type OutlookName } from "../placement/room.ts";
+import {
+  exclusionOf,
+  freeOn,
+  lacksImexChannel,
+  mismatchOf,
+  type Outlook,
+  type Shape,
+  slotsOn,
+  takenPort,
+} from "../placement/shape.ts";
+import { type Domain, domainsAt, GPUS, type Host, hostsIn, POOL_RANK, type Pool } from "../state/fleet.ts";
+import type { Ledger } from "../state/state.ts";
+import { type GpuFilter, IMEX_CHANNEL } from "../types.ts";
+
+export interface Obstacle {
+  what: string;
+  nodes: number;
+}
+
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+/** Why the node takes none of the workers, if it takes none. */
+function obstacleOn(host: Host, shape: Shape, outlook: Outlook): string | undefined {
+  const barred = host.node && (outlook.repaired ? mismatchOf : exclusionOf)(host.node, shape);
+  if (barred || slotsOn(host, shape, outlook) > 0) return barred;
+  if (outlook.fenced && slotsOn(host, shape, {}) > 0) return "reserved for an earlier job";
+  if (slotsOn(host, shape, { gone: (claim) => claim.kind === "hold" }) > 0)
+    return "held for a preempting job";
+  const unfenced = { ...outlook, fenced: false };
+  for (const [resource, need] of shape.needs) {
+    if (freeOn(host, resource, unfenced) < need) return shortageOf(host, resource, need);
+  }
+  if (lacksImexChannel(host, shape, unfenced)) return shortageOf(host, IMEX_CHANNEL, 1);
+  return `with host port ${takenPort(host, shape, unfenced)?.port} in use`;
+}
+
+function shortageOf({ node }: Host, resource: string, need: number): string {
+  if (resource === "pods") return "without a pod slot";
+  if (resource === IMEX_CHANNEL) return "without a free IMEX channel";
+  if (resource !== GPUS || !node) return `short of ${resource}`;
+  if (node.gpus >= need) return "busy";
+  return node.installedGpus >= need ? "with a faulty GPU" : `with only ${counted(node.installedGpus, "GPU")}`;
+}
+
+export function obstaclesIn(domain: Domain, shape: Shape, outlook: OutlookName): Obstacle[] {
+  const counts = countsOf(
+    hostsIn(domain).flatMap((host) => obstacleOn(host, shape, OUTLOOKS[outlook]) ?? []),
+  );
+  return [...counts]
+    .map(([what, nodes]) => ({ what, nodes }))
+    .sort((a, b) => b.nodes - a.nodes || ascending(a.what, b.what));
+}
+
+/** Counts in nodes where no node could take two workers, since people think in those. */
+function takesWholeNodes(shape: Shape, pool: Pool): boolean {
+  const gpus = shape.gpus / shape.workers;
+  return hostsIn(pool).every(({ node }) => (node?.installedGpus ?? 0) < 2 * gpus);
+}
+
+function topologyOf({ requiredRank, segment }: Shape): string {
+  const within = requiredRank === POOL_RANK ? "" : ` in one ${LEVELS[requiredRank]}`;
+  return segment > 1 ? `${within} in segments of ${segment}` : within;
+}
+
+export function describeWorkers(shape: Shape): string {
+  const each = counted(shape.gpus / shape.workers, "GPU");
+  return `${counted(shape.workers, "worker")} of ${each}${topologyOf(shape)}`;
+}
+
+export interface Site {
+  pool: Pool;
+  outlook: OutlookName;
+}
+
+const LISTED_OBSTACLES = 6;
+
+/** "needs 16 nodes in one nvlink-domain; rack-3 has 14 (2 busy, 2 cordoned)", for the domain that comes closest. */
+export function describeShortfall(ledger: Ledger, shape: Shape, sites: readonly Site[]): string {
+  let closest: (Site & { scope: Domain; room: number }) | undefined;
+  for (const site of sites) {
+    const rooms = ledger.rooms.of(shape, site.outlook);
+    for (const scope of domainsAt(site.pool, shape.requiredRank)) {
+      const room = rooms.capacity(scope);
+      if (!closest || room > closest.room) closest = { ...site, scope, room };
+    }
+  }
+  if (!closest) return `needs ${describeWorkers(shape)}`;
+  const { pool, outlook, scope, room } = closest;
+  const name = scope === pool ? `the ${pool.name} pool` : scope.name;
+  const counts = takesWholeNodes(shape, pool)
+    ? `needs ${counted(shape.workers, "node")}${topologyOf(shape)}; ${name} has ${room}`
+    : `needs room for ${describeWorkers(shape)}; ${name} has room for ${room}`;
+  return counts + listed(obstaclesIn(scope, shape, outlook));
+}
+
+function listed(obstacles: Obstacle[]): string {
+  const parts = obstacles.slice(0, LISTED_OBSTACLES).map(({ what, nodes }) => `${nodes} ${what}`);
+  const rest = sumOf(obstacles.slice(LISTED_OBSTACLES), ({ nodes }) => nodes);
+  if (rest > 0) parts.push(`${rest} for other reasons`);
+  return parts.length > 0 ? ` (${parts.join(", ")})` : "";
+}
+
+export function describeFilter({ architectures, models, minMemoryMib, coherentMemory }: GpuFilter): string {
+  const parts = [
+    models?.length && `model ${models.join(" or ")}`,
+    architectures?.length && `architecture ${architectures.join(" or ")}`,
+    minMemoryMib && `at least ${minMemoryMib} MiB`,
+    coherentMemory !== undefined && (coherentMemory ? "coherent memory" : "no coherent memory"),
+  ];
+  return parts.filter(Boolean).join(", ") || "no MIG slices or time shares";
+}
