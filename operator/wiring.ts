@@ -39,7 +39,7 @@ export async function startFeatures(context: Context): Promise<Feature[]> {
   const gpu = isOn(context, "GpuJob") ? startGpu(context, gates) : undefined;
   if (gpu) {
     stampJobs(serving);
-    serveGpuJobs(context, serving, gpu.ledger);
+    serveGpuJobs(context, serving, gpu.feed);
     checkLeasesOfJobs(serving);
   }
   serveConsole(context, serving.gateway, { ...onLogs, leases, gpu });

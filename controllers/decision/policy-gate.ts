@@ -5,7 +5,7 @@ import { describeBreach, judge, type RuleInForce, rulesInForce } from "../../cor
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import { type GpuJob, jobFinished } from "../../crds/schemas/gpujob.ts";
 import type { Records } from "../../services/decision/records.ts";
-import type { Gate, Gatekeeper } from "../gpujob/gate.ts";
+import type { Gate, OpenGate } from "../gpujob/gate.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import type { Triggers } from "../runtime/reconciler.ts";
 import { REOPEN_MS, seekApproval } from "./approvals.ts";
@@ -26,7 +26,7 @@ export class PolicyGate implements Gate {
     return this.#rulesFor(job).length > 0;
   }
 
-  open({ kube, signal }: Leadership, wake: Triggers): Gatekeeper {
+  open({ kube, signal }: Leadership, wake: Triggers): OpenGate {
     const records = this.#records;
     const wakeAll = (namespace = ""): void => {
       for (const { metadata } of this.#unplacedIn(namespace)) wake.add(keyOf(metadata));

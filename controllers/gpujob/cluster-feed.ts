@@ -1,19 +1,19 @@
 import { EventEmitter } from "node:events";
 import type { Informer } from "../../backends/kube/informer.ts";
 import type { Informers } from "../../backends/kube/informers.ts";
-import type { Patience } from "../../core/gpujob/assess.ts";
+import type { Timeouts } from "../../core/gpujob/assess.ts";
 import type { Description } from "../../core/gpujob/description.ts";
 import { imexSourceOf } from "../../core/gpujob/imex.ts";
 import {
   afterDecision,
+  type JobState,
   larger,
   placedState,
   refusalOf,
-  type Standing,
   stillValid,
   type Verdict,
 } from "../../core/gpujob/job-state.ts";
-import { type Outlook, predecessorOf } from "../../core/gpujob/predecessors.ts";
+import { type Observation, predecessorOf } from "../../core/gpujob/predecessors.ts";
 import { limitsOf } from "../../core/gpujob/quota-charges.ts";
 import { SUSPENDED } from "../../core/gpujob/transitions.ts";
 import { isPastLaunch, rankOf } from "../../core/gpujob/workers.ts";
@@ -33,9 +33,9 @@ import { DraDevices } from "./dra-devices.ts";
 import type { Gate } from "./gate.ts";
 import { Occupancy } from "./occupancy.ts";
 
-export interface LedgerOptions {
+export interface ClusterFeedOptions {
   settings: FleetSettings;
-  patience: Patience;
+  timeouts: Timeouts;
   gates: Gate[];
 }
 
@@ -43,20 +43,20 @@ export interface LedgerOptions {
  * Keeps the scheduler in step with the cluster, on every replica. All that it knows comes from objects, but for
  * the leader's decisions on their way into `status`.
  */
-export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }> {
+export class ClusterFeed extends EventEmitter<{ change: []; stale: [jobKey: string] }> {
   readonly scheduler = new Scheduler();
   readonly describer: Describer;
   readonly occupancy: Occupancy;
-  readonly options: LedgerOptions;
+  readonly options: ClusterFeedOptions;
   readonly jobs: Informer<GpuJob>;
   readonly nodes: Informer<Node>;
   /** The unfinished jobs that are placed on a node. */
   readonly jobsOn: (node: string) => GpuJob[];
   readonly #dependencies: Dependencies;
-  readonly #standings = new Map<string, Standing>();
+  readonly #jobStates = new Map<string, JobState>();
   readonly #launching = new Set<string>();
 
-  constructor(informers: Informers, options: LedgerOptions) {
+  constructor(informers: Informers, options: ClusterFeedOptions) {
     super();
     const { scheduler } = this;
     const { settings } = options;
@@ -70,7 +70,7 @@ export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }
     this.occupancy = new Occupancy(informers.of(pods), informers.of(resourceClaims), {
       scheduler,
       settings,
-      maxGraceMs: options.patience.maxGraceMs,
+      maxGraceMs: options.timeouts.maxGraceMs,
       onChange: () => this.emit("change"),
     });
 
@@ -113,7 +113,7 @@ export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }
   }
 
   describe(job: GpuJob, noted?: Set<string>): Description {
-    return this.describer.describe(job, this.standing(job).verdict?.admitted, noted);
+    return this.describer.describe(job, this.jobState(job).verdict?.admitted, noted);
   }
 
   requestPass(): void {
@@ -122,69 +122,69 @@ export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }
   }
 
   setVerdict(job: GpuJob, verdict: Verdict): void {
-    const standing = this.#standings.get(job.metadata.uid);
+    const jobState = this.#jobStates.get(job.metadata.uid);
     const current = this.jobs.get(keyOf(job.metadata));
-    if (!standing || current?.metadata.uid !== job.metadata.uid) return;
-    if (standing.preempting) this.scheduler.requestPass();
-    Object.assign(standing, {
-      verdict: { ...verdict, admitted: verdict.admitted ?? standing.verdict?.admitted },
+    if (!jobState || current?.metadata.uid !== job.metadata.uid) return;
+    if (jobState.preempting) this.scheduler.requestPass();
+    Object.assign(jobState, {
+      verdict: { ...verdict, admitted: verdict.admitted ?? jobState.verdict?.admitted },
       preempting: undefined,
     });
     this.sync(current);
   }
 
-  standing(job: GpuJob): Standing {
-    return this.standingOf(job.metadata.uid);
+  jobState(job: GpuJob): JobState {
+    return this.jobStateOf(job.metadata.uid);
   }
 
-  standingOf(uid: string): Standing {
-    return this.#standings.get(uid) ?? {};
+  jobStateOf(uid: string): JobState {
+    return this.#jobStates.get(uid) ?? {};
   }
 
   /** Tells the scheduler how the job stands now. */
-  sync(job: GpuJob): Standing {
+  sync(job: GpuJob): JobState {
     const key = keyOf(job.metadata);
     const { uid, deletionTimestamp } = job.metadata;
     if (jobFinished(job) || deletionTimestamp) {
       this.#remove(key, uid);
       return {};
     }
-    const standing = stillValid(this.standing(job), job, this.#atGate(job));
-    const description = standing.offer
-      ? this.#offered(job, standing.offer)
-      : this.#describeAndTrack(job, standing);
-    const placed = standing.offer ?? job.status.placement;
+    const jobState = stillValid(this.jobState(job), job, this.#atGate(job));
+    const description = jobState.offer
+      ? this.#offered(job, jobState.offer)
+      : this.#describeAndTrack(job, jobState);
+    const placed = jobState.offer ?? job.status.placement;
     const entry = placed
-      ? this.#inPlace(job, standing, description)
-      : this.#queueUp(job, standing, description);
-    if (entry?.state.phase !== "waiting") standing.wait = undefined;
-    this.#standings.set(uid, standing);
+      ? this.#inPlace(job, jobState, description)
+      : this.#queueUp(job, jobState, description);
+    if (entry?.state.phase !== "waiting") jobState.wait = undefined;
+    this.#jobStates.set(uid, jobState);
 
     if (entry) this.scheduler.setGang(entry);
     else this.scheduler.removeGang(uid);
-    this.#markVolumes(job, standing);
+    this.#markVolumes(job, jobState);
     this.occupancy.cover(key, entry && job.status.placement ? job : undefined);
     this.emit("change");
-    return standing;
+    return jobState;
   }
 
   /** Notes a decision of the scheduler's, and returns the keys of the jobs that have to act on it. */
   record(decision: Decision): string[] {
     const gangs = decision.type === "preempt" ? decision.victims : [decision.gang];
     const preemptor = decision.type === "preempt" && this.jobs.get(keyOf(decision.gang));
-    if (preemptor) this.standing(preemptor).displacedFor = preemptor.status.attempt + 1;
+    if (preemptor) this.jobState(preemptor).displacedFor = preemptor.status.attempt + 1;
     return gangs.flatMap((gang) => {
       const job = this.jobs.get(keyOf(gang));
-      const standing = this.#standings.get(gang.id);
-      if (!job || !standing) return [];
-      Object.assign(standing, afterDecision(decision, job, standing, Date.now()));
-      if (decision.type === "place" && standing.offer) {
-        standing.offer.placement.imex = imexSourceOf(
+      const jobState = this.#jobStates.get(gang.id);
+      if (!job || !jobState) return [];
+      Object.assign(jobState, afterDecision(decision, job, jobState, Date.now()));
+      if (decision.type === "place" && jobState.offer) {
+        jobState.offer.placement.imex = imexSourceOf(
           job,
           gang,
           decision.nodes.map((name) => this.nodes.get(name)),
         );
-        this.#markVolumes(job, standing);
+        this.#markVolumes(job, jobState);
       }
       return [keyOf(gang)];
     });
@@ -206,31 +206,31 @@ export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }
   /** Starts again from the objects. When leaders change, the decisions that were not written are void. */
   rebuild(): void {
     for (const job of this.jobs.values()) {
-      this.#standings.set(job.metadata.uid, { wait: this.standing(job).wait });
+      this.#jobStates.set(job.metadata.uid, { wait: this.jobState(job).wait });
       this.sync(job);
     }
   }
 
   /** The nodes and the time, as they are now. */
-  outlook(): Outlook {
-    return { node: (name) => this.nodes.get(name), patience: this.options.patience, now: Date.now() };
+  observation(): Observation {
+    return { node: (name) => this.nodes.get(name), timeouts: this.options.timeouts, now: Date.now() };
   }
 
-  #describeAndTrack(job: GpuJob, standing: Standing): Description {
+  #describeAndTrack(job: GpuJob, jobState: JobState): Description {
     const noted = new Set<string>();
     const description = this.describe(job, noted);
     this.#dependencies.track(keyOf(job.metadata), noted);
-    standing.exclusiveClaims = description.exclusiveClaims;
+    jobState.exclusiveClaims = description.exclusiveClaims;
     return description;
   }
 
   /** The gang as it was placed, in the queue that a placed job would be in now. */
-  #offered(job: GpuJob, { gang, placement }: NonNullable<Standing["offer"]>): Description {
+  #offered(job: GpuJob, { gang, placement }: NonNullable<JobState["offer"]>): Description {
     const status = { ...job.status, placement, queue: gang.queue };
     return { gang: { ...gang, queue: this.describer.membership.of({ ...job, status }).queue ?? gang.queue } };
   }
 
-  #markVolumes({ metadata, status }: GpuJob, { offer, exclusiveClaims = [] }: Standing): void {
+  #markVolumes({ metadata, status }: GpuJob, { offer, exclusiveClaims = [] }: JobState): void {
     const claims = exclusiveClaims.map((name) => keyOf({ namespace: metadata.namespace, name }));
     this.describer.surroundings.volumeUsers.place(
       keyOf(metadata),
@@ -240,26 +240,26 @@ export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }
   }
 
   /** Admission may have added to what a worker takes. A pod never lowers the count, since a tenant can forge one. */
-  #inPlace(job: GpuJob, standing: Standing, { gang }: Description): Gang | undefined {
+  #inPlace(job: GpuJob, jobState: JobState, { gang }: Description): Gang | undefined {
     const own = this.occupancy.podsOf(keyOf(job.metadata));
     const pod = own.find((one) => rankOf(job, one) !== undefined);
     const actual = pod && this.occupancy.occupantOf(pod)?.demand;
-    const inQuotaStatus = gang?.charges !== undefined && !standing.offer && isPastLaunch(job, own);
-    const state = placedState(job, standing, inQuotaStatus);
+    const inQuotaStatus = gang?.charges !== undefined && !jobState.offer && isPastLaunch(job, own);
+    const state = placedState(job, jobState, inQuotaStatus);
     return gang && state && { ...gang, state, demand: actual ? larger(gang.demand, actual) : gang.demand };
   }
 
-  /** The gang to put before the scheduler, unless something holds the job back, which goes in its standing. */
-  #queueUp(job: GpuJob, standing: Standing, { gang, obstacle }: Description): Gang | undefined {
+  /** The gang to put before the scheduler, unless something holds the job back, which goes in its state. */
+  #queueUp(job: GpuJob, jobState: JobState, { gang, obstacle }: Description): Gang | undefined {
     const { interruption } = job.status;
     const retryAt = Date.parse(interruption?.retryAt ?? "");
-    standing.obstacle =
+    jobState.obstacle =
       (job.spec.suspend ? SUSPENDED : obstacle) ??
-      predecessorOf(job, this.occupancy.podsOf(keyOf(job.metadata)), this.outlook()) ??
-      refusalOf(job, standing);
-    if (!standing.obstacle && Date.now() < retryAt)
-      Object.assign(standing, { obstacle: interruption, retryAt });
-    return standing.obstacle || this.#atGate(job) ? undefined : gang;
+      predecessorOf(job, this.occupancy.podsOf(keyOf(job.metadata)), this.observation()) ??
+      refusalOf(job, jobState);
+    if (!jobState.obstacle && Date.now() < retryAt)
+      Object.assign(jobState, { obstacle: interruption, retryAt });
+    return jobState.obstacle || this.#atGate(job) ? undefined : gang;
   }
 
   #atGate(job: GpuJob): boolean {
@@ -268,7 +268,7 @@ export class Ledger extends EventEmitter<{ change: []; stale: [jobKey: string] }
 
   #remove(key: string, uid: string): void {
     if (this.#launching.has(uid)) return;
-    this.#standings.delete(uid);
+    this.#jobStates.delete(uid);
     this.scheduler.removeGang(uid);
     this.occupancy.cover(key, undefined);
     this.#dependencies.track(key);

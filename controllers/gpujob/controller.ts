@@ -7,7 +7,7 @@ import { keyOf } from "../../crds/kubernetes/resource.ts";
 import { INVENTORY_ANNOTATION } from "../../crds/schemas/node-inventory.ts";
 import { Controller, type Leadership } from "../runtime/loop.ts";
 import type { Triggers } from "../runtime/reconciler.ts";
-import type { Ledger } from "./cluster-feed.ts";
+import type { ClusterFeed } from "./cluster-feed.ts";
 import type { GpuJobMetrics } from "./metrics.ts";
 import { runPasses } from "./passes.ts";
 import { GpuJobReconciler } from "./reconciler.ts";
@@ -15,36 +15,36 @@ import { collectVolumes } from "./volume-collector.ts";
 
 /** Schedules and runs GpuJobs until the term ends. */
 export async function runGpuJobs(
-  ledger: Ledger,
+  feed: ClusterFeed,
   leadership: Leadership,
   metrics: GpuJobMetrics,
 ): Promise<void> {
   const { informers, signal } = leadership;
   // The last leader's final placements and pods may not have reached these caches yet.
-  await Promise.race([Promise.all([ledger.jobs.refresh(), informers.of(pods).refresh()]), aborted(signal)]);
+  await Promise.race([Promise.all([feed.jobs.refresh(), informers.of(pods).refresh()]), aborted(signal)]);
   if (signal.aborted) return;
-  ledger.rebuild();
+  feed.rebuild();
 
   const controller = new Controller(
-    (triggers) => new GpuJobReconciler(ledger, leadership, triggers),
+    (triggers) => new GpuJobReconciler(feed, leadership, triggers),
     leadership,
   );
   const { triggers } = controller;
-  follow(ledger, leadership, triggers);
+  follow(feed, leadership, triggers);
   metrics.followTransitions(signal);
   try {
     await Promise.all([
       controller.run(),
-      runPasses(ledger, { triggers, signal, seconds: metrics.passSeconds }),
+      runPasses(feed, { triggers, signal, seconds: metrics.passSeconds }),
       collectVolumes(leadership),
     ]);
   } finally {
-    ledger.rebuild();
+    feed.rebuild();
   }
 }
 
 /** Brings a job back when one of its pods or nodes changes, or something that its description rests on. */
-function follow(ledger: Ledger, { informers, signal }: Leadership, triggers: Triggers): void {
+function follow(feed: ClusterFeed, { informers, signal }: Leadership, triggers: Triggers): void {
   informers.of(pods).subscribe((_, pod, previous) => {
     for (const version of [pod, previous]) {
       const job = version && jobOf(version);
@@ -54,12 +54,12 @@ function follow(ledger: Ledger, { informers, signal }: Leadership, triggers: Tri
 
   const vitals = (node: Node | undefined): string =>
     `${lostAt(node, 0)} ${node?.metadata.annotations?.[INVENTORY_ANNOTATION]}`;
-  ledger.nodes.subscribe((name, node, previous) => {
+  feed.nodes.subscribe((name, node, previous) => {
     if (vitals(node) === vitals(previous)) return;
-    for (const job of ledger.jobsOn(name)) triggers.add(keyOf(job.metadata));
+    for (const job of feed.jobsOn(name)) triggers.add(keyOf(job.metadata));
   }, signal);
 
   const onStale = (key: string): void => triggers.addInBackground(key);
-  ledger.on("stale", onStale);
-  signal.addEventListener("abort", () => ledger.off("stale", onStale), { once: true });
+  feed.on("stale", onStale);
+  signal.addEventListener("abort", () => feed.off("stale", onStale), { once: true });
 }

@@ -8,11 +8,11 @@ export interface Gate {
   /** Whether the job has to pass at all. Every replica asks, often, so it does no I/O. */
   concerns(job: GpuJob): boolean;
   /** Readies the gate for one term as leader. `wake` brings a job, by its key, back to `check`. */
-  open(leadership: Leadership, wake: Triggers): Gatekeeper;
+  open(leadership: Leadership, wake: Triggers): OpenGate;
 }
 
 /** Every method may be called again at any time, also by the next leader. A throw is retried with backoff. */
-export interface Gatekeeper {
+export interface OpenGate {
   /** Why the job must wait, if so. Asked until it is placed, and only once the earlier gates let it by. */
   check(job: GpuJob): Promise<Cause | undefined>;
   /** Variables for the pods of an attempt that is being launched. */
@@ -23,34 +23,34 @@ export interface Gatekeeper {
 
 /** All the gates as one, for one term. */
 export class Gates {
-  readonly #open: { gate: Gate; keeper: Gatekeeper }[];
+  readonly #open: { gate: Gate; opened: OpenGate }[];
 
   constructor(gates: Gate[], leadership: Leadership, wake: Triggers) {
-    this.#open = gates.map((gate) => ({ gate, keeper: gate.open(leadership, wake) }));
+    this.#open = gates.map((gate) => ({ gate, opened: gate.open(leadership, wake) }));
   }
 
   concern(job: GpuJob): boolean {
-    return this.#keepersOf(job).length > 0;
+    return this.#gatesOf(job).length > 0;
   }
 
   async check(job: GpuJob): Promise<Cause | undefined> {
-    for (const keeper of this.#keepersOf(job)) {
-      const hold = await keeper.check(job);
+    for (const opened of this.#gatesOf(job)) {
+      const hold = await opened.check(job);
       if (hold) return hold;
     }
     return undefined;
   }
 
   async environment(job: GpuJob): Promise<Record<string, string>> {
-    const parts = await Promise.all(this.#keepersOf(job).map((keeper) => keeper.environment?.(job)));
+    const parts = await Promise.all(this.#gatesOf(job).map((opened) => opened.environment?.(job)));
     return Object.assign({}, ...parts);
   }
 
   async release(job: GpuJob): Promise<void> {
-    await Promise.all(this.#keepersOf(job).map((keeper) => keeper.release?.(job)));
+    await Promise.all(this.#gatesOf(job).map((opened) => opened.release?.(job)));
   }
 
-  #keepersOf(job: GpuJob): Gatekeeper[] {
-    return this.#open.filter(({ gate }) => gate.concerns(job)).map(({ keeper }) => keeper);
+  #gatesOf(job: GpuJob): OpenGate[] {
+    return this.#open.filter(({ gate }) => gate.concerns(job)).map(({ opened }) => opened);
   }
 }

@@ -13,20 +13,20 @@ export interface Notes {
 }
 
 /** Notes on the unfinished jobs, by key. */
-export class Notebook {
-  readonly #pages = new Map<string, { uid: string; attempt: number; notes: Notes }>();
+export class JobNotes {
+  readonly #byJob = new Map<string, { uid: string; attempt: number; notes: Notes }>();
 
   /** Each attempt starts with none. */
   on({ metadata, status }: GpuJob): Notes {
     const key = keyOf(metadata);
-    const known = this.#pages.get(key);
+    const known = this.#byJob.get(key);
     if (known?.uid === metadata.uid && known.attempt === status.attempt) return known.notes;
     const notes = {};
-    this.#pages.set(key, { uid: metadata.uid, attempt: status.attempt, notes });
+    this.#byJob.set(key, { uid: metadata.uid, attempt: status.attempt, notes });
     return notes;
   }
 
   forget(key: string): void {
-    this.#pages.delete(key);
+    this.#byJob.delete(key);
   }
 }

@@ -14,8 +14,8 @@ import {
   childMetadata,
   gpuClaimTemplate,
   headlessService,
-  type Provisions,
   uniqueName,
+  type WorkerOptions,
   workerPod,
   workerSelector,
 } from "../../core/gpujob/worker-pod.ts";
@@ -32,7 +32,7 @@ import { nodes } from "../../crds/kubernetes/node.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
 import { controllerOf, keyOf } from "../../crds/kubernetes/resource.ts";
 import { type GpuJob, gpuJobs } from "../../crds/schemas/gpujob.ts";
-import type { Ledger } from "./cluster-feed.ts";
+import type { ClusterFeed } from "./cluster-feed.ts";
 import { refusalIn } from "./refusals.ts";
 
 export const PODS_AT_ONCE = 32;
@@ -61,23 +61,23 @@ class Refusal extends Error {
 export class Launcher {
   readonly #kube: KubeClient;
   readonly #informers: Informers;
-  readonly #ledger: Ledger;
+  readonly #feed: ClusterFeed;
 
-  constructor(kube: KubeClient, informers: Informers, ledger: Ledger) {
+  constructor(kube: KubeClient, informers: Informers, feed: ClusterFeed) {
     this.#kube = kube;
     this.#informers = informers;
-    this.#ledger = ledger;
+    this.#feed = feed;
   }
 
   /** Creates the pods of these ranks. Returns why the gang has to be withdrawn, if it does. */
   launch(job: GpuJob, ranks: number[], variables: Record<string, string>): Promise<Cause | undefined> {
     const { nodes: placed = [], imex } = job.status.placement ?? {};
-    const usesDra = (node: string): boolean => this.#ledger.scheduler.node(node)?.dra === true;
+    const usesDra = (node: string): boolean => this.#feed.scheduler.node(node)?.dra === true;
     return unlessRefused(async () => {
       const claims = await this.#claimWeka(job, placed);
       const gpuClaim = placed.some(usesDra) ? { template: await this.#claimGpus(job) } : undefined;
       const shared = {
-        ...this.#commonProvisions,
+        ...this.#commonOptions,
         environment: { ...variables, ...(imex === "None" && WITHOUT_IMEX) },
         imexClaimTemplate: imex === "ComputeDomain" ? await this.#joinDomain(job) : undefined,
       };
@@ -107,16 +107,16 @@ export class Launcher {
     const wekaClaims = new Map(
       job.spec.weka?.map(({ filesystem }, index) => [filesystem, `${WEKA_CLAIM_PREFIX}${index}`]),
     );
-    return workerPod(job, { ...this.#commonProvisions, rank: 0, node: "any", environment: {}, wekaClaims });
+    return workerPod(job, { ...this.#commonOptions, rank: 0, node: "any", environment: {}, wekaClaims });
   }
 
-  get #commonProvisions(): Pick<Provisions, "settings" | "maxGraceSeconds"> {
-    const { settings, patience } = this.#ledger.options;
-    return { settings, maxGraceSeconds: patience.maxGraceMs / 1000 };
+  get #commonOptions(): Pick<WorkerOptions, "settings" | "maxGraceSeconds"> {
+    const { settings, timeouts } = this.#feed.options;
+    return { settings, maxGraceSeconds: timeouts.maxGraceMs / 1000 };
   }
 
-  async #createPod(job: GpuJob, provisions: Provisions): Promise<void> {
-    const manifest = workerPod(job, provisions);
+  async #createPod(job: GpuJob, options: WorkerOptions): Promise<void> {
+    const manifest = workerPod(job, options);
     const pod =
       (await ifAbsent(this.#kube.create(pods, manifest))) ?? (await this.#kube.get(pods, manifest.metadata));
     if (!pod) throw new Error(`the pod ${manifest.metadata.name} was deleted as it was being created`);
@@ -146,7 +146,7 @@ export class Launcher {
 
   /** Returns the template that the workers' claims are made from, unless they bring their own. */
   async #claimGpus(job: GpuJob): Promise<string | undefined> {
-    const { describer, options } = this.#ledger;
+    const { describer, options } = this.#feed;
     const references = describer.templateOf(job).template?.references;
     const { find } = describer.surroundings.around(job);
     if (references && deviceNeeds(references, job.spec.gpusPerWorker, find).gpus) return undefined;

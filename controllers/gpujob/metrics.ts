@@ -1,15 +1,15 @@
 import { Counter, Gauge, Histogram, type Registry } from "prom-client";
-import type { Ledger } from "./cluster-feed.ts";
+import type { ClusterFeed } from "./cluster-feed.ts";
 
 export class GpuJobMetrics {
   readonly passSeconds: Histogram;
-  readonly #ledger: Ledger;
+  readonly #feed: ClusterFeed;
   readonly #transitions: Counter<"type">;
   readonly #admissionSeconds: Histogram;
 
-  constructor(ledger: Ledger, registry: Registry) {
+  constructor(feed: ClusterFeed, registry: Registry) {
     const registers = [registry];
-    this.#ledger = ledger;
+    this.#feed = feed;
     this.passSeconds = new Histogram({
       name: "tutti_scheduling_pass_duration_seconds",
       help: "How long one pass over the waiting jobs took.",
@@ -35,7 +35,7 @@ export class GpuJobMetrics {
       registers,
       collect(): void {
         this.reset();
-        for (const { status } of ledger.jobs.values()) this.inc({ phase: status.phase });
+        for (const { status } of feed.jobs.values()) this.inc({ phase: status.phase });
       },
     });
     new Gauge({
@@ -45,7 +45,7 @@ export class GpuJobMetrics {
       registers,
       collect(): void {
         this.reset();
-        for (const { node, usedGpus } of ledger.scheduler.nodeUsage()) {
+        for (const { node, usedGpus } of feed.scheduler.nodeUsage()) {
           if (!node.gpu) continue;
           const { model } = node.gpu;
           const free = node.ready && !node.cordoned ? Math.max(0, node.gpus - usedGpus) : 0;
@@ -59,7 +59,7 @@ export class GpuJobMetrics {
 
   /** Counts on the leader only, so that a sum over replicas counts each transition once. */
   followTransitions(signal: AbortSignal): void {
-    this.#ledger.jobs.subscribe((_, job, previous) => {
+    this.#feed.jobs.subscribe((_, job, previous) => {
       if (!job || !previous) return;
       const counted = previous.status.history.at(-1)?.sequence ?? 0;
       for (const { type, time, attempt } of job.status.history.filter(({ sequence }) => sequence > counted)) {

@@ -4,7 +4,7 @@ import { inSlices } from "../../backends/slices.ts";
 import { isVerified } from "../../core/gpujob/job-state.ts";
 import type { Decision, Gang, Pass } from "../../core/scheduling/types.ts";
 import type { Triggers } from "../runtime/reconciler.ts";
-import type { Ledger } from "./cluster-feed.ts";
+import type { ClusterFeed } from "./cluster-feed.ts";
 
 interface Options {
   triggers: Triggers;
@@ -13,16 +13,16 @@ interface Options {
 }
 
 /** Runs a scheduling pass whenever one is needed, and hands its decisions to the reconciler, until the term ends. */
-export async function runPasses(ledger: Ledger, { triggers, signal, seconds }: Options): Promise<void> {
+export async function runPasses(feed: ClusterFeed, { triggers, signal, seconds }: Options): Promise<void> {
   let wake = (): void => {};
   const onChange = (): void => wake();
-  ledger.on("change", onChange);
+  feed.on("change", onChange);
   signal.addEventListener("abort", onChange, { once: true });
   try {
     while (!signal.aborted) {
-      if (ledger.scheduler.needsPass && ledger.settled) {
+      if (feed.scheduler.needsPass && feed.settled) {
         const stopTimer = seconds.startTimer();
-        await runPass(ledger, triggers, signal);
+        await runPass(feed, triggers, signal);
         stopTimer();
       } else {
         await new Promise<void>((resolve) => (wake = resolve));
@@ -31,29 +31,29 @@ export async function runPasses(ledger: Ledger, { triggers, signal, seconds }: O
       await setImmediate();
     }
   } finally {
-    ledger.off("change", onChange);
+    feed.off("change", onChange);
   }
 }
 
-async function runPass(ledger: Ledger, triggers: Triggers, signal: AbortSignal): Promise<void> {
+async function runPass(feed: ClusterFeed, triggers: Triggers, signal: AbortSignal): Promise<void> {
   const hand = (decision: Decision | undefined): void => {
-    for (const key of decision ? ledger.record(decision) : []) {
+    for (const key of decision ? feed.record(decision) : []) {
       if (decision?.type === "wait") triggers.addInBackground(key);
       else triggers.add(key);
     }
   };
   try {
-    await inSlices(passWhileSettled(ledger), signal, hand);
+    await inSlices(passWhileSettled(feed), signal, hand);
   } catch (error) {
     if (!signal.aborted) throw error;
   }
 }
 
 /** A pass that is cut short is made again. */
-function* passWhileSettled(ledger: Ledger): Pass {
-  const verified = (gang: Gang): boolean => isVerified(ledger.standingOf(gang.id), Date.now());
-  for (const decision of ledger.scheduler.pass(Date.now(), verified)) {
+function* passWhileSettled(feed: ClusterFeed): Pass {
+  const verified = (gang: Gang): boolean => isVerified(feed.jobStateOf(gang.id), Date.now());
+  for (const decision of feed.scheduler.pass(Date.now(), verified)) {
     yield decision;
-    if (!ledger.settled) return;
+    if (!feed.settled) return;
   }
 }

@@ -8,9 +8,9 @@ import { type Pod, podEnded, pods } from "../../crds/kubernetes/pod.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import { type GpuJob, type GpuJobStatus, jobFinished } from "../../crds/schemas/gpujob.ts";
 import type { Leadership } from "../runtime/loop.ts";
-import type { Ledger } from "./cluster-feed.ts";
+import type { ClusterFeed } from "./cluster-feed.ts";
 import type { Gates } from "./gate.ts";
-import type { Notebook } from "./job-notes.ts";
+import type { JobNotes } from "./job-notes.ts";
 import type { Launcher } from "./launcher.ts";
 import { NEVER, POLL_MS, type Shared, type Step } from "./step.ts";
 import { deletePods, haltPods } from "./teardown.ts";
@@ -22,16 +22,16 @@ const RECORD_SUCCESS_MS = 1000;
 
 /** Launches a placed job's attempt, watches over it, and stops it when it is interrupted. */
 export class PlacedJobs {
-  readonly #ledger: Ledger;
+  readonly #feed: ClusterFeed;
   readonly #gates: Gates;
-  readonly #notebook: Notebook;
+  readonly #jobNotes: JobNotes;
   readonly #leadership: Leadership;
   readonly #launcher: Launcher;
 
-  constructor({ ledger, gates, notebook }: Shared, leadership: Leadership, launcher: Launcher) {
-    this.#ledger = ledger;
+  constructor({ feed, gates, jobNotes }: Shared, leadership: Leadership, launcher: Launcher) {
+    this.#feed = feed;
     this.#gates = gates;
-    this.#notebook = notebook;
+    this.#jobNotes = jobNotes;
     this.#leadership = leadership;
     this.#launcher = launcher;
   }
@@ -40,7 +40,7 @@ export class PlacedJobs {
   watchPods(): void {
     const { informers, signal } = this.#leadership;
     informers.of(pods).subscribe((_, pod) => {
-      const job = pod && exitedByItself(pod) && this.#ledger.jobs.get(jobOf(pod)?.key ?? "");
+      const job = pod && exitedByItself(pod) && this.#feed.jobs.get(jobOf(pod)?.key ?? "");
       const rank = job && !jobFinished(job) ? rankOf(job, pod) : undefined;
       if (job && rank !== undefined) this.#succeeded(job).add(rank);
     }, signal);
@@ -59,8 +59,8 @@ export class PlacedJobs {
     if (found.is === "crashed") return this.#afterCrash(job, ranks, found.cause);
     const { lookAgainAt, message } = found;
     // Once its pods are bound, Kubernetes has counted them against their ResourceQuotas.
-    if (status.phase === "Starting" && this.#ledger.scheduler.gang(job.metadata.uid)?.charges)
-      this.#ledger.sync(job);
+    if (status.phase === "Starting" && this.#feed.scheduler.gang(job.metadata.uid)?.charges)
+      this.#feed.sync(job);
 
     // Even when every pod runs: the last leader, or the last try, may have stopped short of the Service.
     const refusal = attempt.launched ? undefined : await this.#launch(job, attempt);
@@ -78,23 +78,23 @@ export class PlacedJobs {
 
   async #launch(job: GpuJob, { ranks, succeeded }: Attempt): Promise<Cause | undefined> {
     const missing = ranks.flatMap((pod, rank) => (pod || succeeded.has(rank) ? [] : [rank]));
-    const refusal = await this.#ledger.whileLaunching(job, async () =>
+    const refusal = await this.#feed.whileLaunching(job, async () =>
       this.#launcher.launch(job, missing, await this.#gates.environment(job)),
     );
-    if (!refusal) this.#notebook.on(job).launched = true;
+    if (!refusal) this.#jobNotes.on(job).launched = true;
     // One that blames a node says nothing of the next attempt.
-    else if (!refusal.avoidNodes) this.#ledger.setVerdict(job, { at: 0, refusal });
+    else if (!refusal.avoidNodes) this.#feed.setVerdict(job, { at: 0, refusal });
     return refusal;
   }
 
   #succeeded(job: GpuJob): Set<number> {
-    const notes = this.#notebook.on(job);
+    const notes = this.#jobNotes.on(job);
     notes.succeeded ??= parseRanks(job.status.succeededRanks);
     return notes.succeeded;
   }
 
   #successesToRecord(job: GpuJob, now: number): { succeededRanks: string | undefined; recordAt: number } {
-    const notes = this.#notebook.on(job);
+    const notes = this.#jobNotes.on(job);
     const [recorded, known] = [job.status.succeededRanks, formatRanks(this.#succeeded(job))];
     notes.unrecordedSince = known === recorded ? undefined : (notes.unrecordedSince ?? now);
     const recordAt = (notes.unrecordedSince ?? NEVER) + RECORD_SUCCESS_MS;
@@ -105,27 +105,27 @@ export class PlacedJobs {
 
   #orderToStop(job: GpuJob): (Cause & { preemptedBy?: string }) | undefined {
     if (job.spec.suspend) return transition.SUSPENDED;
-    const by = this.#ledger.standing(job).preemption?.by;
+    const by = this.#feed.jobState(job).preemption?.by;
     if (!by) return undefined;
     const message = `preempted by ${keyOf(by)} (queue ${by.queue}, priority ${by.priority})`;
     return { reason: "Preempted", message, preemptedBy: by.id };
   }
 
   #disrupt(job: GpuJob, cause: Cause): GpuJobStatus {
-    const displacedOthers = this.#ledger.standing(job).displacedFor === job.status.attempt;
+    const displacedOthers = this.#feed.jobState(job).displacedFor === job.status.attempt;
     return transition.interrupted(job.status, { ...cause, displacedOthers }, Date.now());
   }
 
   async #afterCrash(job: GpuJob, ranks: (Pod | undefined)[], cause: Cause): Promise<Step> {
     const { status, spec } = job;
-    const [now, notes] = [Date.now(), this.#notebook.on(job)];
+    const [now, notes] = [Date.now(), this.#jobNotes.on(job)];
     notes.crashSeenAt ??= now;
     if (now < notes.crashSeenAt + CRASH_SETTLE_MS)
       return { lookAgainAt: notes.crashSeenAt + CRASH_SETTLE_MS };
     if (status.restarts < spec.maxRestarts) return { status: this.#disrupt(job, cause) };
 
     // Failed is final, so hear from every node first: one that died caused the crash, and its pod will never end.
-    const { maxGraceMs, unreachableMs } = this.#ledger.options.patience;
+    const { maxGraceMs, unreachableMs } = this.#feed.options.timeouts;
     const lookAgainAt = notes.crashSeenAt + maxGraceMs + unreachableMs;
     const survivors = ranks
       .filter((pod) => pod !== undefined)
@@ -151,7 +151,7 @@ export class PlacedJobs {
   }
 
   #attempt(job: GpuJob, ranks: (Pod | undefined)[]): Attempt {
-    const launched = job.status.phase !== "Starting" || this.#notebook.on(job).launched === true;
-    return { ...this.#ledger.outlook(), job, ranks, launched, succeeded: this.#succeeded(job) };
+    const launched = job.status.phase !== "Starting" || this.#jobNotes.on(job).launched === true;
+    return { ...this.#feed.observation(), job, ranks, launched, succeeded: this.#succeeded(job) };
   }
 }

@@ -11,9 +11,9 @@ import {
 } from "../../crds/schemas/gpujob.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import type { NoNews, Outcome, Reconciler, Triggers } from "../runtime/reconciler.ts";
-import type { Ledger } from "./cluster-feed.ts";
+import type { ClusterFeed } from "./cluster-feed.ts";
 import { Gates } from "./gate.ts";
-import { Notebook } from "./job-notes.ts";
+import { JobNotes } from "./job-notes.ts";
 import { Launcher } from "./launcher.ts";
 import { PlacedJobs } from "./placed-jobs.ts";
 import { NEVER, POLL_MS, type Step } from "./step.ts";
@@ -26,20 +26,20 @@ const WARNINGS =
 
 export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
   readonly kind = gpuJobs;
-  readonly #ledger: Ledger;
+  readonly #feed: ClusterFeed;
   readonly #leadership: Leadership;
   readonly #waiting: WaitingJobs;
   readonly #placed: PlacedJobs;
   readonly #gates: Gates;
-  readonly #notebook = new Notebook();
+  readonly #jobNotes = new JobNotes();
 
-  constructor(ledger: Ledger, leadership: Leadership, triggers: Triggers) {
-    this.#ledger = ledger;
+  constructor(feed: ClusterFeed, leadership: Leadership, triggers: Triggers) {
+    this.#feed = feed;
     this.#leadership = leadership;
-    this.#gates = new Gates(ledger.options.gates, leadership, triggers);
-    const launcher = new Launcher(leadership.kube, leadership.informers, ledger);
-    const shared = { ledger, gates: this.#gates, notebook: this.#notebook };
-    this.#waiting = new WaitingJobs(shared, new Verifier(ledger, leadership, launcher, triggers));
+    this.#gates = new Gates(feed.options.gates, leadership, triggers);
+    const launcher = new Launcher(leadership.kube, leadership.informers, feed);
+    const shared = { feed, gates: this.#gates, jobNotes: this.#jobNotes };
+    this.#waiting = new WaitingJobs(shared, new Verifier(feed, leadership, launcher, triggers));
     this.#placed = new PlacedJobs(shared, leadership, launcher);
   }
 
@@ -49,10 +49,10 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
 
   async reconcile(job: GpuJob): Promise<Outcome<GpuJobStatus> | NoNews> {
     const key = keyOf(job.metadata);
-    if (jobFinished(job)) this.#notebook.forget(key);
+    if (jobFinished(job)) this.#jobNotes.forget(key);
     // Kubernetes' garbage collector deletes its pods, which count as anyone else's until they are gone.
     if (job.metadata.deletionTimestamp) return {};
-    const workers = sortWorkers(job, this.#ledger.occupancy.podsOf(key));
+    const workers = sortWorkers(job, this.#feed.occupancy.podsOf(key));
     const { status, lookAgainAt = NEVER } = await this.#step(job, workers);
     const againInMs = Number.isFinite(lookAgainAt) ? lookAgainAt - Date.now() : undefined;
     if (!status) return { againInMs };
@@ -69,7 +69,7 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
   }
 
   async gone(key: string): Promise<void> {
-    this.#notebook.forget(key);
+    this.#jobNotes.forget(key);
   }
 
   async #step(job: GpuJob, workers: Workers): Promise<Step> {
@@ -84,7 +84,7 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
   #advance(job: GpuJob, workers: Workers): Promise<Step> {
     if (jobFinished(job)) return this.#windUp(job, workers);
     if (!job.status.placement) return this.#waiting.step(job, workers);
-    const membership = this.#ledger.describer.membership.statusOf(job);
+    const membership = this.#feed.describer.membership.statusOf(job);
     if (
       membership.queue !== job.status.queue ||
       membership.defaultQueueDeclared !== job.status.defaultQueueDeclared
@@ -97,7 +97,7 @@ export class GpuJobReconciler implements Reconciler<GpuJobSpec, GpuJobStatus> {
     const pods = ranks.filter((pod) => pod !== undefined);
     await haltPods(this.#leadership, pods);
     if (!job.status.cleared) return { status: job.status };
-    if (!outOfTheWay([...pods, ...strays], this.#ledger.outlook()))
+    if (!outOfTheWay([...pods, ...strays], this.#feed.observation()))
       return { lookAgainAt: Date.now() + POLL_MS };
     await this.#gates.release(job);
     return { status: { ...job.status, cleared: undefined } };

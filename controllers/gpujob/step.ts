@@ -1,7 +1,7 @@
 import type { GpuJobStatus } from "../../crds/schemas/gpujob.ts";
-import type { Ledger } from "./cluster-feed.ts";
+import type { ClusterFeed } from "./cluster-feed.ts";
 import type { Gates } from "./gate.ts";
-import type { Notebook } from "./job-notes.ts";
+import type { JobNotes } from "./job-notes.ts";
 
 /** The next status, if there is anything to say, and when time alone calls for another look. */
 export interface Step {
@@ -11,9 +11,9 @@ export interface Step {
 
 /** What every part of the reconciler works with, for one term. */
 export interface Shared {
-  ledger: Ledger;
+  feed: ClusterFeed;
   gates: Gates;
-  notebook: Notebook;
+  jobNotes: JobNotes;
 }
 
 export const NEVER = Number.POSITIVE_INFINITY;

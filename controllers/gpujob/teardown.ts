@@ -5,9 +5,9 @@ import type { Leadership } from "../runtime/loop.ts";
 import { PODS_AT_ONCE } from "./launcher.ts";
 
 /** Each pod gets its own grace period. */
-export async function deletePods({ kube, informers }: Leadership, doomed: Pod[]): Promise<void> {
-  const standing = doomed.filter(({ metadata }) => !metadata.deletionTimestamp);
-  await concurrently(standing, PODS_AT_ONCE, async ({ metadata }) => {
+export async function deletePods({ kube, informers }: Leadership, unwanted: Pod[]): Promise<void> {
+  const present = unwanted.filter(({ metadata }) => !metadata.deletionTimestamp);
+  await concurrently(present, PODS_AT_ONCE, async ({ metadata }) => {
     const reply = await unless(kube.delete(pods, metadata, { preconditions: { uid: metadata.uid } }), 409);
     const pod = pods.schema.safeParse(reply).data;
     if (pod?.metadata.deletionTimestamp) informers.of(pods).absorb(pod);

@@ -15,7 +15,7 @@ import { keyOf, refOf, stringMap } from "../../crds/kubernetes/resource.ts";
 import type { GpuJob } from "../../crds/schemas/gpujob.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import type { Triggers } from "../runtime/reconciler.ts";
-import type { Ledger } from "./cluster-feed.ts";
+import type { ClusterFeed } from "./cluster-feed.ts";
 import type { Launcher } from "./launcher.ts";
 import { refusalIn } from "./refusals.ts";
 
@@ -40,7 +40,7 @@ const unstoredSecrets = resource(secrets, unstored);
 
 /** Finds out by dry runs whether a job's pods would be accepted, before anyone waits or stops for them. */
 export class Verifier {
-  readonly #ledger: Ledger;
+  readonly #feed: ClusterFeed;
   readonly #leadership: Leadership;
   readonly #launcher: Launcher;
   readonly #wake: Triggers;
@@ -55,14 +55,14 @@ export class Verifier {
     fetchMethod: (key) => this.#secretExists(key),
   });
 
-  constructor(ledger: Ledger, leadership: Leadership, launcher: Launcher, wake: Triggers) {
-    this.#ledger = ledger;
+  constructor(feed: ClusterFeed, leadership: Leadership, launcher: Launcher, wake: Triggers) {
+    this.#feed = feed;
     this.#leadership = leadership;
     this.#launcher = launcher;
     this.#wake = wake;
   }
 
-  /** Works in the background, so that a slow webhook holds up no other job. The verdict goes to the ledger. */
+  /** Works in the background, so that a slow webhook holds up no other job. The verdict goes to the feed. */
   request(job: GpuJob, urgency: "prompt" | "poll"): void {
     const { slots, jobs, pauseMs } = this.#lanes[urgency];
     const { signal, log } = this.#leadership;
@@ -70,11 +70,11 @@ export class Verifier {
     if (jobs.has(key)) return;
     jobs.add(key);
     const work = async (): Promise<void> => {
-      const current = this.#ledger.jobs.get(key);
+      const current = this.#feed.jobs.get(key);
       const verdict = current && !current.status.placement && (await this.#verify(current));
       // A placement that was offered meanwhile may be on its way into the status, so its room must stay counted.
-      if (verdict && !signal.aborted && !this.#ledger.standing(current).offer)
-        this.#ledger.setVerdict(current, verdict);
+      if (verdict && !signal.aborted && !this.#feed.jobState(current).offer)
+        this.#feed.setVerdict(current, verdict);
       if (pauseMs > 0) await pause(pauseMs, signal);
     };
     void slots
@@ -98,7 +98,7 @@ export class Verifier {
       const pod = this.#leadership.informers.of(pods).get(keyOf({ namespace, name: podName(next, rank) }));
       if (pod && jobOf(pod)?.key !== keyOf(job.metadata)) return nameTaken("pod", pod.metadata.name);
     }
-    for (const name of this.#ledger.describer.templateOf(job).template?.references.secrets ?? []) {
+    for (const name of this.#feed.describer.templateOf(job).template?.references.secrets ?? []) {
       if (!(await this.#secrets.fetch(keyOf({ namespace, name }))))
         return missing(secrets, name, "SecretMissing");
     }
@@ -111,7 +111,7 @@ export class Verifier {
     if (refusal) return { at: Date.now(), refusal };
     const next = nextAttempt(job);
     // Policies seldom refuse a Service, so it is tried only before a preemption or after a refusal.
-    const { preempting, verdict } = this.#ledger.standing(job);
+    const { preempting, verdict } = this.#feed.jobState(job);
     const withService =
       (preempting || verdict?.refusal || job.status.refusal) &&
       !informers.of(services).get(keyOf(job.metadata));
@@ -133,8 +133,8 @@ export class Verifier {
     if (!(error instanceof KubeError)) throw error;
     if (error.reason === "AlreadyExists" || /does not support dry run/.test(error.message)) return undefined;
     // Quotas are checked last, so all else has passed. The scheduler waits for a quota that it knows to be full.
-    const gang = /exceeded quota/.test(error.message) && this.#ledger.describe(job).gang;
-    if (gang && this.#ledger.scheduler.exceedsResourceQuota(gang)) return undefined;
+    const gang = /exceeded quota/.test(error.message) && this.#feed.describe(job).gang;
+    if (gang && this.#feed.scheduler.exceedsResourceQuota(gang)) return undefined;
     if (/admission webhook|failed calling webhook/.test(error.message))
       return { reason: "Refused", message: `the API server refuses: ${error.message}` };
     const refusal = refusalIn(error);

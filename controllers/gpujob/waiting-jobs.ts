@@ -5,9 +5,9 @@ import * as transition from "../../core/gpujob/transitions.ts";
 import type { Workers } from "../../core/gpujob/workers.ts";
 import { clip } from "../../crds/fields.ts";
 import type { GpuJob } from "../../crds/schemas/gpujob.ts";
-import type { Ledger } from "./cluster-feed.ts";
+import type { ClusterFeed } from "./cluster-feed.ts";
 import type { Gates } from "./gate.ts";
-import type { Notebook } from "./job-notes.ts";
+import type { JobNotes } from "./job-notes.ts";
 import { POLL_MS, type Shared, type Step } from "./step.ts";
 import { VERIFY_AGAIN_MS, type Verifier } from "./verifier.ts";
 
@@ -19,31 +19,31 @@ const UNVERIFIED_WAITS = new Set(["Queued", "ResourceQuota"]);
 
 /** Takes a job that has no placement past its obstacles and gates, and says why it waits. */
 export class WaitingJobs {
-  readonly #ledger: Ledger;
+  readonly #feed: ClusterFeed;
   readonly #gates: Gates;
-  readonly #notebook: Notebook;
+  readonly #jobNotes: JobNotes;
   readonly #verifier: Verifier;
 
-  constructor({ ledger, gates, notebook }: Shared, verifier: Verifier) {
-    this.#ledger = ledger;
+  constructor({ feed, gates, jobNotes }: Shared, verifier: Verifier) {
+    this.#feed = feed;
     this.#gates = gates;
-    this.#notebook = notebook;
+    this.#jobNotes = jobNotes;
     this.#verifier = verifier;
   }
 
   async step(job: GpuJob, { strays }: Workers): Promise<Step> {
-    const standing = this.#ledger.sync(job);
-    const { obstacle, retryAt } = standing;
-    const refusal = refusalOf(job, standing);
+    const jobState = this.#feed.sync(job);
+    const { obstacle, retryAt } = jobState;
+    const refusal = refusalOf(job, jobState);
     const status = {
       ...job.status,
-      ...this.#ledger.describer.membership.statusOf(job),
+      ...this.#feed.describer.membership.statusOf(job),
       refusal: refusal && { reason: refusal.reason, message: clip(refusal.message) },
     };
     if (obstacle && retryAt) return { status: transition.waiting(status, obstacle), lookAgainAt: retryAt };
     const blocker = obstacle ?? this.#hopeless(job);
     if (blocker) {
-      if (outOfTheWay(strays, this.#ledger.outlook())) await this.#gates.release(job);
+      if (outOfTheWay(strays, this.#feed.observation())) await this.#gates.release(job);
       const polled = POLLED.has(blocker.reason) ? Date.now() + POLL_MS : undefined;
       const lookAgainAt = blocker === refusal ? this.#reconsider(job) : polled;
       return { status: { ...transition.waiting(status, blocker), cleared: undefined }, lookAgainAt };
@@ -61,7 +61,7 @@ export class WaitingJobs {
 
   /** Has a refusal looked into again if that is due, or else says when it will be. An invalid pod stays invalid. */
   #reconsider(job: GpuJob): number | undefined {
-    const { at = 0, refusal } = this.#ledger.standing(job).verdict ?? {};
+    const { at = 0, refusal } = this.#feed.jobState(job).verdict ?? {};
     if (at > 0 && refusal?.reason === "InvalidSpec") return undefined;
     if (Date.now() < at + VERIFY_AGAIN_MS) return at + VERIFY_AGAIN_MS;
     this.#verifier.request(job, at > 0 ? "poll" : "prompt");
@@ -70,17 +70,17 @@ export class WaitingJobs {
 
   /** A job that could never run must not sit on what the gates hand out. */
   #hopeless(job: GpuJob): Cause | undefined {
-    const gang = this.#gates.concern(job) ? this.#ledger.describe(job).gang : undefined;
-    return gang && this.#ledger.scheduler.whyNeverFits(gang);
+    const gang = this.#gates.concern(job) ? this.#feed.describe(job).gang : undefined;
+    return gang && this.#feed.scheduler.whyNeverFits(gang);
   }
 
   async #awaitGpus(job: GpuJob, status: GpuJob["status"]): Promise<Step> {
-    const refusal = this.#ledger.standing(job).offer && (await this.#verifier.lastMinuteRefusal(job));
+    const refusal = this.#feed.jobState(job).offer && (await this.#verifier.lastMinuteRefusal(job));
     if (refusal) {
-      this.#ledger.setVerdict(job, { at: Date.now(), refusal });
+      this.#feed.setVerdict(job, { at: Date.now(), refusal });
       return { lookAgainAt: 0 };
     }
-    const { offer, wait, verdict, preempting } = this.#ledger.standing(job);
+    const { offer, wait, verdict, preempting } = this.#feed.jobState(job);
     if (offer)
       return {
         status: transition.admitted({ ...status, queue: offer.gang.queue }, offer.placement, offer.at),
@@ -89,24 +89,24 @@ export class WaitingJobs {
       this.#verifier.request(job, "prompt");
     if (preempting || !wait) return {};
     // Room that is held for a gang that its ResourceQuota turns out not to take is given up in time.
-    if (wait.reason === "Preempting" && this.#ledger.scheduler.gang(job.metadata.uid)?.charges) {
+    if (wait.reason === "Preempting" && this.#feed.scheduler.gang(job.metadata.uid)?.charges) {
       return { ...this.#explain(job, status, wait), lookAgainAt: this.#requestPassEvery(job, POLL_MS) };
     }
     return this.#explain(job, status, wait);
   }
 
   #requestPassEvery(job: GpuJob, intervalMs: number): number {
-    const [now, notes] = [Date.now(), this.#notebook.on(job)];
+    const [now, notes] = [Date.now(), this.#jobNotes.on(job)];
     if (now >= (notes.nextPassAt ?? 0)) {
       notes.nextPassAt = now + intervalMs;
-      this.#ledger.requestPass();
+      this.#feed.requestPass();
     }
     return Math.min(notes.nextPassAt ?? now, now + EXPLAIN_EVERY_MS);
   }
 
   #explain(job: GpuJob, status: GpuJob["status"], wait: Cause): Step {
     if (clip(wait.message) !== status.message) {
-      const [now, notes] = [Date.now(), this.#notebook.on(job)];
+      const [now, notes] = [Date.now(), this.#jobNotes.on(job)];
       const sameStory =
         wait.reason === status.reason && status.observedGeneration === job.metadata.generation;
       const lookAgainAt = (notes.explainedAt ?? 0) + EXPLAIN_EVERY_MS;

@@ -5,7 +5,7 @@ import { claimantOfJob, tokenVariables, whyUnusable } from "../../core/lease/job
 import { LeaseRefusal } from "../../core/lease/refusal.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import type { GpuJob } from "../../crds/schemas/gpujob.ts";
-import type { Gate, Gatekeeper } from "../gpujob/gate.ts";
+import type { Gate, OpenGate } from "../gpujob/gate.ts";
 import type { Triggers } from "../runtime/reconciler.ts";
 import { type JobCaches, JobWarden, leasesOf } from "./job-warden.ts";
 
@@ -30,7 +30,7 @@ export const leasesTurnedOff: Gate = {
 export function leaseGate(store: LeaseStore, caches: JobCaches): Gate {
   return {
     concerns,
-    open(leadership, wake): Gatekeeper {
+    open(leadership, wake): OpenGate {
       new JobWarden(store, caches, leadership, wake).start();
       return {
         check: (job) => check(store, job).catch((error: unknown) => setback(error, job, wake)),

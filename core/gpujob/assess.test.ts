@@ -4,7 +4,7 @@ import { assess } from "./assess.ts";
 import { outOfTheWayAt } from "./workers.ts";
 
 const START = "2026-01-01T00:00:00Z";
-const patience = {
+const timeouts = {
   unschedulableMs: 10_000,
   bindMs: 300_000,
   startMs: 1_800_000,
@@ -35,7 +35,7 @@ function look(
     node: (name) => nodes[name],
     launched,
     succeeded: new Set(succeeded),
-    patience,
+    timeouts,
     now: after(seconds),
   });
   return found.cause ? `${found.is} ${found.cause.reason}` : found.is;

@@ -4,7 +4,7 @@ import type { GpuJob } from "../../crds/schemas/gpujob.ts";
 import { formatDuration, parseDuration } from "../duration.ts";
 import { inventoryOf, lostAt, reportsFault } from "./node-health.ts";
 
-export interface Patience {
+export interface Timeouts {
   /** For a pod that kube-scheduler has turned away. */
   unschedulableMs: number;
   /** For the next pod to be bound, counted from the last. */
@@ -28,7 +28,7 @@ export interface Attempt {
   launched: boolean;
   /** The ranks that have exited with 0 of their own accord. Their pods may have gone since. */
   succeeded: ReadonlySet<number>;
-  patience: Patience;
+  timeouts: Timeouts;
   now: number;
 }
 
@@ -67,7 +67,7 @@ const AWAITS_CLAIM =
 
 /** What has become of an attempt. One worker's trouble crashes the others, so causes are sought before crashes. */
 export function assess(attempt: Attempt): Assessment {
-  const { job, now, patience } = attempt;
+  const { job, now, timeouts } = attempt;
   const unfinished = unfinishedWorkers(attempt);
   if (unfinished.length === 0) return { is: "succeeded" };
 
@@ -94,7 +94,7 @@ export function assess(attempt: Attempt): Assessment {
   if (crash) return { is: "crashed", cause: crash };
 
   const lookAgainAt = unfinished.reduce(
-    (soonest, { node, pod }) => Math.min(soonest, lostAt(node, patience.notReadyMs), startDeadline(pod)),
+    (soonest, { node, pod }) => Math.min(soonest, lostAt(node, timeouts.notReadyMs), startDeadline(pod)),
     deadline,
   );
   const running = unfinished.every(({ pod }) => pod?.status.phase === "Running");
@@ -105,7 +105,7 @@ export function assess(attempt: Attempt): Assessment {
 export function hardwareFault(attempt: Attempt): Cause | undefined {
   return first(unfinishedWorkers(attempt), (worker) => {
     const { rank, node, nodeName } = worker;
-    if (attempt.now < lostAt(node, attempt.patience.notReadyMs)) return gpuFault(worker, attempt.job);
+    if (attempt.now < lostAt(node, attempt.timeouts.notReadyMs)) return gpuFault(worker, attempt.job);
     return {
       reason: "NodeLost",
       message: `node ${nodeName}, of rank ${rank}, is ${node ? "not ready" : "gone"}`,
@@ -167,14 +167,14 @@ function failureToStart(late: Worker[], attempt: Attempt): Cause | undefined {
   const { rank, nodeName, pod } = late[0];
   const avoidNodes = [...new Set(late.map((worker) => worker.nodeName))];
   if (pod?.spec.nodeName) {
-    const waited = `rank ${rank} had not started on ${nodeName} after ${formatDuration(attempt.patience.startMs)}`;
+    const waited = `rank ${rank} had not started on ${nodeName} after ${formatDuration(attempt.timeouts.startMs)}`;
     return {
       reason: "StartTimeout",
       message: [waited, holdUp(late[0])].filter(Boolean).join(": "),
       avoidNodes,
     };
   }
-  const why = schedulingOf(pod)?.message ?? `still unbound after ${formatDuration(attempt.patience.bindMs)}`;
+  const why = schedulingOf(pod)?.message ?? `still unbound after ${formatDuration(attempt.timeouts.bindMs)}`;
   return {
     reason: "Unschedulable",
     message: `rank ${rank} could not bind to ${nodeName}: ${why}`,
@@ -183,7 +183,7 @@ function failureToStart(late: Worker[], attempt: Attempt): Cause | undefined {
 }
 
 /** A stock kube-scheduler binds 50 pods a second at best, so a large gang is late only once it stops making progress. */
-function startDeadlines({ job, ranks, patience }: Attempt): (pod: Pod | undefined) => number {
+function startDeadlines({ job, ranks, timeouts }: Attempt): (pod: Pod | undefined) => number {
   const boundAt = (pod: Pod | undefined): number =>
     Math.max(
       startOf(job),
@@ -191,11 +191,11 @@ function startDeadlines({ job, ranks, patience }: Attempt): (pod: Pod | undefine
     );
   let lastBoundAt: number | undefined;
   return (pod) => {
-    if (pod?.spec.nodeName) return stuck(pod) ? boundAt(pod) + patience.startMs : NEVER;
+    if (pod?.spec.nodeName) return stuck(pod) ? boundAt(pod) + timeouts.startMs : NEVER;
     if (pod && isTurnedAway(pod))
-      return Date.parse(pod.metadata.creationTimestamp) + patience.unschedulableMs;
+      return Date.parse(pod.metadata.creationTimestamp) + timeouts.unschedulableMs;
     lastBoundAt ??= ranks.reduce((latest, each) => Math.max(latest, boundAt(each)), 0);
-    return lastBoundAt + patience.bindMs;
+    return lastBoundAt + timeouts.bindMs;
   };
 }
 

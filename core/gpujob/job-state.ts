@@ -24,7 +24,7 @@ export interface Verdict {
 const VERDICT_FRESH_MS = 10_000;
 
 /** Where a job stands with the scheduler, including decisions that its status does not show yet. */
-export interface Standing {
+export interface JobState {
   /** What keeps an unplaced job from the scheduler, gates apart. */
   obstacle?: Cause | undefined;
   /** When the job's backoff ends, while that is what holds it. */
@@ -41,12 +41,12 @@ export interface Standing {
   exclusiveClaims?: string[] | undefined;
 }
 
-export function isVerified({ verdict }: Standing, now: number): boolean {
+export function isVerified({ verdict }: JobState, now: number): boolean {
   return verdict !== undefined && !verdict.refusal && now - verdict.at < VERDICT_FRESH_MS;
 }
 
 /** The leader's own verdict, or else the last that any leader wrote down. */
-export function refusalOf({ status }: GpuJob, { verdict }: Standing): Cause | undefined {
+export function refusalOf({ status }: GpuJob, { verdict }: JobState): Cause | undefined {
   return verdict ? verdict.refusal : status.refusal;
 }
 
@@ -61,9 +61,9 @@ export function larger(a: Demand, b: Demand): Demand {
 export function afterDecision(
   decision: Decision,
   { metadata, status }: GpuJob,
-  { offer }: Standing,
+  { offer }: JobState,
   now: number,
-): Standing {
+): JobState {
   const { gang } = decision;
   if (decision.type === "wait") return { wait: { reason: decision.reason, message: decision.message } };
   if (decision.type === "verify") return { preempting: true };
@@ -77,10 +77,10 @@ export function afterDecision(
 
 /** Drops the decisions that status now shows, or that a change to the job has overtaken. */
 export function stillValid(
-  { offer, preemption, retryAt: _, ...rest }: Standing,
+  { offer, preemption, retryAt: _, ...rest }: JobState,
   { metadata, status }: GpuJob,
   atGate: boolean,
-): Standing {
+): JobState {
   // A write of the offer is conditional on the version that it was made for, so it cannot land after a change.
   const overtaken = atGate || rest.verdict?.refusal || metadata.generation !== offer?.generation;
   const open = !overtaken && status.attempt + 1 === offer?.attempt ? offer : undefined;
@@ -96,7 +96,7 @@ export function stillValid(
 
 export function placedState(
   { status }: GpuJob,
-  { offer, preemption }: Standing,
+  { offer, preemption }: JobState,
   inQuotaStatus: boolean,
 ): GangState | undefined {
   const placement = offer?.placement ?? status.placement;

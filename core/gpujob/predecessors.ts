@@ -5,25 +5,25 @@ import type { Attempt, Cause } from "./assess.ts";
 import { lostAt } from "./node-health.ts";
 import { jobOf, outOfTheWayAt } from "./workers.ts";
 
-export type Outlook = Pick<Attempt, "node" | "patience" | "now">;
+export type Observation = Pick<Attempt, "node" | "timeouts" | "now">;
 
 /** When the last of these pods stops holding up a new attempt. */
-export function clearAt(pods: Pod[], { node, patience, now }: Outlook, asIfLost = false): number {
+export function clearAt(pods: Pod[], { node, timeouts, now }: Observation, asIfLost = false): number {
   return pods.reduce((latest, pod) => {
-    const lost = asIfLost || now >= lostAt(node(pod.spec.nodeName ?? ""), patience.notReadyMs);
-    return Math.max(latest, outOfTheWayAt(pod, lost, patience.unreachableMs));
+    const lost = asIfLost || now >= lostAt(node(pod.spec.nodeName ?? ""), timeouts.notReadyMs);
+    return Math.max(latest, outOfTheWayAt(pod, lost, timeouts.unreachableMs));
   }, 0);
 }
 
-export function outOfTheWay(pods: Pod[], outlook: Outlook): boolean {
-  return clearAt(pods, outlook) <= outlook.now;
+export function outOfTheWay(pods: Pod[], observation: Observation): boolean {
+  return clearAt(pods, observation) <= observation.now;
 }
 
 /** Two attempts never run at once. And a job that was deleted and applied again would meet its old pods' names. */
-export function predecessorOf(job: GpuJob, pods: Pod[], outlook: Outlook): Cause | undefined {
+export function predecessorOf(job: GpuJob, pods: Pod[], observation: Observation): Cause | undefined {
   const blocker = pods.find((pod) => {
     const uncollected = jobOf(pod)?.uid !== job.metadata.uid && !pod.metadata.deletionTimestamp;
-    return uncollected || !outOfTheWay([pod], outlook);
+    return uncollected || !outOfTheWay([pod], observation);
   });
   return (
     blocker && { reason: "Replacing", message: `waits for the earlier pod ${blocker.metadata.name} to end` }

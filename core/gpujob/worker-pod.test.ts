@@ -9,7 +9,7 @@ const job = (spec, metadata) => ({
   spec: { workers: 2, gpusPerWorker: 4, template: { metadata, spec } },
   status: { attempt: 3 },
 });
-const provisions = {
+const options = {
   rank: 1,
   node: "a",
   settings: DEFAULT_FLEET_SETTINGS,
@@ -23,7 +23,7 @@ test("every one of the user's affinity terms is pinned, and the first container 
   const affinity = {
     nodeAffinity: { requiredDuringSchedulingIgnoredDuringExecution: { nodeSelectorTerms } },
   };
-  const { spec } = workerPod(job({ affinity, containers: [{ name: "a" }, { name: "b" }] }), provisions);
+  const { spec } = workerPod(job({ affinity, containers: [{ name: "a" }, { name: "b" }] }), options);
   const matchFields = [{ key: "metadata.name", operator: "In", values: ["a"] }];
   assert.equal(
     spec.affinity.nodeAffinity.requiredDuringSchedulingIgnoredDuringExecution.nodeSelectorTerms,
@@ -39,7 +39,7 @@ test("a template cannot forge its rank, and its variables can refer to ours", ()
   const containers = [{ name: "a", env: [{ name: "SHARD", value: "$(RANK)" }] }];
   const { metadata, spec } = workerPod(
     job({ containers }, { labels: { "tutti.dev/rank": "0", team: "x" } }),
-    provisions,
+    options,
   );
   assert.equal(
     [metadata.name, metadata.labels["tutti.dev/rank"], metadata.labels.team],
@@ -61,7 +61,7 @@ test("a template's problems are named by path", () => {
 test("a grace period is capped, an empty key reads as absent, and what would idle or borrow a mount is refused", () => {
   const containers = [{ name: "a", resources: null }];
   const graceOf = (seconds) =>
-    workerPod(job({ containers, terminationGracePeriodSeconds: seconds }), provisions).spec
+    workerPod(job({ containers, terminationGracePeriodSeconds: seconds }), options).spec
       .terminationGracePeriodSeconds;
   assert.equal([undefined, 120, 1e9].map(graceOf), [30, 120, 600]);
   const problemsOf = (spec) =>
@@ -80,7 +80,7 @@ const envOf = ({ env }) => Object.fromEntries(env.map(({ name, value }) => [name
 
 test("the GPUs go to the containers that ask for them", () => {
   const gpusOf = (...containers) =>
-    workerPod(job({ containers }), provisions).spec.containers.map(
+    workerPod(job({ containers }), options).spec.containers.map(
       ({ resources }) => resources?.limits?.["nvidia.com/gpu"],
     );
   assert.equal(gpusOf({ name: "net" }, asking("train", 4)), [undefined, "4"]);
@@ -109,7 +109,7 @@ test("containers that ask for other than gpusPerWorker are told what to set", ()
 test("every worker knows its node's rank, and its local rank only with one GPU", () => {
   const [one, three] = workerPod(
     job({ containers: [asking("a", 1), asking("b", 3)] }),
-    provisions,
+    options,
   ).spec.containers.map(envOf);
   assert.equal([one.NODE_RANK, one.LOCAL_RANK, one.PET_NPROC_PER_NODE], ["1", "0", "1"]);
   assert.equal([three.NODE_RANK, three.LOCAL_RANK, three.PET_NPROC_PER_NODE], ["1", undefined, "3"]);
@@ -118,7 +118,7 @@ test("every worker knows its node's rank, and its local rank only with one GPU",
 test("a port given to one launcher reaches the others", () => {
   const portsOf = (variable) => {
     const containers = [{ name: "net" }, { name: "a", env: [variable] }];
-    return workerPod(job({ containers }), provisions).spec.containers.map(({ env }) =>
+    return workerPod(job({ containers }), options).spec.containers.map(({ env }) =>
       env.filter(({ name }) => /PORT|COORDINATOR/.test(name)).map(({ name, value }) => `${name}=${value}`),
     );
   };
@@ -135,7 +135,7 @@ test("a port given to one launcher reaches the others", () => {
 
 test("on the host's network workers use the cluster's DNS, and the head declares its port", () => {
   const podOf = (rank, spec) =>
-    workerPod(job({ hostNetwork: true, containers: [{ name: "a" }], ...spec }), { ...provisions, rank }).spec;
+    workerPod(job({ hostNetwork: true, containers: [{ name: "a" }], ...spec }), { ...options, rank }).spec;
   assert.equal(
     [undefined, "ClusterFirst", "None"].map((dnsPolicy) => podOf(1, { dnsPolicy }).dnsPolicy),
     ["ClusterFirstWithHostNet", "ClusterFirstWithHostNet", "None"],
@@ -151,7 +151,7 @@ test("on the host's network workers use the cluster's DNS, and the head declares
 
 test("a template that selects Arm nodes tolerates their taint", () => {
   const toleratesArm = (spec) =>
-    workerPod(job({ containers: [{ name: "a" }], ...spec }), provisions).spec.tolerations.some(
+    workerPod(job({ containers: [{ name: "a" }], ...spec }), options).spec.tolerations.some(
       ({ key, value }) => key === "kubernetes.io/arch" && value === "arm64",
     );
   const affinity = (operator) => {

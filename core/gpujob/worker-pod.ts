@@ -20,7 +20,7 @@ const GPU_CLAIM = "tutti-gpus";
 const IMEX_CLAIM = "tutti-imex-channel";
 
 /** What one worker gets besides the job's template. */
-export interface Provisions {
+export interface WorkerOptions {
   rank: number;
   node: string;
   settings: FleetSettings;
@@ -93,8 +93,8 @@ function requestOf(container: string, lasting: ReadonlyMap<string, number>): str
   return lasting.size > 1 && lasting.has(container) ? container : undefined;
 }
 
-export function workerPod(job: GpuJob, provisions: Provisions): Child {
-  const { rank, node, settings, wekaClaims, imexClaimTemplate, gpuClaim } = provisions;
+export function workerPod(job: GpuJob, options: WorkerOptions): Child {
+  const { rank, node, settings, wekaClaims, imexClaimTemplate, gpuClaim } = options;
   const { template, gpusPerWorker } = job.spec;
   const spec = editableSpec.parse(template.spec);
   const filesystems = [...wekaClaims.keys()];
@@ -108,17 +108,17 @@ export function workerPod(job: GpuJob, provisions: Provisions): Child {
   }));
   const { lasting, early } = containerGpus(spec, gpusPerWorker, settings.gpuResource);
   const rendezvous = rendezvousOf(spec.containers);
-  const furnish = (container: EditableContainer): EditableContainer => {
+  const complete = (container: EditableContainer): EditableContainer => {
     const gpus = lasting.get(container.name) ?? early.get(container.name);
     const process = { job, rank, gpus: gpus ?? gpusPerWorker, rendezvous };
     return {
       terminationMessagePolicy: "FallbackToLogsOnError",
-      ...withDevices(container, { gpus, request: requestOf(container.name, lasting) }, provisions),
-      env: withLauncherVariables(withDefaults(container.env ?? [], provisions.environment), process),
+      ...withDevices(container, { gpus, request: requestOf(container.name, lasting) }, options),
+      env: withLauncherVariables(withDefaults(container.env ?? [], options.environment), process),
       volumeMounts: [...(container.volumeMounts ?? []), ...mounts],
     };
   };
-  const containers = spec.containers.map(furnish);
+  const containers = spec.containers.map(complete);
   const claims = Object.entries({ [GPU_CLAIM]: gpuClaim?.template, [IMEX_CLAIM]: imexClaimTemplate }).flatMap(
     ([name, resourceClaimTemplateName]) =>
       resourceClaimTemplateName ? [{ name, resourceClaimTemplateName }] : [],
@@ -135,7 +135,7 @@ export function workerPod(job: GpuJob, provisions: Provisions): Child {
       restartPolicy: "Never",
       terminationGracePeriodSeconds: Math.min(
         spec.terminationGracePeriodSeconds ?? 30,
-        provisions.maxGraceSeconds,
+        options.maxGraceSeconds,
       ),
       hostname: hostname(job, rank),
       subdomain: job.metadata.name,
@@ -144,7 +144,7 @@ export function workerPod(job: GpuJob, provisions: Provisions): Child {
       tolerations: [...(spec.tolerations ?? []), ...addedTolerations(spec, settings)],
       volumes: [...(spec.volumes ?? []), ...volumes],
       resourceClaims: [...(spec.resourceClaims ?? []), ...claims],
-      initContainers: spec.initContainers?.map(furnish),
+      initContainers: spec.initContainers?.map(complete),
       containers: spec.hostNetwork && rank === 0 ? withPort(containers, rendezvous.port) : containers,
     },
   };
@@ -167,7 +167,7 @@ function withPort(containers: EditableContainer[], port: number | undefined): Ed
 function withDevices(
   container: EditableContainer,
   { gpus, request }: { gpus: number | undefined; request: string | undefined },
-  { settings: { gpuResource }, gpuClaim, imexClaimTemplate }: Provisions,
+  { settings: { gpuResource }, gpuClaim, imexClaimTemplate }: WorkerOptions,
 ): EditableContainer {
   const { resources } = container;
   const claimsOwn = gpuClaim && !gpuClaim.template && resources?.claims?.length;

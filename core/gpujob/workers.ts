@@ -54,13 +54,11 @@ export function sortWorkers(job: GpuJob, pods: Pod[]): Workers {
 
 /**
  * When a pod stops holding up the next attempt. Only its kubelet can confirm that it has ended, so for one on a
- * lost node the wait ends `patienceMs` after its grace period.
+ * lost node the wait ends `timeoutMs` after its grace period.
  */
-export function outOfTheWayAt(pod: Pod, nodeLost: boolean, patienceMs: number): number {
+export function outOfTheWayAt(pod: Pod, nodeLost: boolean, timeoutMs: number): number {
   if (podEnded(pod)) return 0;
   // Kubernetes sets this to the end of the grace period.
   const { deletionTimestamp } = pod.metadata;
-  return nodeLost && deletionTimestamp
-    ? Date.parse(deletionTimestamp) + patienceMs
-    : Number.POSITIVE_INFINITY;
+  return nodeLost && deletionTimestamp ? Date.parse(deletionTimestamp) + timeoutMs : Number.POSITIVE_INFINITY;
 }

@@ -4,13 +4,13 @@ import { Admission, type Verified } from "./admission/admission.ts";
 import { explain } from "./explanation/explain.ts";
 import type { Explaining, Visible } from "./explanation/schema.ts";
 import { announceWaits } from "./explanation/wait-reasons.ts";
-import { findOptions } from "./placement/eligible-pools.ts";
+import { findEligiblePools } from "./placement/eligible-pools.ts";
 import { shapeOf } from "./placement/shape.ts";
 import { Precedence } from "./reservation/precedence.ts";
 import { GPUS } from "./state/fleet.ts";
 import { Queue } from "./state/queue.ts";
 import { quotaWait } from "./state/resource-quotas.ts";
-import { Ledger } from "./state/state.ts";
+import { SchedulerState } from "./state/state.ts";
 import type {
   FleetNode,
   Gang,
@@ -28,32 +28,32 @@ import type {
  * Setters are idempotent, come in any order, and may be called while a pass is suspended.
  */
 export class Scheduler {
-  readonly #ledger = new Ledger();
+  readonly #cluster = new SchedulerState();
   #changed = false;
 
   setNode(node: FleetNode): void {
-    this.#note(this.#ledger.fleet.setNode(node.name, node));
+    this.#note(this.#cluster.fleet.setNode(node.name, node));
   }
 
   removeNode(name: string): void {
-    this.#note(this.#ledger.fleet.setNode(name, undefined));
+    this.#note(this.#cluster.fleet.setNode(name, undefined));
   }
 
   setOccupant(id: string, occupant: Occupant): void {
-    this.#note(this.#ledger.setOccupant(id, occupant));
+    this.#note(this.#cluster.setOccupant(id, occupant));
   }
 
   removeOccupant(id: string): void {
-    this.#note(this.#ledger.setOccupant(id, undefined));
+    this.#note(this.#cluster.setOccupant(id, undefined));
   }
 
   /** A queue without a policy has nothing guaranteed, no maximum and no Weka filesystems. */
   setQueues(policies: readonly QueuePolicy[]): void {
-    this.#note(this.#ledger.setPolicies(policies));
+    this.#note(this.#cluster.setPolicies(policies));
   }
 
   setResourceQuotas(namespace: string, limits: QuotaLimits): void {
-    this.#note(this.#ledger.resourceQuotas.set(namespace, limits));
+    this.#note(this.#cluster.resourceQuotas.set(namespace, limits));
   }
 
   /** For a change that no setter hears of, such as a gang having been verified. */
@@ -64,25 +64,25 @@ export class Scheduler {
   /** Overrides whatever a pass has decided about the gang. */
   setGang(gang: Gang): void {
     if (isDeepStrictEqual(this.gang(gang.id), gang)) return;
-    this.#ledger.put(gang);
+    this.#cluster.put(gang);
     this.#changed = true;
   }
 
   removeGang(id: string): void {
-    this.#note(this.#ledger.remove(id));
+    this.#note(this.#cluster.remove(id));
   }
 
   node(name: string): FleetNode | undefined {
-    return this.#ledger.fleet.hosts.get(name)?.node;
+    return this.#cluster.fleet.hosts.get(name)?.node;
   }
 
   gang(id: string): Gang | undefined {
-    return this.#ledger.jobs.get(id)?.gang;
+    return this.#cluster.jobs.get(id)?.gang;
   }
 
   /** Only a change makes this true: as time alone goes by, backfill gets harder and nothing gets easier. */
   get needsPass(): boolean {
-    return this.#changed && this.#ledger.queues.values().some((queue) => queue.waiting.length > 0);
+    return this.#changed && this.#cluster.queues.values().some((queue) => queue.waiting.length > 0);
   }
 
   /** Starts and preempts gangs, then says why the others wait. Each decision is in force once it is yielded. */
@@ -97,34 +97,35 @@ export class Scheduler {
 
   explain(id: string, now: number, visible: Visible): Explaining | undefined {
     const gang = this.gang(id);
-    return gang && explain(this.#ledger, gang, now, visible);
+    return gang && explain(this.#cluster, gang, now, visible);
   }
 
   /** What would happen to this gang if it were submitted now. */
   plan(gang: Gang, now: number, visible: Visible): Explaining {
-    return explain(this.#ledger, { ...gang, state: { phase: "waiting" } }, now, visible);
+    return explain(this.#cluster, { ...gang, state: { phase: "waiting" } }, now, visible);
   }
 
   /** Those that have gangs, and so might be named in an explanation. */
   namespaces(): string[] {
-    return [...new Set(this.#ledger.jobs.values().map(({ gang }) => gang.namespace))];
+    return [...new Set(this.#cluster.jobs.values().map(({ gang }) => gang.namespace))];
   }
 
   /** Why the gang could not start even if the fleet were empty and well. */
   whyNeverFits(gang: Gang): Wait | undefined {
-    const excess = this.#ledger.resourceQuotas.excessAlone(gang);
+    const excess = this.#cluster.resourceQuotas.excessAlone(gang);
     return (
-      findOptions(this.#ledger, shapeOf(gang), this.#queue(gang.queue)).never ?? (excess && quotaWait(excess))
+      findEligiblePools(this.#cluster, shapeOf(gang), this.#queue(gang.queue)).never ??
+      (excess && quotaWait(excess))
     );
   }
 
   exceedsResourceQuota(gang: Gang): boolean {
-    return this.#ledger.resourceQuotas.excessOf(gang) !== undefined;
+    return this.#cluster.resourceQuotas.excessOf(gang) !== undefined;
   }
 
   /** Those that have gangs, with or without a policy. */
   queues(): string[] {
-    return [...this.#ledger.queues.keys()];
+    return [...this.#cluster.queues.keys()];
   }
 
   queueUsage(name: string): QueueUsage {
@@ -133,10 +134,10 @@ export class Scheduler {
 
   /** Of every node with GPUs. */
   nodeUsage(): NodeUsage[] {
-    return [...this.#ledger.fleet.hosts.values()].flatMap(({ node, claims }) => {
+    return [...this.#cluster.fleet.hosts.values()].flatMap(({ node, allocations }) => {
       if (!node?.gpu) return [];
-      const uses = [...claims]
-        .filter(([claim]) => claim.kind !== "hold")
+      const uses = [...allocations]
+        .filter(([allocation]) => allocation.kind !== "hold")
         .map(([{ gang, needs }, pods]) => ({ gang, gpus: pods * (needs.get(GPUS) ?? 0) }));
       const gangs = uses.flatMap(({ gang, gpus }) => (gang ? [{ gang, gpus }] : []));
       return [{ node, usedGpus: sumOf(uses, ({ gpus }) => gpus), gangs }];
@@ -147,7 +148,7 @@ export class Scheduler {
     this.#changed = false;
     let finished = false;
     try {
-      const precedence = new Precedence(this.#ledger, now);
+      const precedence = new Precedence(this.#cluster, now);
       yield* new Admission(precedence, verified).run();
       if (announce) yield* announceWaits(precedence);
       finished = true;
@@ -157,7 +158,7 @@ export class Scheduler {
   }
 
   #queue(name: string): Queue {
-    return this.#ledger.queues.get(name) ?? new Queue(this.#ledger.policyOf(name));
+    return this.#cluster.queues.get(name) ?? new Queue(this.#cluster.policyOf(name));
   }
 
   #note(changed: boolean): void {

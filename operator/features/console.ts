@@ -1,5 +1,5 @@
 import type { LeaseStore } from "../../backends/etcd/lease/store.ts";
-import type { Ledger } from "../../controllers/gpujob/cluster-feed.ts";
+import type { ClusterFeed } from "../../controllers/gpujob/cluster-feed.ts";
 import { gpuQueues } from "../../crds/schemas/gpuqueue.ts";
 import { leases as leaseKind } from "../../crds/schemas/lease.ts";
 import { logs as logKind } from "../../crds/schemas/log.ts";
@@ -23,7 +23,7 @@ import type { Context, Feature } from "../feature.ts";
 
 /** The features that are on. The console has a page for each. */
 interface Shown {
-  gpu?: { ledger: Ledger } | undefined;
+  gpu?: { feed: ClusterFeed } | undefined;
   logs?: Feature | undefined;
   leases?: { store: LeaseStore } | undefined;
   peers?: { directory: Directory } | undefined;
@@ -36,7 +36,7 @@ export function serveConsole({ config, informers }: Context, gateway: Gateway, s
   const { gpu, logs, leases, peers, decisions, sessions } = shown;
   const kinds: Shell["kinds"] = [];
   if (gpu) {
-    const { scheduler, nodes, jobs } = gpu.ledger;
+    const { scheduler, nodes, jobs } = gpu.feed;
     gateway.mount(gpuViews, { scheduler, nodes, jobs, queues: informers.of(gpuQueues) });
     kinds.push(jobs);
   }

@@ -1,4 +1,4 @@
-import { Ledger } from "../../controllers/gpujob/cluster-feed.ts";
+import { ClusterFeed } from "../../controllers/gpujob/cluster-feed.ts";
 import { runGpuJobs } from "../../controllers/gpujob/controller.ts";
 import type { Gate } from "../../controllers/gpujob/gate.ts";
 import { GpuJobMetrics } from "../../controllers/gpujob/metrics.ts";
@@ -11,7 +11,7 @@ import type { Context, Feature } from "../feature.ts";
 
 export interface GpuFeature extends Feature {
   /** Current on every replica, so any of them can explain a wait. */
-  ledger: Ledger;
+  feed: ClusterFeed;
 }
 
 /** GpuJob and GpuQueue. A job passes the gates in the order given. */
@@ -24,9 +24,9 @@ export function startGpu({ config, informers, registry }: Context, gates: Gate[]
     notReadySeconds,
     unreachableSeconds,
   } = config.gpuJobs;
-  const ledger = new Ledger(informers, {
+  const feed = new ClusterFeed(informers, {
     settings: { gpuResource: config.gpu.resourceName, ...config.topology },
-    patience: {
+    timeouts: {
       unschedulableMs: unschedulableSeconds * 1000,
       bindMs: bindSeconds * 1000,
       startMs: startSeconds * 1000,
@@ -36,14 +36,14 @@ export function startGpu({ config, informers, registry }: Context, gates: Gate[]
     },
     gates,
   });
-  const metrics = new GpuJobMetrics(ledger, registry);
-  const usageOf = (queue: string): QueueUsage => ledger.scheduler.queueUsage(queue);
-  registerQueueMetrics(registry, informers.of(gpuQueues), ledger.scheduler);
+  const metrics = new GpuJobMetrics(feed, registry);
+  const usageOf = (queue: string): QueueUsage => feed.scheduler.queueUsage(queue);
+  registerQueueMetrics(registry, informers.of(gpuQueues), feed.scheduler);
   return {
-    ledger,
+    feed,
     async lead(leadership): Promise<void> {
       const queues = gpuQueueReconciler(usageOf, leadership);
-      await Promise.all([runGpuJobs(ledger, leadership, metrics), runController(queues, leadership)]);
+      await Promise.all([runGpuJobs(feed, leadership, metrics), runController(queues, leadership)]);
     },
   };
 }

@@ -1,6 +1,6 @@
 import { addCount, leastOf } from "../../lib/collections.ts";
 import { withImexChannel } from "../input/demand.ts";
-import { optionsOf } from "../placement/eligible-pools.ts";
+import { eligiblePoolsOf } from "../placement/eligible-pools.ts";
 import { nvlinkDomainsOf, place, spreadOf } from "../placement/placement.ts";
 import { isLeaving } from "../placement/room.ts";
 import { exclusionOf, type Shape, slotsOn } from "../placement/shape.ts";
@@ -11,12 +11,12 @@ import {
   type Preemption,
 } from "../preemption/preemption.ts";
 import { outranks, type Precedence } from "../reservation/precedence.ts";
-import type { Claim, Host, Pool } from "../state/fleet.ts";
+import type { Allocation, Host, Pool } from "../state/fleet.ts";
 import { isEntitled, type Job } from "../state/queue.ts";
 import { isStopping } from "../state/resource-quotas.ts";
-import { type Ledger, preemptorOf } from "../state/state.ts";
+import { preemptorOf, type SchedulerState } from "../state/state.ts";
 import { type Decision, type Demand, type Gang, IMEX_CHANNEL, type Pass } from "../types.ts";
-import { Turns } from "./fair-order.ts";
+import { FairOrder } from "./fair-order.ts";
 
 interface Spot {
   pool: Pool;
@@ -32,17 +32,17 @@ const QUOTA_LAG_MS = 15_000;
 /** Whether the gang's pods are known to be acceptable, so that others may be stopped for it. */
 export type Verified = (gang: Gang) => boolean;
 
-/** One pass's decisions to start and to preempt. The ledger may change at every `yield`. */
+/** One pass's decisions to start and to preempt. The state may change at every `yield`. */
 export class Admission {
   readonly #precedence: Precedence;
-  readonly #ledger: Ledger;
+  readonly #cluster: SchedulerState;
   readonly #failedSearches = new Map<string, number>();
   readonly #verified: Verified;
 
   constructor(precedence: Precedence, verified: Verified = () => true) {
     this.#verified = verified;
     this.#precedence = precedence;
-    this.#ledger = precedence.ledger;
+    this.#cluster = precedence.cluster;
   }
 
   *run(): Pass {
@@ -53,15 +53,15 @@ export class Admission {
 
   /** Victims name their preemptor, which is how a new leader finds the room that it has to hold. */
   #preemptors(): Set<Job> {
-    const { holders, victims, jobs } = this.#ledger;
+    const { holders, victims, jobs } = this.#cluster;
     return new Set([...holders, ...[...victims.keys()].flatMap((id) => jobs.get(id) ?? [])]);
   }
 
   /** Starts a preemptor if its room is free, or else goes on holding that room while it is still to come. */
   #serve(job: Job): Decision | undefined {
-    if (isStillDue(this.#ledger, job) || this.#awaitsRefund(job)) return undefined;
-    const held = job.claim?.nodes;
-    this.#ledger.release(job);
+    if (isStillDue(this.#cluster, job) || this.#awaitsRefund(job)) return undefined;
+    const held = job.allocation?.nodes;
+    this.#cluster.release(job);
     const now = this.#spotFor(job, "now", held);
     if (now) return this.#start(job, now);
     const soon = this.#spotFor(job, "soon", held);
@@ -71,24 +71,27 @@ export class Admission {
 
   #awaitsRefund(job: Job): boolean {
     const { now } = this.#precedence;
-    job.overQuotaSince = job.claim && this.#overQuota(job, "soon") ? (job.overQuotaSince ?? now) : undefined;
+    job.overQuotaSince =
+      job.allocation && this.#overQuota(job, "soon") ? (job.overQuotaSince ?? now) : undefined;
     return job.overQuotaSince !== undefined && now < job.overQuotaSince + QUOTA_LAG_MS;
   }
 
   #overQuota({ gang }: Job, when: "now" | "soon"): boolean {
-    return this.#ledger.resourceQuotas.excessOf(gang, when === "soon" ? isStopping : undefined) !== undefined;
+    return (
+      this.#cluster.resourceQuotas.excessOf(gang, when === "soon" ? isStopping : undefined) !== undefined
+    );
   }
 
   /** Gives every job its turn. Returns true if it must begin again, since a reservation that blocked some is gone. */
   *#sweep(): Generator<Decision | undefined, boolean, void> {
-    const turns = new Turns(this.#ledger);
+    const order = new FairOrder(this.#cluster);
     let blockedAny = false;
-    for (let job = turns.next(); job; job = turns.next()) {
-      const reserved = this.#ledger.reservationOf(job);
+    for (let job = order.next(); job; job = order.next()) {
+      const reserved = this.#cluster.reservationOf(job);
       const decision = this.#turnOf(job);
-      const lifted = reserved && !this.#ledger.reservations.has(reserved.pool);
-      const blocked = job.waiting && !job.claim;
-      if (blocked) turns.skipLaneOf(job);
+      const lifted = reserved && !this.#cluster.reservations.has(reserved.pool);
+      const blocked = job.waiting && !job.allocation;
+      if (blocked) order.skipClassOf(job);
       yield decision;
       if (lifted && blockedAny) return true;
       blockedAny ||= blocked;
@@ -97,10 +100,10 @@ export class Admission {
   }
 
   #turnOf(job: Job): Decision | undefined {
-    job.lane.retryWithin = -1;
+    job.jobClass.retryWithin = -1;
     const spot = this.#spotFor(job, "now");
     if (spot) return this.#start(job, spot);
-    const { pools } = optionsOf(this.#ledger, job);
+    const { pools } = eligiblePoolsOf(this.#cluster, job);
     const overQuota = this.#overQuota(job, "soon");
     const preemption = this.#preemptionFor(job, pools, overQuota ? findQuotaPreemption : findPreemption);
     if (preemption && (preemption.victims.length === 0 || this.#verified(job.gang)))
@@ -113,14 +116,14 @@ export class Admission {
   #spotFor(job: Job, when: "now" | "soon", held?: readonly string[]): Spot | undefined {
     if (this.#overQuota(job, when)) return undefined;
     const { shape } = job;
-    const wary = shape.wary && !held ? this.#spotAs(job, shape.wary, when) : undefined;
-    return wary ?? this.#spotAs(job, shape, when, held);
+    const avoiding = shape.avoiding && !held ? this.#spotAs(job, shape.avoiding, when) : undefined;
+    return avoiding ?? this.#spotAs(job, shape, when, held);
   }
 
   #spotAs(job: Job, shape: Shape, when: "now" | "soon", held?: readonly string[]): Spot | undefined {
-    const previous = (held ?? job.gang.previousNodes)?.map((name) => this.#ledger.fleet.hosts.get(name));
+    const previous = (held ?? job.gang.previousNodes)?.map((name) => this.#cluster.fleet.hosts.get(name));
     const spots: Spot[] = [];
-    for (const pool of optionsOf(this.#ledger, job).pools) {
+    for (const pool of eligiblePoolsOf(this.#cluster, job).pools) {
       const hosts = this.#hostsIn(pool, job, { shape, when, previous, held: held !== undefined });
       if (hosts) spots.push({ pool, hosts });
     }
@@ -131,7 +134,7 @@ export class Admission {
   }
 
   #hostsIn(pool: Pool, job: Job, { shape, when, previous, held }: Attempt): Host[] | undefined {
-    const { rooms, reservations } = this.#ledger;
+    const { rooms, reservations } = this.#cluster;
     const all = rooms.of(shape, when);
     if (!all.fits(pool)) return undefined;
     const quota =
@@ -165,7 +168,7 @@ export class Admission {
   #start(job: Job, { pool, hosts }: Spot): Decision {
     const placement = { model: pool.name, nodes: hosts.map((host) => host.name) };
     const state = { phase: "placed", startedAt: this.#precedence.now, ...placement } as const;
-    const { gang } = this.#ledger.put({ ...job.gang, state, demand: demandOn(hosts, job.gang) });
+    const { gang } = this.#cluster.put({ ...job.gang, state, demand: demandOn(hosts, job.gang) });
     return { type: "place", gang, ...placement, domains: nvlinkDomainsOf(hosts) };
   }
 
@@ -174,15 +177,15 @@ export class Admission {
     for (const { gang } of preemption.victims) {
       if (gang?.state.phase !== "placed") continue;
       const state = { ...gang.state, phase: "stopping", preemptedBy: job.gang.id } as const;
-      victims.push(this.#ledger.put({ ...gang, state }).gang);
+      victims.push(this.#cluster.put({ ...gang, state }).gang);
     }
     this.#hold(job, preemption);
     return victims.length > 0 ? { type: "preempt", gang: job.gang, victims } : undefined;
   }
 
   #hold(job: Job, { pool, hosts }: Spot): void {
-    this.#ledger.unreserve(job);
-    this.#ledger.hold(job, { model: pool.name, nodes: hosts.map((host) => host.name) });
+    this.#cluster.unreserve(job);
+    this.#cluster.hold(job, { model: pool.name, nodes: hosts.map((host) => host.name) });
   }
 }
 
@@ -195,12 +198,12 @@ interface Attempt {
 }
 
 /** Whether the room held for the job is sound but not yet free, and there is no other. Most passes find it so. */
-function isStillDue(ledger: Ledger, job: Job): boolean {
-  const { claim, shape, queue } = job;
-  if (!claim) return false;
-  const { committed, max } = queue.account(claim.model);
-  const hasRoom = (gone: (other: Claim) => boolean): boolean =>
-    claim.room.hosts
+function isStillDue(cluster: SchedulerState, job: Job): boolean {
+  const { allocation, shape, queue } = job;
+  if (!allocation) return false;
+  const { committed, max } = queue.account(allocation.model);
+  const hasRoom = (gone: (other: Allocation) => boolean): boolean =>
+    allocation.room.hosts
       .entries()
       .every(
         ([host, pods]) =>
@@ -208,9 +211,9 @@ function isStillDue(ledger: Ledger, job: Job): boolean {
       );
   return (
     committed <= max &&
-    hasRoom((other) => other === claim.room || isLeaving(other)) &&
-    !hasRoom((other) => other === claim.room) &&
-    !optionsOf(ledger, job).pools.some((pool) => ledger.rooms.of(shape, "unreserved").fits(pool))
+    hasRoom((other) => other === allocation.room || isLeaving(other)) &&
+    !hasRoom((other) => other === allocation.room) &&
+    !eligiblePoolsOf(cluster, job).pools.some((pool) => cluster.rooms.of(shape, "unreserved").fits(pool))
   );
 }
 
@@ -226,5 +229,5 @@ function demandOn(hosts: Host[], { demand, constraints }: Gang): Demand {
 }
 
 function hasVictim(host: Host): boolean {
-  return [...host.claims.keys()].some(({ gang }) => preemptorOf(gang));
+  return [...host.allocations.keys()].some(({ gang }) => preemptorOf(gang));
 }

@@ -1,9 +1,9 @@
 import { firstIndex, leastOf } from "../../lib/collections.ts";
-import { optionsOf } from "../placement/eligible-pools.ts";
+import { eligiblePoolsOf } from "../placement/eligible-pools.ts";
 import { inQueueOrder, isEntitled, type Job, type Queue } from "../state/queue.ts";
-import type { Ledger } from "../state/state.ts";
+import type { SchedulerState } from "../state/state.ts";
 
-const FEW_LANES = 64;
+const FEW_CLASSES = 64;
 
 /** A place in a queue, which may change between one turn and the next. */
 interface Cursor {
@@ -15,17 +15,17 @@ interface Cursor {
 }
 
 /** Deals out each waiting job's turn once: in order within a queue, and by fair share between queues. */
-export class Turns {
-  readonly #ledger: Ledger;
+export class FairOrder {
+  readonly #cluster: SchedulerState;
   readonly #sweep: number;
   readonly #reservers: readonly Job[];
   readonly #cursors: Set<Cursor>;
 
-  constructor(ledger: Ledger) {
-    this.#ledger = ledger;
-    this.#sweep = ++ledger.sweeps;
-    this.#reservers = [...ledger.reservations.values()].map(({ job }) => job);
-    this.#cursors = new Set(ledger.queues.values().map((queue) => ({ queue, last: undefined, index: 0 })));
+  constructor(cluster: SchedulerState) {
+    this.#cluster = cluster;
+    this.#sweep = ++cluster.sweeps;
+    this.#reservers = [...cluster.reservations.values()].map(({ job }) => job);
+    this.#cursors = new Set(cluster.queues.values().map((queue) => ({ queue, last: undefined, index: 0 })));
   }
 
   next(): Job | undefined {
@@ -38,8 +38,8 @@ export class Turns {
     const head =
       heads.length > 1
         ? leastOf(
-            heads.map((each) => this.#standingOf(each)),
-            compareStandings,
+            heads.map((each) => this.#fairShareOf(each)),
+            compareFairShares,
           )
         : heads[0];
     if (!head) return undefined;
@@ -49,8 +49,8 @@ export class Turns {
   }
 
   /** Spares the jobs like this one their turn. */
-  skipLaneOf({ lane }: Job): void {
-    lane.blockedIn = this.#sweep;
+  skipClassOf({ jobClass }: Job): void {
+    jobClass.blockedIn = this.#sweep;
   }
 
   #advance(cursor: Cursor): Job | undefined {
@@ -59,8 +59,8 @@ export class Turns {
     if (queue.waiting[cursor.index - 1] !== last) cursor.index = firstIndex(queue.waiting, isAfter);
     const from = cursor.index;
     for (let job = queue.waiting[from]; job; job = queue.waiting[++cursor.index]) {
-      const skipped = job.lane.blockedIn === this.#sweep && job.runtime > job.lane.retryWithin;
-      if (!job.claim && (!skipped || this.#reservers.includes(job))) return job;
+      const skipped = job.jobClass.blockedIn === this.#sweep && job.runtime > job.jobClass.retryWithin;
+      if (!job.allocation && (!skipped || this.#reservers.includes(job))) return job;
       if (cursor.index === from && this.#isSpent(queue, isAfter)) break;
       cursor.last = job;
     }
@@ -69,20 +69,25 @@ export class Turns {
 
   /** Whether every job left in a long line would be skipped. */
   #isSpent(queue: Queue, isAfter: (job: Job) => boolean): boolean {
-    if (queue.lanes.size > FEW_LANES || this.#reservers.some((job) => job.queue === queue && isAfter(job)))
+    if (
+      queue.jobClasses.size > FEW_CLASSES ||
+      this.#reservers.some((job) => job.queue === queue && isAfter(job))
+    )
       return false;
-    return queue.lanes.keys().every((lane) => lane.blockedIn === this.#sweep && lane.retryWithin < 0);
+    return queue.jobClasses
+      .keys()
+      .every((jobClass) => jobClass.blockedIn === this.#sweep && jobClass.retryWithin < 0);
   }
 
-  #standingOf({ cursor, job }: Head): Standing {
-    const standing = { cursor, job, entitled: false, underGuarantee: false, share: 0 };
-    for (const pool of optionsOf(this.#ledger, job).pools) {
+  #fairShareOf({ cursor, job }: Head): FairShare {
+    const fairShare = { cursor, job, entitled: false, underGuarantee: false, share: 0 };
+    for (const pool of eligiblePoolsOf(this.#cluster, job).pools) {
       const { committed, guaranteed } = job.queue.account(pool.name);
-      standing.entitled ||= isEntitled(job, pool);
-      standing.underGuarantee ||= committed < guaranteed;
-      standing.share += Math.max(0, committed - guaranteed) / job.queue.policy.weight;
+      fairShare.entitled ||= isEntitled(job, pool);
+      fairShare.underGuarantee ||= committed < guaranteed;
+      fairShare.share += Math.max(0, committed - guaranteed) / job.queue.policy.weight;
     }
-    return standing;
+    return fairShare;
   }
 }
 
@@ -91,14 +96,14 @@ interface Head {
   job: Job;
 }
 
-interface Standing extends Head {
+interface FairShare extends Head {
   entitled: boolean;
   underGuarantee: boolean;
   /** Borrowed GPUs of the models that the job can use, per unit of weight. */
   share: number;
 }
 
-function compareStandings(a: Standing, b: Standing): number {
+function compareFairShares(a: FairShare, b: FairShare): number {
   return (
     Number(b.entitled) - Number(a.entitled) ||
     Number(b.underGuarantee) - Number(a.underGuarantee) ||

@@ -1,17 +1,17 @@
-// Answers come from running the real pass on a copy of the ledger, so they cannot disagree with the scheduler.
+// Answers come from running the real pass on a copy of the state, so they cannot disagree with the scheduler.
 
 import { leastOf } from "../../lib/collections.ts";
 import { Admission } from "../admission/admission.ts";
-import { matchingPools, optionsOf } from "../placement/eligible-pools.ts";
+import { eligiblePoolsOf, matchingPools } from "../placement/eligible-pools.ts";
 import { nvlinkDomainsOf } from "../placement/placement.ts";
 import { Precedence } from "../reservation/precedence.ts";
 import { type Domain, domainsAt, hostsIn, NVLINK_RANK, POOL_RANK } from "../state/fleet.ts";
 import type { Job } from "../state/queue.ts";
-import { type Ledger, preemptorOf } from "../state/state.ts";
+import { preemptorOf, type SchedulerState } from "../state/state.ts";
 import type { Gang } from "../types.ts";
 import { counted, obstaclesIn, type Site } from "./obstacles.ts";
 import type { DomainReport, Explaining, Explanation, JobList, Visible } from "./schema.ts";
-import { type Asked, copyOf } from "./snapshot.ts";
+import { type Asked, snapshotOf } from "./snapshot.ts";
 import { siteOf, timeOf, whyWaiting } from "./wait-reasons.ts";
 
 // Each of these bounds the cost of an answer.
@@ -20,7 +20,7 @@ const REPORTED_DOMAINS = 16;
 const NAMED_JOBS = 20;
 
 /** Only the first step reads `original`, which may change after it. */
-export function* explain(original: Ledger, gang: Gang, now: number, visible: Visible): Explaining {
+export function* explain(original: SchedulerState, gang: Gang, now: number, visible: Visible): Explaining {
   const { namespace, name, queue, workers } = gang;
   const gpus = workers * gang.demand.gpus;
   const blank = {
@@ -44,28 +44,30 @@ export function* explain(original: Ledger, gang: Gang, now: number, visible: Vis
 
   const asked = { gang, arrival: original.jobs.get(gang.id)?.arrival ?? Number.MAX_SAFE_INTEGER };
   const position = positionOf(original, asked, visible);
-  const { ledger, complete } = yield* copyOf(original, asked);
-  const precedence = new Precedence(ledger, now);
+  const { cluster, complete } = yield* snapshotOf(original, asked);
+  const precedence = new Precedence(cluster, now);
   yield* new Admission(precedence).run();
-  const job = ledger.jobs.get(gang.id) as Job;
-  if (job.claim && !job.waiting) {
-    const placement = describePlacement(ledger, job.claim, "starts now on");
+  const job = cluster.jobs.get(gang.id) as Job;
+  if (job.allocation && !job.waiting) {
+    const placement = describePlacement(cluster, job.allocation, "starts now on");
     return { ...blank, verdict: "Starts", ...placement, position, latestStart: timeOf(now) };
   }
   const waiting = { ...blank, position, ...whyWaiting(precedence, job) };
-  if (job.claim) {
+  if (job.allocation) {
     const victims = listOf(
-      ledger.victimsOf(job).map((victim) => victim.gang),
+      cluster.victimsOf(job).map((victim) => victim.gang),
       visible,
       Number.POSITIVE_INFINITY,
     );
-    const { placement } = describePlacement(ledger, job.claim, "");
+    const { placement } = describePlacement(cluster, job.allocation, "");
     return { ...waiting, verdict: "Preempts", victims, placement };
   }
   const domains = reportDomains(precedence, job, visible);
-  const limited = ledger.jobs.values().some((each) => Number.isFinite(each.runtime));
+  const limited = cluster.jobs.values().some((each) => Number.isFinite(each.runtime));
   const start =
-    complete && limited && !optionsOf(ledger, job).never ? yield* latestStartOf(ledger, job, now) : undefined;
+    complete && limited && !eligiblePoolsOf(cluster, job).never
+      ? yield* latestStartOf(cluster, job, now)
+      : undefined;
   return {
     ...waiting,
     verdict: "Waits",
@@ -74,38 +76,38 @@ export function* explain(original: Ledger, gang: Gang, now: number, visible: Vis
   };
 }
 
-/** Lets every job run to its limit, in virtual time, until this one starts. That uses up the ledger. */
+/** Lets every job run to its limit, in virtual time, until this one starts. That uses up the state. */
 function* latestStartOf(
-  ledger: Ledger,
+  cluster: SchedulerState,
   job: Job,
   from: number,
 ): Generator<undefined, number | undefined, void> {
   let now = from;
   for (let effort = 0; job.waiting; ) {
-    const ends = [...ledger.jobs.values()].map(({ claim }) => claim?.room.endsAt);
+    const ends = [...cluster.jobs.values()].map(({ allocation }) => allocation?.room.endsAt);
     const next = leastOf(ends, (a, b) => a - b) ?? Number.POSITIVE_INFINITY;
     if (!Number.isFinite(next) || effort > FORECAST_EFFORT) return undefined;
     now = Math.max(now, next);
-    endUpTo(ledger, now);
-    effort += ledger.jobs.size;
-    for (const _turn of new Admission(new Precedence(ledger, now)).run()) {
-      effort += Math.max(100, ledger.fleet.hosts.size / 4);
+    endUpTo(cluster, now);
+    effort += cluster.jobs.size;
+    for (const _turn of new Admission(new Precedence(cluster, now)).run()) {
+      effort += Math.max(100, cluster.fleet.hosts.size / 4);
       yield;
     }
   }
   return now;
 }
 
-function endUpTo(ledger: Ledger, time: number): void {
-  for (const job of [...ledger.jobs.values()]) {
-    if (!job.claim || job.claim.room.endsAt > time) continue;
-    if (preemptorOf(job.gang)) ledger.put({ ...job.gang, state: { phase: "waiting" } });
-    else ledger.remove(job.gang.id);
+function endUpTo(cluster: SchedulerState, time: number): void {
+  for (const job of [...cluster.jobs.values()]) {
+    if (!job.allocation || job.allocation.room.endsAt > time) continue;
+    if (preemptorOf(job.gang)) cluster.put({ ...job.gang, state: { phase: "waiting" } });
+    else cluster.remove(job.gang.id);
   }
 }
 
 function describePlacement(
-  { fleet }: Ledger,
+  { fleet }: SchedulerState,
   { model, nodes }: { model: string; nodes: readonly string[] },
   verb: string,
 ): Required<Pick<Explanation, "message" | "placement">> {
@@ -115,7 +117,7 @@ function describePlacement(
   return { message, placement: { model, nodes: [...nodes], domains } };
 }
 
-function positionOf({ queues }: Ledger, asked: Asked, visible: Visible): Explanation["position"] {
+function positionOf({ queues }: SchedulerState, asked: Asked, visible: Visible): Explanation["position"] {
   const { gang } = asked;
   const queue = queues.get(gang.queue);
   const isOther = (other: Gang): boolean => other.id !== gang.id;
@@ -129,20 +131,20 @@ function reportDomains(
   job: Job,
   visible: Visible,
 ): Pick<Explanation, "domains" | "omittedDomains"> {
-  const { ledger } = precedence;
+  const { cluster } = precedence;
   const { shape } = job;
   const rank = shape.requiredRank === POOL_RANK ? NVLINK_RANK : shape.requiredRank;
-  const all = matchingPools(shape, ledger.fleet.pools.values()).flatMap((pool) => {
+  const all = matchingPools(shape, cluster.fleet.pools.values()).flatMap((pool) => {
     const site = siteOf(precedence, job, pool);
-    const rooms = ledger.rooms.of(shape, site.outlook);
+    const rooms = cluster.rooms.of(shape, site.view);
     return domainsAt(pool, rank).map((domain) => ({ site, domain, room: rooms.capacity(domain) }));
   });
   all.sort((a, b) => b.room - a.room || b.domain.freeGpus - a.domain.freeGpus);
   const report = ({ site, domain, room }: { site: Site; domain: Domain; room: number }): DomainReport => {
     const hosts = hostsIn(domain);
-    const claims = new Set(hosts.flatMap((host) => [...host.claims.keys()]));
-    const gangs = [...claims].flatMap(({ kind, gang }) => (kind === "gang" && gang ? [gang] : []));
-    const obstacles = obstaclesIn(domain, shape, site.outlook);
+    const allocations = new Set(hosts.flatMap((host) => [...host.allocations.keys()]));
+    const gangs = [...allocations].flatMap(({ kind, gang }) => (kind === "gang" && gang ? [gang] : []));
+    const obstacles = obstaclesIn(domain, shape, site.view);
     return {
       name: domain.name,
       model: site.pool.name,

@@ -2,19 +2,19 @@
 
 import { LEVELS } from "../../../crds/schemas/gpujob.ts";
 import { ascending, countsOf, sumOf } from "../../lib/collections.ts";
-import { OUTLOOKS, type OutlookName } from "../placement/room.ts";
+import { VIEWS, type ViewName } from "../placement/room.ts";
 import {
   exclusionOf,
   freeOn,
   lacksImexChannel,
   mismatchOf,
-  type Outlook,
   type Shape,
   slotsOn,
   takenPort,
+  type View,
 } from "../placement/shape.ts";
 import { type Domain, domainsAt, GPUS, type Host, hostsIn, POOL_RANK, type Pool } from "../state/fleet.ts";
-import type { Ledger } from "../state/state.ts";
+import type { SchedulerState } from "../state/state.ts";
 import { type GpuFilter, IMEX_CHANNEL } from "../types.ts";
 
 export interface Obstacle {
@@ -27,18 +27,18 @@ export function counted(count: number, noun: string): string {
 }
 
 /** Why the node takes none of the workers, if it takes none. */
-function obstacleOn(host: Host, shape: Shape, outlook: Outlook): string | undefined {
-  const barred = host.node && (outlook.repaired ? mismatchOf : exclusionOf)(host.node, shape);
-  if (barred || slotsOn(host, shape, outlook) > 0) return barred;
-  if (outlook.fenced && slotsOn(host, shape, {}) > 0) return "reserved for an earlier job";
-  if (slotsOn(host, shape, { gone: (claim) => claim.kind === "hold" }) > 0)
+function obstacleOn(host: Host, shape: Shape, view: View): string | undefined {
+  const barred = host.node && (view.repaired ? mismatchOf : exclusionOf)(host.node, shape);
+  if (barred || slotsOn(host, shape, view) > 0) return barred;
+  if (view.outsideReserved && slotsOn(host, shape, {}) > 0) return "reserved for an earlier job";
+  if (slotsOn(host, shape, { gone: (allocation) => allocation.kind === "hold" }) > 0)
     return "held for a preempting job";
-  const unfenced = { ...outlook, fenced: false };
+  const withReserved = { ...view, outsideReserved: false };
   for (const [resource, need] of shape.needs) {
-    if (freeOn(host, resource, unfenced) < need) return shortageOf(host, resource, need);
+    if (freeOn(host, resource, withReserved) < need) return shortageOf(host, resource, need);
   }
-  if (lacksImexChannel(host, shape, unfenced)) return shortageOf(host, IMEX_CHANNEL, 1);
-  return `with host port ${takenPort(host, shape, unfenced)?.port} in use`;
+  if (lacksImexChannel(host, shape, withReserved)) return shortageOf(host, IMEX_CHANNEL, 1);
+  return `with host port ${takenPort(host, shape, withReserved)?.port} in use`;
 }
 
 function shortageOf({ node }: Host, resource: string, need: number): string {
@@ -49,10 +49,8 @@ function shortageOf({ node }: Host, resource: string, need: number): string {
   return node.installedGpus >= need ? "with a faulty GPU" : `with only ${counted(node.installedGpus, "GPU")}`;
 }
 
-export function obstaclesIn(domain: Domain, shape: Shape, outlook: OutlookName): Obstacle[] {
-  const counts = countsOf(
-    hostsIn(domain).flatMap((host) => obstacleOn(host, shape, OUTLOOKS[outlook]) ?? []),
-  );
+export function obstaclesIn(domain: Domain, shape: Shape, view: ViewName): Obstacle[] {
+  const counts = countsOf(hostsIn(domain).flatMap((host) => obstacleOn(host, shape, VIEWS[view]) ?? []));
   return [...counts]
     .map(([what, nodes]) => ({ what, nodes }))
     .sort((a, b) => b.nodes - a.nodes || ascending(a.what, b.what));
@@ -76,28 +74,28 @@ export function describeWorkers(shape: Shape): string {
 
 export interface Site {
   pool: Pool;
-  outlook: OutlookName;
+  view: ViewName;
 }
 
 const LISTED_OBSTACLES = 6;
 
 /** "needs 16 nodes in one nvlink-domain; rack-3 has 14 (2 busy, 2 cordoned)", for the domain that comes closest. */
-export function describeShortfall(ledger: Ledger, shape: Shape, sites: readonly Site[]): string {
+export function describeShortfall(cluster: SchedulerState, shape: Shape, sites: readonly Site[]): string {
   let closest: (Site & { scope: Domain; room: number }) | undefined;
   for (const site of sites) {
-    const rooms = ledger.rooms.of(shape, site.outlook);
+    const rooms = cluster.rooms.of(shape, site.view);
     for (const scope of domainsAt(site.pool, shape.requiredRank)) {
       const room = rooms.capacity(scope);
       if (!closest || room > closest.room) closest = { ...site, scope, room };
     }
   }
   if (!closest) return `needs ${describeWorkers(shape)}`;
-  const { pool, outlook, scope, room } = closest;
+  const { pool, view, scope, room } = closest;
   const name = scope === pool ? `the ${pool.name} pool` : scope.name;
   const counts = takesWholeNodes(shape, pool)
     ? `needs ${counted(shape.workers, "node")}${topologyOf(shape)}; ${name} has ${room}`
     : `needs room for ${describeWorkers(shape)}; ${name} has room for ${room}`;
-  return counts + listed(obstaclesIn(scope, shape, outlook));
+  return counts + listed(obstaclesIn(scope, shape, view));
 }
 
 function listed(obstacles: Obstacle[]): string {

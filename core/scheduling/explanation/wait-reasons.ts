@@ -1,8 +1,8 @@
 import { sumOf } from "../../lib/collections.ts";
-import { optionsOf } from "../placement/eligible-pools.ts";
+import { eligiblePoolsOf } from "../placement/eligible-pools.ts";
 import type { Precedence } from "../reservation/precedence.ts";
 import { POOL_RANK, type Pool } from "../state/fleet.ts";
-import type { Job, Lane } from "../state/queue.ts";
+import type { Job, JobClass } from "../state/queue.ts";
 import { quotaWait } from "../state/resource-quotas.ts";
 import type { Pass, Wait } from "../types.ts";
 import { counted, describeShortfall, describeWorkers, type Site } from "./obstacles.ts";
@@ -12,20 +12,20 @@ const DETAILED_JOBS = 20;
 
 /** Tells each waiting job why, if that has changed. */
 export function* announceWaits(precedence: Precedence): Pass {
-  for (const queue of [...precedence.ledger.queues.values()])
+  for (const queue of [...precedence.cluster.queues.values()])
     yield* announceLine(precedence, queue.waiting.slice());
 }
 
 function* announceLine(precedence: Precedence, line: readonly Job[]): Pass {
-  const behind = new Map<Lane, Wait>();
-  const apart = new Map<Lane, Wait | undefined>();
+  const behind = new Map<JobClass, Wait>();
+  const apart = new Map<JobClass, Wait | undefined>();
   let detailed = 0;
   const waitOf = (job: Job): Wait => {
-    if (job.claim) return whyWaiting(precedence, job);
-    if (!apart.has(job.lane)) apart.set(job.lane, waitApartFromGpus(precedence, job));
+    if (job.allocation) return whyWaiting(precedence, job);
+    if (!apart.has(job.jobClass)) apart.set(job.jobClass, waitApartFromGpus(precedence, job));
     const live = (): boolean =>
-      detailed++ < DETAILED_JOBS || precedence.ledger.reservationOf(job) !== undefined;
-    return apart.get(job.lane) ?? (live() ? whyWaiting(precedence, job) : queuedWait(job, behind));
+      detailed++ < DETAILED_JOBS || precedence.cluster.reservationOf(job) !== undefined;
+    return apart.get(job.jobClass) ?? (live() ? whyWaiting(precedence, job) : queuedWait(job, behind));
   };
   for (const job of line) {
     if (!job.waiting) continue;
@@ -36,27 +36,27 @@ function* announceLine(precedence: Precedence, line: readonly Job[]): Pass {
   }
 }
 
-function queuedWait({ lane, gang }: Job, known: Map<Lane, Wait>): Wait {
-  const wait = known.get(lane) ?? {
+function queuedWait({ jobClass, gang }: Job, known: Map<JobClass, Wait>): Wait {
+  const wait = known.get(jobClass) ?? {
     reason: "Queued",
     message:
-      `needs ${describeWorkers(lane.shape)}; at least ${DETAILED_JOBS} jobs are ahead of it in queue ${gang.queue}` +
+      `needs ${describeWorkers(jobClass.shape)}; at least ${DETAILED_JOBS} jobs are ahead of it in queue ${gang.queue}` +
       " (`tutti job explain` has the numbers)",
   };
-  known.set(lane, wait);
+  known.set(jobClass, wait);
   return wait;
 }
 
 /** What would hold the job up however many GPUs were free. */
-function waitApartFromGpus({ ledger }: Precedence, job: Job): Wait | undefined {
-  const excess = ledger.resourceQuotas.excessAlone(job.gang) ?? ledger.resourceQuotas.excessOf(job.gang);
-  return optionsOf(ledger, job).never ?? (excess && quotaWait(excess));
+function waitApartFromGpus({ cluster }: Precedence, job: Job): Wait | undefined {
+  const excess = cluster.resourceQuotas.excessAlone(job.gang) ?? cluster.resourceQuotas.excessOf(job.gang);
+  return eligiblePoolsOf(cluster, job).never ?? (excess && quotaWait(excess));
 }
 
 export function whyWaiting(precedence: Precedence, job: Job): Wait {
-  const { ledger } = precedence;
-  const { pools, never } = optionsOf(ledger, job);
-  if (job.claim) return never ?? preemptingWait(precedence, job);
+  const { cluster } = precedence;
+  const { pools, never } = eligiblePoolsOf(cluster, job);
+  if (job.allocation) return never ?? preemptingWait(precedence, job);
   const apart = waitApartFromGpus(precedence, job);
   if (apart) return apart;
   const affordable = pools.filter((pool) => precedence.quotaLeftNow(job, pool) >= job.shape.gpus);
@@ -65,20 +65,20 @@ export function whyWaiting(precedence: Precedence, job: Job): Wait {
     return { reason: "Quota", message: `needs ${counted(job.shape.gpus, "GPU")}; ${limits}` };
   }
   const sites = affordable.map((pool) => siteOf(precedence, job, pool));
-  const all = ledger.rooms.of(job.shape, "now");
-  const onlyReserved = sites.some(({ pool, outlook }) => outlook === "unreserved" && all.fits(pool));
+  const all = cluster.rooms.of(job.shape, "now");
+  const onlyReserved = sites.some(({ pool, view }) => view === "unreserved" && all.fits(pool));
   return {
     reason: onlyReserved ? "Reserved" : "Resources",
-    message: describeShortfall(ledger, job.shape, sites) + describeReservation(precedence, job, sites),
+    message: describeShortfall(cluster, job.shape, sites) + describeReservation(precedence, job, sites),
   };
 }
 
 export function siteOf(precedence: Precedence, job: Job, pool: Pool): Site {
-  return { pool, outlook: precedence.reservedAgainst(job, pool) ? "unreserved" : "now" };
+  return { pool, view: precedence.reservedAgainst(job, pool) ? "unreserved" : "now" };
 }
 
-function preemptingWait({ ledger }: Precedence, job: Job): Wait {
-  const victims = ledger.victimsOf(job);
+function preemptingWait({ cluster }: Precedence, job: Job): Wait {
+  const victims = cluster.victimsOf(job);
   const gpus = counted(
     sumOf(victims, ({ shape }) => shape.gpus),
     "GPU",
@@ -97,13 +97,13 @@ function describeQuota({ queue, shape, gang }: Job, pool: Pool): string {
 }
 
 function describeReservation(precedence: Precedence, job: Job, sites: readonly Site[]): string {
-  const own = precedence.ledger.reservationOf(job)?.refresh(precedence.now);
+  const own = precedence.cluster.reservationOf(job)?.refresh(precedence.now);
   if (own) {
     const where = own.scope.rank === POOL_RANK ? "" : ` in ${own.scope.name}`;
     const when = own.certain && own.until > precedence.now ? `, free by ${timeOf(own.until)}` : "";
     return `; it has reserved room${where}${when}`;
   }
-  const all = precedence.ledger.rooms.of(job.shape, "now");
+  const all = precedence.cluster.rooms.of(job.shape, "now");
   const ends = sites.map(({ pool }) => (all.fits(pool) && precedence.reservedAgainst(job, pool)?.until) || 0);
   const until = Math.max(...ends);
   return until > precedence.now ? `; it could backfill with a maxRuntime that ends by ${timeOf(until)}` : "";

@@ -81,9 +81,9 @@ test("a restart keeps each rank's node, and replaces a lost one from the same ra
 
 test("a node that turned a pod away is used only when nothing else will do", () => {
   const cluster = new Cluster(2);
-  const wary = { constraints: { avoidNodes: ["gb200-0"] }, previousNodes: ["gb200-0"] };
+  const avoiding = { constraints: { avoidNodes: ["gb200-0"] }, previousNodes: ["gb200-0"] };
   assert.equal(
-    cluster.submit(...several(2, "wary", 1, wary)).map(({ nodes }) => nodes),
+    cluster.submit(...several(2, "avoiding", 1, avoiding)).map(({ nodes }) => nodes),
     [["gb200-1"], ["gb200-0"]],
   );
 });
@@ -157,7 +157,7 @@ test("telling the scheduler what it knows, or of nodes without GPUs, calls for n
   assert.not.ok(scheduler.needsPass);
 });
 
-test("a gang keeps its claim on a node that vanishes and comes back smaller", () => {
+test("a gang keeps its allocation on a node that vanishes and comes back smaller", () => {
   const cluster = new Cluster(1);
   cluster.submit(running("old", 0, 1, { demand: demand(3) }));
   cluster.scheduler.removeNode("gb200-0");

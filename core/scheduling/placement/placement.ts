@@ -13,8 +13,8 @@ export function place(
 ): Host[] | undefined {
   const fit = room.bestFit(scope);
   if (!fit) return undefined;
-  const mended = previous?.length === room.shape.workers && new Mending(room, scope).of(previous);
-  if (mended && spreadOf(mended, room.shape.preferredRank) <= fit.spread) return mended;
+  const repaired = previous?.length === room.shape.workers && new RankRepair(room, scope).of(previous);
+  if (repaired && spreadOf(repaired, room.shape.preferredRank) <= fit.spread) return repaired;
   return fill(room, fit.domain, room.shape.workers, []);
 }
 
@@ -59,7 +59,7 @@ function fill(room: Room, domain: Domain, workers: number, ranks: Host[]): Host[
 const MOST_LOST_RANKS = 64;
 
 /** Keeps the ranks that can stay, and finds the others the nearest room. */
-class Mending {
+class RankRepair {
   readonly #room: Room;
   readonly #pool: Domain;
   readonly #taken = new Map<Domain, number>();
@@ -77,9 +77,9 @@ class Mending {
     if (!anchor || ranks.length - survivors.length > MOST_LOST_RANKS) return undefined;
     const hosts: Host[] = [];
     for (let start = 0; start < ranks.length; start += segment) {
-      const mended = this.#mendSegment(ranks.slice(start, start + segment), hosts.at(-1)?.leaf ?? anchor);
-      if (!mended) return undefined;
-      hosts.push(...mended.flatMap((leaf) => leaf.host ?? []));
+      const repaired = this.#repairSegment(ranks.slice(start, start + segment), hosts.at(-1)?.leaf ?? anchor);
+      if (!repaired) return undefined;
+      hosts.push(...repaired.flatMap((leaf) => leaf.host ?? []));
     }
     return spreadOf(hosts, requiredRank) === 1 ? hosts : undefined;
   }
@@ -90,7 +90,7 @@ class Mending {
     return leaf;
   }
 
-  #mendSegment(ranks: (Domain | undefined)[], neighbour: Domain): Domain[] | undefined {
+  #repairSegment(ranks: (Domain | undefined)[], neighbour: Domain): Domain[] | undefined {
     const kept = ranks.filter((leaf) => leaf !== undefined);
     const [home, ...elsewhere] = new Set(kept.map((leaf) => enclosing(leaf, NVLINK_RANK)));
     if (home && elsewhere.length === 0 && this.#left(home) >= ranks.length - kept.length) {

@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import {
-  type Claim,
+  type Allocation,
   type Domain,
   domainsAt,
   type Fleet,
@@ -8,21 +8,22 @@ import {
   LEAVING,
   NVLINK_RANK,
 } from "../state/fleet.ts";
-import { exclusionOf, mismatchOf, type Outlook, type Shape, slotsOn } from "./shape.ts";
+import { exclusionOf, mismatchOf, type Shape, slotsOn, type View } from "./shape.ts";
 
-export const isLeaving = (claim: Claim): boolean => claim.endsAt === LEAVING;
+export const isLeaving = (allocation: Allocation): boolean => allocation.endsAt === LEAVING;
 /** Other people's pods may stay for ever; all else ends some day. */
-export const isMortal = (claim: Claim): boolean => claim.kind !== "pod" || isLeaving(claim);
+export const endsSomeDay = (allocation: Allocation): boolean =>
+  allocation.kind !== "pod" || isLeaving(allocation);
 
-export const OUTLOOKS = {
+export const VIEWS = {
   now: {},
-  unreserved: { fenced: true },
+  unreserved: { outsideReserved: true },
   soon: { gone: isLeaving },
-  soonUnreserved: { gone: isLeaving, fenced: true },
-  drained: { gone: isMortal },
+  soonUnreserved: { gone: isLeaving, outsideReserved: true },
+  drained: { gone: endsSomeDay },
   ideal: { gone: () => true, repaired: true },
-} as const satisfies Record<string, Outlook>;
-export type OutlookName = keyof typeof OUTLOOKS;
+} as const satisfies Record<string, View>;
+export type ViewName = keyof typeof VIEWS;
 
 /** A domain that can take the whole gang, and over how many domains of the preferred level. */
 export interface Fit {
@@ -143,14 +144,14 @@ const CACHED_SHAPES = 32;
 /** The rooms of the shapes last asked about. */
 export class Rooms {
   readonly #fleet: Fleet;
-  readonly #cache = new LRUCache<string, Partial<Record<OutlookName, Room>>>({ max: CACHED_SHAPES });
+  readonly #cache = new LRUCache<string, Partial<Record<ViewName, Room>>>({ max: CACHED_SHAPES });
   #prunedAt = 0;
 
   constructor(fleet: Fleet) {
     this.#fleet = fleet;
   }
 
-  of(shape: Shape, outlook: OutlookName): Room {
+  of(shape: Shape, view: ViewName): Room {
     if (this.#prunedAt !== this.#fleet.prunedAt) this.#cache.clear();
     this.#prunedAt = this.#fleet.prunedAt;
     let rooms = this.#cache.get(shape.key);
@@ -158,22 +159,22 @@ export class Rooms {
       rooms = {};
       this.#cache.set(shape.key, rooms);
     }
-    rooms[outlook] ??= liveRoom(shape, OUTLOOKS[outlook]);
-    return rooms[outlook];
+    rooms[view] ??= liveRoom(shape, VIEWS[view]);
+    return rooms[view];
   }
 }
 
-export function liveRoom(shape: Shape, outlook: Outlook): Room {
-  const { gone, fenced, repaired } = outlook;
+export function liveRoom(shape: Shape, view: View): Room {
+  const { gone, outsideReserved, repaired } = view;
   const barred = repaired ? mismatchOf : exclusionOf;
   return new Room(shape, {
     slotsOn(host) {
-      const slots = slotsOn(host, shape, outlook);
+      const slots = slotsOn(host, shape, view);
       return slots > 0 && host.node && !barred(host.node, shape) ? slots : 0;
     },
-    changedAt({ equippedAt, changedAt, fencedAt }) {
+    changedAt({ equippedAt, changedAt, reservedAt }) {
       if (repaired) return equippedAt;
-      return fenced ? Math.max(changedAt, fencedAt) : changedAt;
+      return outsideReserved ? Math.max(changedAt, reservedAt) : changedAt;
     },
     mostGpus(domain) {
       if (!gone) return domain.freeGpus;

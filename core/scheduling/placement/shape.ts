@@ -2,7 +2,7 @@ import { LEVELS } from "../../../crds/schemas/gpujob.ts";
 import { architectureOf } from "../../gpu/model.ts";
 import { labelOf, matchesAnyTerm, repels } from "../input/selectors.ts";
 import {
-  type Claim,
+  type Allocation,
   type Footprint,
   footprintOf,
   GPUS,
@@ -33,7 +33,7 @@ export interface Shape extends Footprint {
   readonly constraints: Constraints;
   readonly avoided?: ReadonlySet<string>;
   /** The same gang, kept off the nodes that it would rather avoid. */
-  readonly wary?: Shape;
+  readonly avoiding?: Shape;
 }
 
 export function shapeKeyOf({ workers, demand, gpu, topology, constraints }: Gang): string {
@@ -59,7 +59,7 @@ export function shapeOf(gang: Gang, key = shapeKeyOf(gang)): Shape {
     constraints: gang.constraints,
   };
   const avoided = new Set(gang.constraints.avoidNodes);
-  return avoided.size > 0 ? { ...shape, wary: { ...shape, key: `wary ${key}`, avoided } } : shape;
+  return avoided.size > 0 ? { ...shape, avoiding: { ...shape, key: `avoiding ${key}`, avoided } } : shape;
 }
 
 export function sameName(a: string, b: string | undefined): boolean {
@@ -111,29 +111,32 @@ export function exclusionOf(node: FleetNode, shape: Shape): string | undefined {
 }
 
 /** A way to look at the fleet. */
-export interface Outlook {
+export interface View {
   /** Claims to count as gone. */
-  readonly gone?: (claim: Claim) => boolean;
+  readonly gone?: (allocation: Allocation) => boolean;
   /** Whether reserved room is out of bounds. */
-  readonly fenced?: boolean;
+  readonly outsideReserved?: boolean;
   /** Whether to count faulty GPUs as working. */
   readonly repaired?: boolean;
 }
 
-export function freeOn(host: Host, resource: string, { gone, fenced, repaired }: Outlook): number {
+export function freeOn(host: Host, resource: string, { gone, outsideReserved, repaired }: View): number {
   let free = host.free.get(resource) ?? 0;
   if (gone) {
-    for (const [claim, pods] of host.claims) if (gone(claim)) free += pods * (claim.needs.get(resource) ?? 0);
+    for (const [allocation, pods] of host.allocations)
+      if (gone(allocation)) free += pods * (allocation.needs.get(resource) ?? 0);
   }
-  if (fenced) free -= host.fence?.[gone ? "needsSoon" : "needs"].get(resource) ?? 0;
+  if (outsideReserved) free -= host.reserved?.[gone ? "needsSoon" : "needs"].get(resource) ?? 0;
   if (repaired && resource === GPUS && host.node)
     free += Math.max(0, host.node.installedGpus - host.node.gpus);
   return free;
 }
 
-export function takenPort(host: Host, shape: Shape, { gone, fenced }: Outlook): HostPort | undefined {
-  const taken = [...host.claims.keys()].flatMap((claim) => (gone?.(claim) ? [] : claim.ports));
-  if (fenced && host.fence) taken.push(...host.fence.ports);
+export function takenPort(host: Host, shape: Shape, { gone, outsideReserved }: View): HostPort | undefined {
+  const taken = [...host.allocations.keys()].flatMap((allocation) =>
+    gone?.(allocation) ? [] : allocation.ports,
+  );
+  if (outsideReserved && host.reserved) taken.push(...host.reserved.ports);
   return shape.ports.find((wanted) => taken.some((other) => collide(wanted, other)));
 }
 
@@ -144,21 +147,21 @@ function collide(a: HostPort, b: HostPort): boolean {
 const isPerWorker = ({ perGang }: HostPort): boolean => !perGang;
 
 /** How many of the shape's workers the node has resources for. */
-export function slotsOn(host: Host, shape: Shape, outlook: Outlook): number {
+export function slotsOn(host: Host, shape: Shape, view: View): number {
   let slots = shape.ports.some(isPerWorker) ? 1 : Number.POSITIVE_INFINITY;
   for (const [resource, need] of shape.needs) {
-    slots = Math.min(slots, Math.floor(freeOn(host, resource, outlook) / need));
+    slots = Math.min(slots, Math.floor(freeOn(host, resource, view) / need));
     if (slots <= 0) return 0;
   }
-  if (lacksImexChannel(host, shape, outlook)) return 0;
-  return shape.ports.length > 0 && takenPort(host, shape, outlook) ? 0 : slots;
+  if (lacksImexChannel(host, shape, view)) return 0;
+  return shape.ports.length > 0 && takenPort(host, shape, view) ? 0 : slots;
 }
 
 /** A worker that cannot share its node with another of its gang needs that node's channel. */
-export function lacksImexChannel(host: Host, shape: Shape, outlook: Outlook): boolean {
+export function lacksImexChannel(host: Host, shape: Shape, view: View): boolean {
   const { node } = host;
   if (!shape.constraints.wantsImexChannel || !node?.domains["nvlink-domain"]) return false;
-  if (!node.resources[IMEX_CHANNEL] || freeOn(host, IMEX_CHANNEL, outlook) > 0) return false;
+  if (!node.resources[IMEX_CHANNEL] || freeOn(host, IMEX_CHANNEL, view) > 0) return false;
   const capacityOf = (resource: string): number =>
     resource === GPUS ? node.gpus : (node.resources[resource] ?? 0);
   return (

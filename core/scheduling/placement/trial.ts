@@ -1,5 +1,5 @@
 import {
-  type Claim,
+  type Allocation,
   type Domain,
   enclosing,
   GPUS,
@@ -9,10 +9,10 @@ import {
   NVLINK_RANK,
 } from "../state/fleet.ts";
 import { Room } from "./room.ts";
-import { exclusionOf, type Outlook, type Shape, slotsOn } from "./shape.ts";
+import { exclusionOf, type Shape, slotsOn, type View } from "./shape.ts";
 
 /** Slots by node, and their running total in whole segments. */
-export class Tally {
+export class SlotCounts {
   readonly #shape: Shape;
   readonly #slots = new Map<Host, number>();
   readonly #byNvlinkDomain = new Map<Domain, number>();
@@ -51,65 +51,69 @@ export class Tally {
   }
 }
 
-/** Asks whether a gang would fit one domain if certain claims were gone. Those that are leaving always are. */
+/** Asks whether a gang would fit one domain if certain allocations were gone. Those that are leaving always are. */
 export class Trial {
   readonly shape: Shape;
   readonly scope: Domain;
   /** The nodes that the gang may use. */
   readonly hosts: ReadonlySet<Host>;
-  readonly released = new Set<Claim>();
-  readonly tally: Tally;
-  readonly outlook: Outlook;
+  readonly released = new Set<Allocation>();
+  readonly slotCounts: SlotCounts;
+  readonly view: View;
 
-  constructor(shape: Shape, scope: Domain, fenced = false) {
+  constructor(shape: Shape, scope: Domain, outsideReserved = false) {
     this.shape = shape;
     this.scope = scope;
     this.hosts = new Set(hostsIn(scope).filter(({ node }) => node && !exclusionOf(node, shape)));
-    this.tally = new Tally(shape);
-    this.outlook = { fenced, gone: (claim) => claim.endsAt === LEAVING || this.released.has(claim) };
+    this.slotCounts = new SlotCounts(shape);
+    this.view = {
+      outsideReserved,
+      gone: (allocation) => allocation.endsAt === LEAVING || this.released.has(allocation),
+    };
     const gpus = shape.needs.get(GPUS) ?? 0;
     for (const host of this.hosts) if ((host.leaf?.freeGpusSoon ?? 0) >= gpus) this.#count(host);
   }
 
   get fits(): boolean {
-    return this.tally.missing <= 0;
+    return this.slotCounts.missing <= 0;
   }
 
-  /** The claims on its nodes, each with the number of those nodes that it is on. */
-  claims(wanted: (claim: Claim) => boolean): Map<Claim, number> {
-    const found = new Map<Claim, number>();
+  /** The allocations on its nodes, each with the number of those nodes that it is on. */
+  allocations(wanted: (allocation: Allocation) => boolean): Map<Allocation, number> {
+    const found = new Map<Allocation, number>();
     for (const host of this.hosts) {
-      for (const claim of host.claims.keys()) {
-        if (claim.endsAt !== LEAVING && wanted(claim)) found.set(claim, (found.get(claim) ?? 0) + 1);
+      for (const allocation of host.allocations.keys()) {
+        if (allocation.endsAt !== LEAVING && wanted(allocation))
+          found.set(allocation, (found.get(allocation) ?? 0) + 1);
       }
     }
     return found;
   }
 
-  release(claim: Claim): void {
-    this.released.add(claim);
-    this.#recount(claim);
+  release(allocation: Allocation): void {
+    this.released.add(allocation);
+    this.#recount(allocation);
   }
 
-  restore(claim: Claim): void {
-    this.released.delete(claim);
-    this.#recount(claim);
+  restore(allocation: Allocation): void {
+    this.released.delete(allocation);
+    this.#recount(allocation);
   }
 
   /** The slots that one node would gain if these were gone too. */
-  gainOn(host: Host, claims: readonly Claim[]): number {
-    for (const claim of claims) this.released.add(claim);
-    const slots = slotsOn(host, this.shape, this.outlook);
-    for (const claim of claims) this.released.delete(claim);
-    return slots - this.tally.get(host);
+  gainOn(host: Host, allocations: readonly Allocation[]): number {
+    for (const allocation of allocations) this.released.add(allocation);
+    const slots = slotsOn(host, this.shape, this.view);
+    for (const allocation of allocations) this.released.delete(allocation);
+    return slots - this.slotCounts.get(host);
   }
 
-  #recount(claim: Claim): void {
-    const fewer = claim.hosts.size <= this.hosts.size ? claim.hosts.keys() : this.hosts;
+  #recount(allocation: Allocation): void {
+    const fewer = allocation.hosts.size <= this.hosts.size ? allocation.hosts.keys() : this.hosts;
     for (const host of fewer) if (this.hosts.has(host)) this.#count(host);
   }
 
   #count(host: Host): void {
-    this.tally.set(host, slotsOn(host, this.shape, this.outlook));
+    this.slotCounts.set(host, slotsOn(host, this.shape, this.view));
   }
 }

@@ -4,13 +4,13 @@ import { leastOf } from "../../lib/collections.ts";
 import { place } from "../placement/placement.ts";
 import { Trial } from "../placement/trial.ts";
 import type { Precedence } from "../reservation/precedence.ts";
-import { type Claim, type Host, LEAVING, type Pool } from "../state/fleet.ts";
+import { type Allocation, type Host, LEAVING, type Pool } from "../state/fleet.ts";
 import type { Job, Queue } from "../state/queue.ts";
 import { isStopping } from "../state/resource-quotas.ts";
 import { gpusOf, type Terms } from "./cheapest-release.ts";
-import { type Clearing, cheapestIn, compareVictims, likelierVictimFirst, offersIn } from "./victims.ts";
+import { cheapestIn, compareVictims, likelierVictimFirst, offersIn, type VictimSet } from "./victims.ts";
 
-export interface Preemption extends Clearing {
+export interface Preemption extends VictimSet {
   pool: Pool;
 }
 
@@ -22,9 +22,9 @@ type Source = (typeof SOURCES)[number];
 const QUOTA_CANDIDATES = 128;
 
 /** A cheap test, which spares the search for most blocked gangs. */
-export function mayPreempt({ ledger }: Precedence, job: Job, pools: readonly Pool[]): boolean {
-  if (ledger.victims.size > 0) return true;
-  return pools.some((pool) => hasLowerPriority(job, pool) || mayReclaim(ledger.queues.values(), job, pool));
+export function mayPreempt({ cluster }: Precedence, job: Job, pools: readonly Pool[]): boolean {
+  if (cluster.victims.size > 0) return true;
+  return pools.some((pool) => hasLowerPriority(job, pool) || mayReclaim(cluster.queues.values(), job, pool));
 }
 
 export function findPreemption(
@@ -46,7 +46,7 @@ export function findQuotaPreemption(
   job: Job,
   pools: readonly Pool[],
 ): Preemption | undefined {
-  if (precedence.ledger.resourceQuotas.excessAlone(job.gang)) return undefined;
+  if (precedence.cluster.resourceQuotas.excessAlone(job.gang)) return undefined;
   const found = pools.map((pool) =>
     hasLowerPriority(job, pool) ? quotaPreemptionIn(pool, precedence, job) : undefined,
   );
@@ -57,26 +57,26 @@ export function findQuotaPreemption(
 function quotaPreemptionIn(pool: Pool, precedence: Precedence, job: Job): Preemption | undefined {
   const { gang, shape, queue } = job;
   const candidates = runningIn(queue, pool)
-    .filter((claim) => claim.gang?.namespace === gang.namespace && yieldsTo(job, claim))
+    .filter((allocation) => allocation.gang?.namespace === gang.namespace && yieldsTo(job, allocation))
     .sort((a, b) => a.gpus - b.gpus || likelierVictimFirst(a, b))
     .slice(0, QUOTA_CANDIDATES);
   const trial = new Trial(shape, pool, Boolean(precedence.reservedAgainst(job, pool)));
   const { released } = trial;
   const gone = (other: Job): boolean =>
-    isStopping(other) || (other.claim !== undefined && released.has(other.claim.room));
+    isStopping(other) || (other.allocation !== undefined && released.has(other.allocation.room));
   const owed = shape.gpus - precedence.quotaLeft(job, pool);
   const hostsIfEnough = (): Host[] | undefined =>
-    trial.fits && gpusOf(released) >= owed && !precedence.ledger.resourceQuotas.excessOf(gang, gone)
-      ? place(trial.tally.room(), pool)
+    trial.fits && gpusOf(released) >= owed && !precedence.cluster.resourceQuotas.excessOf(gang, gone)
+      ? place(trial.slotCounts.room(), pool)
       : undefined;
-  for (const claim of candidates) trial.release(claim);
+  for (const allocation of candidates) trial.release(allocation);
   let hosts = hostsIfEnough();
   if (!hosts) return undefined;
-  for (const claim of candidates.toReversed()) {
-    trial.restore(claim);
+  for (const allocation of candidates.toReversed()) {
+    trial.restore(allocation);
     const without = hostsIfEnough();
     if (without) hosts = without;
-    else trial.release(claim);
+    else trial.release(allocation);
   }
   return { pool, hosts, victims: [...released] };
 }
@@ -100,7 +100,7 @@ function borrowedBy(queue: Queue | undefined, pool: Pool): number {
 }
 
 function preemptionIn(pool: Pool, precedence: Precedence, job: Job, source: Source): Preemption | undefined {
-  const { queues } = precedence.ledger;
+  const { queues } = precedence.cluster;
   const { gang, shape, queue } = job;
   if (source !== "own" && !mayReclaim(queues.values(), job, pool)) return undefined;
   if (source !== "borrowers" && !hasLowerPriority(job, pool)) return undefined;
@@ -109,7 +109,8 @@ function preemptionIn(pool: Pool, precedence: Precedence, job: Job, source: Sour
   const { guaranteed, committed } = queue.account(pool.name);
   const guaranteeLeft = source === "own" ? Number.POSITIVE_INFINITY : guaranteed - committed;
   const owed = shape.gpus - Math.min(precedence.quotaLeft(job, pool), guaranteeLeft);
-  const own = source === "borrowers" ? [] : runningIn(queue, pool).filter((claim) => yieldsTo(job, claim));
+  const own =
+    source === "borrowers" ? [] : runningIn(queue, pool).filter((allocation) => yieldsTo(job, allocation));
   if (gpusOf(own) < owed || (source !== "borrowers" && own.length === 0)) return undefined;
 
   const others =
@@ -119,9 +120,10 @@ function preemptionIn(pool: Pool, precedence: Precedence, job: Job, source: Sour
   const allowances = new Map(others.map((each) => [each.policy.name, borrowedBy(each, pool)]));
   const candidates = [...own, ...others.flatMap((each) => runningIn(each, pool))];
   const terms: Terms = {
-    eligible: (claim) =>
-      isRunning(claim) && (yieldsTo(job, claim) ? own.length > 0 : allowances.has(claim.gang?.queue ?? "")),
-    allowance: (claim) => allowances.get(claim.gang?.queue ?? "") ?? Number.POSITIVE_INFINITY,
+    eligible: (allocation) =>
+      isRunning(allocation) &&
+      (yieldsTo(job, allocation) ? own.length > 0 : allowances.has(allocation.gang?.queue ?? "")),
+    allowance: (allocation) => allowances.get(allocation.gang?.queue ?? "") ?? Number.POSITIVE_INFINITY,
     compare: likelierVictimFirst,
     debt: owed > 0 ? { queue: gang.queue, gpus: owed, payers: payersOf(own, owed) } : undefined,
   };
@@ -135,27 +137,27 @@ function preemptionIn(pool: Pool, precedence: Precedence, job: Job, source: Sour
   return found && { pool, ...found };
 }
 
-const isRunning = ({ kind, endsAt }: Claim): boolean => kind === "gang" && endsAt !== LEAVING;
+const isRunning = ({ kind, endsAt }: Allocation): boolean => kind === "gang" && endsAt !== LEAVING;
 
-function runningIn(queue: Queue, pool: Pool): Claim[] {
-  return [...queue.account(pool.name).claims].filter(isRunning);
+function runningIn(queue: Queue, pool: Pool): Allocation[] {
+  return [...queue.account(pool.name).allocations].filter(isRunning);
 }
 
-function yieldsTo({ gang, queue }: Job, { gang: other }: Claim): boolean {
+function yieldsTo({ gang, queue }: Job, { gang: other }: Allocation): boolean {
   const inReach = queue.policy.preemption === "Queue" || other?.namespace === gang.namespace;
   return other?.queue === gang.queue && other.priority < gang.priority && inReach;
 }
 
-/** The smallest claims that add up to the debt, and the smallest that covers it alone. */
-function payersOf(claims: Claim[], owed: number): Claim[] {
-  claims.sort((a, b) => a.gpus - b.gpus || likelierVictimFirst(a, b));
-  const alone = claims.find((claim) => claim.gpus >= owed);
-  const payers = new Set<Claim>();
+/** The smallest allocations that add up to the debt, and the smallest that covers it alone. */
+function payersOf(allocations: Allocation[], owed: number): Allocation[] {
+  allocations.sort((a, b) => a.gpus - b.gpus || likelierVictimFirst(a, b));
+  const alone = allocations.find((allocation) => allocation.gpus >= owed);
+  const payers = new Set<Allocation>();
   let paid = 0;
-  for (const claim of claims) {
+  for (const allocation of allocations) {
     if (paid >= owed) break;
-    payers.add(claim);
-    paid += claim.gpus;
+    payers.add(allocation);
+    paid += allocation.gpus;
   }
   return [...(alone ? payers.add(alone) : payers)];
 }

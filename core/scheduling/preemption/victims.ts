@@ -4,13 +4,21 @@ import { ascending, sumOf } from "../../lib/collections.ts";
 import { place } from "../placement/placement.ts";
 import { Trial } from "../placement/trial.ts";
 import { startOf } from "../reservation/candidate.ts";
-import { type Claim, type Domain, domainsAt, enclosing, GPUS, type Host, type Pool } from "../state/fleet.ts";
+import {
+  type Allocation,
+  type Domain,
+  domainsAt,
+  enclosing,
+  GPUS,
+  type Host,
+  type Pool,
+} from "../state/fleet.ts";
 import type { Job } from "../state/queue.ts";
 import { cheapestRelease, gpusOf, type Terms } from "./cheapest-release.ts";
 
-export interface Clearing {
+export interface VictimSet {
   /** None when gangs that are stopping already will leave enough room. */
-  victims: Claim[];
+  victims: Allocation[];
   hosts: Host[];
 }
 
@@ -21,18 +29,18 @@ export function cheapestIn(
   offers: Offer[],
   { shape }: Job,
   terms: Terms,
-  fenced: boolean,
-): Clearing | undefined {
-  let best: { trial: Trial; victims: Claim[]; gpus: number } | undefined;
+  outsideReserved: boolean,
+): VictimSet | undefined {
+  let best: { trial: Trial; victims: Allocation[]; gpus: number } | undefined;
   let ties = 0;
   for (const { scope, shortfall } of offers) {
     if (best && (shortfall > best.gpus || (shortfall === best.gpus && ties++ >= TIED_SEARCHES))) break;
-    const trial = new Trial(shape, scope, fenced);
+    const trial = new Trial(shape, scope, outsideReserved);
     const victims = cheapestRelease(trial, terms, best?.gpus);
     if (victims && (!best || compareVictims(victims, best.victims) < 0))
       best = { trial, victims, gpus: gpusOf(victims) };
   }
-  const hosts = best && place(best.trial.tally.room(), best.trial.scope);
+  const hosts = best && place(best.trial.slotCounts.room(), best.trial.scope);
   return best && hosts && { victims: best.victims, hosts };
 }
 
@@ -42,22 +50,28 @@ interface Offer {
   /** The fewest GPUs that could do. */
   shortfall: number;
   gpus: number;
-  likeliest?: Claim;
+  likeliest?: Allocation;
 }
 
 /** Counts GPUs alone, which rules out most domains cheaply. The most promising come first. */
-export function offersIn(pool: Pool, { shape }: Job, candidates: readonly Claim[], terms: Terms): Offer[] {
+export function offersIn(
+  pool: Pool,
+  { shape }: Job,
+  candidates: readonly Allocation[],
+  terms: Terms,
+): Offer[] {
   const offers = new Map<Domain, Offer>();
   for (const scope of domainsAt(pool, shape.requiredRank)) {
     const shortfall = Math.max(0, shape.gpus - scope.freeGpusSoon, terms.debt?.gpus ?? 0);
     offers.set(scope, { scope, shortfall, gpus: scope.freeGpusSoon, likeliest: undefined });
   }
-  for (const claim of candidates) {
-    for (const [{ leaf }, pods] of claim.hosts) {
+  for (const allocation of candidates) {
+    for (const [{ leaf }, pods] of allocation.hosts) {
       const offer = leaf && offers.get(enclosing(leaf, shape.requiredRank));
       if (!offer) continue;
-      offer.gpus += pods * (claim.needs.get(GPUS) ?? 0);
-      if (!offer.likeliest || likelierVictimFirst(claim, offer.likeliest) < 0) offer.likeliest = claim;
+      offer.gpus += pods * (allocation.needs.get(GPUS) ?? 0);
+      if (!offer.likeliest || likelierVictimFirst(allocation, offer.likeliest) < 0)
+        offer.likeliest = allocation;
     }
   }
   const byVictim = (a: Offer, b: Offer): number =>
@@ -67,12 +81,12 @@ export function offersIn(pool: Pool, { shape }: Job, candidates: readonly Claim[
     .sort((a, b) => a.shortfall - b.shortfall || byVictim(a, b));
 }
 
-const preemptionsOf = ({ gang }: Claim): number => gang?.preemptions ?? 0;
-const guardOf = ({ gang }: Claim): number => Number(gang?.guarded ?? false);
-const priorityOf = ({ gang }: Claim): number => gang?.priority ?? 0;
+const preemptionsOf = ({ gang }: Allocation): number => gang?.preemptions ?? 0;
+const guardOf = ({ gang }: Allocation): number => Number(gang?.guarded ?? false);
+const priorityOf = ({ gang }: Allocation): number => gang?.priority ?? 0;
 
 /** The lowest priority, then one that no budget guards, the least preempted, and the one with least work to lose. */
-export function likelierVictimFirst(a: Claim, b: Claim): number {
+export function likelierVictimFirst(a: Allocation, b: Allocation): number {
   return (
     priorityOf(a) - priorityOf(b) ||
     guardOf(a) - guardOf(b) ||
@@ -81,10 +95,13 @@ export function likelierVictimFirst(a: Claim, b: Claim): number {
   );
 }
 
-export function compareVictims(a: readonly Claim[], b: readonly Claim[]): number {
-  const most = (claims: readonly Claim[], measure: (claim: Claim) => number): number =>
-    claims.reduce((highest, claim) => Math.max(highest, measure(claim)), Number.NEGATIVE_INFINITY);
-  const age = (claim: Claim): number => -startOf(claim);
+export function compareVictims(a: readonly Allocation[], b: readonly Allocation[]): number {
+  const most = (allocations: readonly Allocation[], measure: (allocation: Allocation) => number): number =>
+    allocations.reduce(
+      (highest, allocation) => Math.max(highest, measure(allocation)),
+      Number.NEGATIVE_INFINITY,
+    );
+  const age = (allocation: Allocation): number => -startOf(allocation);
   return (
     gpusOf(a) - gpusOf(b) ||
     ascending(most(a, priorityOf), most(b, priorityOf)) ||

@@ -1,26 +1,26 @@
 import { LEAVING, type Pool } from "../state/fleet.ts";
 import { type Account, inQueueOrder, isEntitled, type Job } from "../state/queue.ts";
-import type { Ledger } from "../state/state.ts";
-import { compareProspects, firstToEnd, type Prospect } from "./candidate.ts";
+import type { SchedulerState } from "../state/state.ts";
+import { compareCandidates, firstToEnd, type ReservationCandidate } from "./candidate.ts";
 import { Reservation } from "./reservation.ts";
 
 /** What blocked gangs keep from those behind them during one pass: room on nodes, and room under a queue's maximum. */
 export class Precedence {
-  readonly ledger: Ledger;
+  readonly cluster: SchedulerState;
   readonly now: number;
   readonly #firstBlocked = new Map<Account, Job>();
 
-  constructor(ledger: Ledger, now: number) {
-    this.ledger = ledger;
+  constructor(cluster: SchedulerState, now: number) {
+    this.cluster = cluster;
     this.now = now;
   }
 
   /** The reservation that the job has to keep out of in this pool, if any. */
-  reservedAgainst(job: Job, pool: Pool): Prospect | undefined {
-    const reservation = this.ledger.reservations.get(pool);
+  reservedAgainst(job: Job, pool: Pool): ReservationCandidate | undefined {
+    const reservation = this.cluster.reservations.get(pool);
     if (!reservation || reservation.job === job || outranks(job, reservation.job, pool)) return undefined;
-    const prospect = reservation.refresh(this.now);
-    return prospect && !this.#endsBy(job, prospect.until) ? prospect : undefined;
+    const candidate = reservation.refresh(this.now);
+    return candidate && !this.#endsBy(job, candidate.until) ? candidate : undefined;
   }
 
   /** The GPUs under the queue's maximum that the job may have once stopping gangs are gone. Negative when over it. */
@@ -28,7 +28,7 @@ export class Precedence {
     const account = job.queue.account(pool.name);
     const left = account.max - account.committed;
     const first = this.#firstBlocked.get(account);
-    if (!first?.waiting || first.claim || inQueueOrder(job, first) <= 0) return left;
+    if (!first?.waiting || first.allocation || inQueueOrder(job, first) <= 0) return left;
     const { spare, until } = this.#quotaBehind(first, pool);
     return spare >= left || this.#endsBy(job, until) ? left : spare;
   }
@@ -42,10 +42,10 @@ export class Precedence {
   /** Records that the job cannot start, and reserves for it what nobody ahead of it has. */
   block(job: Job, pools: readonly Pool[]): void {
     if (!pools.some((pool) => this.#mayReserve(pool, job) || this.#mayKeepQuota(pool, job))) {
-      this.ledger.unreserve(job);
+      this.cluster.unreserve(job);
       return;
     }
-    const drained = this.ledger.rooms.of(job.shape, "drained");
+    const drained = this.cluster.rooms.of(job.shape, "drained");
     // A gang that needs a broken node, or other people's pods to end, might wait for ever: it keeps nothing from others.
     const hopeful = pools.filter((pool) => drained.fits(pool));
     const affordable = hopeful.filter((pool) => this.quotaLeft(job, pool) >= job.shape.gpus);
@@ -54,7 +54,7 @@ export class Precedence {
   }
 
   #mayReserve(pool: Pool, job: Job): boolean {
-    const other = this.ledger.reservations.get(pool)?.job;
+    const other = this.cluster.reservations.get(pool)?.job;
     return !other || other === job || outranks(job, other, pool);
   }
 
@@ -64,10 +64,10 @@ export class Precedence {
   }
 
   #reserve(job: Job, pools: readonly Pool[]): Pool | undefined {
-    const { reservations, fleet } = this.ledger;
-    const own = this.ledger.reservationOf(job);
+    const { reservations, fleet } = this.cluster;
+    const own = this.cluster.reservationOf(job);
     if (own && pools.includes(own.pool)) return own.pool;
-    this.ledger.unreserve(job);
+    this.cluster.unreserve(job);
     const open = pools.filter((pool) => this.#mayReserve(pool, job));
     const pool = open.length > 1 ? this.#soonest(job, open) : open[0];
     if (!pool) return undefined;
@@ -78,30 +78,30 @@ export class Precedence {
 
   #soonest(job: Job, pools: readonly Pool[]): Pool | undefined {
     const offers = pools.flatMap((pool) => {
-      const [prospect] = new Reservation(this.ledger.fleet, job, pool, this.now).survey();
-      return prospect ? [{ pool, prospect }] : [];
+      const [candidate] = new Reservation(this.cluster.fleet, job, pool, this.now).survey();
+      return candidate ? [{ pool, candidate }] : [];
     });
-    return offers.sort((a, b) => compareProspects(a.prospect, b.prospect))[0]?.pool;
+    return offers.sort((a, b) => compareCandidates(a.candidate, b.candidate))[0]?.pool;
   }
 
   /** What is left of the maximum when the first blocked gang starts, and the last limit that it waits for. */
   #quotaBehind(first: Job, pool: Pool): { spare: number; until: number } {
     const account = first.queue.account(pool.name);
-    const prospect = this.ledger.reservationOf(first)?.refresh(this.now);
-    let until = prospect?.until ?? LEAVING;
+    const candidate = this.cluster.reservationOf(first)?.refresh(this.now);
+    let until = candidate?.until ?? LEAVING;
     let spare = account.max - account.committed - first.shape.gpus;
-    const claims = [...account.claims].filter((claim) => claim.endsAt !== LEAVING);
-    for (const claim of claims.sort(firstToEnd)) {
-      if (spare >= 0 && claim.endsAt > until && !prospect?.unlimited.includes(claim)) continue;
-      spare += claim.gpus;
-      if (Number.isFinite(claim.endsAt)) until = Math.max(until, claim.endsAt);
+    const allocations = [...account.allocations].filter((allocation) => allocation.endsAt !== LEAVING);
+    for (const allocation of allocations.sort(firstToEnd)) {
+      if (spare >= 0 && allocation.endsAt > until && !candidate?.unlimited.includes(allocation)) continue;
+      spare += allocation.gpus;
+      if (Number.isFinite(allocation.endsAt)) until = Math.max(until, allocation.endsAt);
     }
     return { spare, until };
   }
 
-  #endsBy({ runtime, lane }: Job, time: number): boolean {
+  #endsBy({ runtime, jobClass }: Job, time: number): boolean {
     if (this.now + runtime <= time) return true;
-    lane.retryWithin = Math.max(lane.retryWithin, time - this.now);
+    jobClass.retryWithin = Math.max(jobClass.retryWithin, time - this.now);
     return false;
   }
 }

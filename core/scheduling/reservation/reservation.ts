@@ -1,17 +1,17 @@
-import { isMortal, liveRoom, type Room } from "../placement/room.ts";
+import { endsSomeDay, liveRoom, type Room } from "../placement/room.ts";
 import { Trial } from "../placement/trial.ts";
-import { type Claim, type Domain, domainsAt, type Fleet, type Host, type Pool } from "../state/fleet.ts";
+import { type Allocation, type Domain, domainsAt, type Fleet, type Host, type Pool } from "../state/fleet.ts";
 import type { Job } from "../state/queue.ts";
 import {
-  compareProspects,
+  candidateFrom,
+  candidateIn,
+  compareCandidates,
   isLimited,
-  type Prospect,
-  prospectFrom,
-  prospectIn,
+  type ReservationCandidate,
   startOf,
   trialOf,
 } from "./candidate.ts";
-import { fencesFor } from "./reserved-room.ts";
+import { roomToReserve } from "./reserved-room.ts";
 
 const HOUR = 3_600_000;
 /** A reservation covers at most this share of a pool's domains, and this many. */
@@ -23,7 +23,7 @@ const LOOKAHEAD_JOBS = 256;
 interface Offer {
   at: number;
   budget: number;
-  prospect: Prospect | undefined;
+  candidate: ReservationCandidate | undefined;
 }
 
 interface Stay {
@@ -34,7 +34,7 @@ interface Stay {
 }
 
 /**
- * Keeps room for one blocked gang. It fences off what it needs of the free room, and moves only to a better prospect,
+ * Keeps room for one blocked gang. It keeps what it needs of the free room, and moves only to a better candidate,
  * so what stands in the gang's way can only shrink.
  *
  * A job without a limit may never end, though. When other room has turned over completely during the wait, the
@@ -46,8 +46,8 @@ export class Reservation {
   readonly pool: Pool;
   readonly #fleet: Fleet;
   #offers = new WeakMap<Domain, Offer>();
-  /** The prospects in force, best first, with the nodes that each has fenced. */
-  #held = new Map<Prospect, Host[]>();
+  /** The candidates in force, best first, with the nodes that each has reserved room on. */
+  #held = new Map<ReservationCandidate, Host[]>();
   #checkedAt = -1;
   /** Jobs without a limit that started before this are not waited for. */
   #horizon = Number.NEGATIVE_INFINITY;
@@ -60,7 +60,7 @@ export class Reservation {
     this.#stay = this.#beginStay(now, 0);
   }
 
-  /** The same reservation in a copy of the ledger. */
+  /** The same reservation in a copy of the state. */
   copyTo(fleet: Fleet, job: Job, pool: Pool): Reservation {
     const copy = new Reservation(fleet, job, pool, this.#stay.since);
     copy.#horizon = this.#horizon;
@@ -68,27 +68,27 @@ export class Reservation {
     return copy;
   }
 
-  /** Brings the fences up to date, which is put off until somebody could run into them. */
-  refresh(now: number): Prospect | undefined {
+  /** Brings the reserved room up to date, which is put off until somebody could run into them. */
+  refresh(now: number): ReservationCandidate | undefined {
     if (this.#checkedAt === this.pool.changedAt || this.#onlyFilledElsewhere()) return this.#best;
     if (this.#isStuck(now)) this.#moveOn(now);
-    const remainders = [...this.#held.keys()].flatMap((prospect) => this.#remainderOf(prospect) ?? []);
-    let prospects = this.survey(remainders, this.#followers(now));
-    if (prospects.length === 0 && Number.isFinite(this.#horizon)) {
+    const remainders = [...this.#held.keys()].flatMap((candidate) => this.#remainderOf(candidate) ?? []);
+    let candidates = this.survey(remainders, this.#followers(now));
+    if (candidates.length === 0 && Number.isFinite(this.#horizon)) {
       this.#setHorizon(Number.NEGATIVE_INFINITY);
-      prospects = this.survey();
+      candidates = this.survey();
     }
-    this.#hold(prospects);
+    this.#hold(candidates);
     this.#checkedAt = this.pool.changedAt;
     return this.#best;
   }
 
-  /** The best prospect in the pool and, unless its time is known, the next best for the followers. Reserves nothing. */
-  survey(incumbents: readonly Prospect[] = [], followers = 0): Prospect[] {
+  /** The best candidate in the pool and, unless its time is known, the next best for the followers. Reserves nothing. */
+  survey(incumbents: readonly ReservationCandidate[] = [], followers = 0): ReservationCandidate[] {
     const scopes = domainsAt(this.pool, this.job.shape.requiredRank).sort((a, b) => b.freeGpus - a.freeGpus);
     const wanted = Math.max(1, Math.min(1 + followers, Math.floor(scopes.length * MOST_SHARE), MOST_DOMAINS));
-    const shortlist = (all: readonly Prospect[]): Prospect[] => {
-      const sorted = all.toSorted(compareProspects);
+    const shortlist = (all: readonly ReservationCandidate[]): ReservationCandidate[] => {
+      const sorted = all.toSorted(compareCandidates);
       return sorted.slice(0, sorted[0]?.certain ? 1 : wanted);
     };
     let best = shortlist(incumbents);
@@ -98,7 +98,7 @@ export class Reservation {
         scope,
         rival?.certain ? -1 : (rival?.price ?? Number.POSITIVE_INFINITY) - 1,
       );
-      if (offer && (!rival || compareProspects(offer, rival) < 0)) {
+      if (offer && (!rival || compareCandidates(offer, rival) < 0)) {
         best = shortlist([...best.filter((each) => each !== rival), offer]);
       }
     }
@@ -110,11 +110,11 @@ export class Reservation {
     this.#checkedAt = -1;
   }
 
-  get #best(): Prospect | undefined {
+  get #best(): ReservationCandidate | undefined {
     return this.#held.keys().next().value;
   }
 
-  /** Then no prospect has got better, and those in force are as they were. */
+  /** Then no candidate has got better, and those in force are as they were. */
   #onlyFilledElsewhere(): boolean {
     if (Math.max(this.#fleet.freedAt, this.pool.equippedAt) > this.#checkedAt) return false;
     return this.#held
@@ -130,17 +130,18 @@ export class Reservation {
     const late = job.queue.waiting
       .slice(start, start + LOOKAHEAD_JOBS)
       .filter(
-        ({ shape, gang, lane }) =>
+        ({ shape, gang, jobClass }) =>
           shape.gpus >= job.shape.gpus &&
           now - gang.createdAt >= HOUR &&
-          lane.options?.pools.includes(this.pool),
+          jobClass.options?.pools.includes(this.pool),
       );
     return Math.min(late.length, Math.floor((max - committed) / job.shape.gpus) - 1);
   }
 
   /** A job that has run for long is likely to run on, so each hour of its age counts as one more GPU. */
-  readonly #priceOf = (claim: Claim): number =>
-    claim.gpus + (isLimited(claim) ? 0 : Math.floor(Math.max(0, this.#stay.since - startOf(claim)) / HOUR));
+  readonly #priceOf = (allocation: Allocation): number =>
+    allocation.gpus +
+    (isLimited(allocation) ? 0 : Math.floor(Math.max(0, this.#stay.since - startOf(allocation)) / HOUR));
 
   #beginStay(since: number, atLeast: number): Stay {
     return { since, atLeast, turnover: liveRoom(this.job.shape, { gone: endsOrStartedAfter(since) }) };
@@ -148,7 +149,9 @@ export class Reservation {
 
   #isStuck(now: number): boolean {
     const { since, atLeast, turnover } = this.#stay;
-    const waitsForOld = this.#best?.unlimited.some((claim) => startOf(claim) <= since && isPresent(claim));
+    const waitsForOld = this.#best?.unlimited.some(
+      (allocation) => startOf(allocation) <= since && isPresent(allocation),
+    );
     return Boolean(waitsForOld && now - since >= atLeast && turnover.fits(this.pool));
   }
 
@@ -163,44 +166,44 @@ export class Reservation {
     this.#offers = new WeakMap();
   }
 
-  #offerOf(scope: Domain, budget: number): Prospect | undefined {
+  #offerOf(scope: Domain, budget: number): ReservationCandidate | undefined {
     const known = this.#offers.get(scope);
-    if (known?.at === scope.changedAt && known.budget >= budget) return known.prospect;
+    if (known?.at === scope.changedAt && known.budget >= budget) return known.candidate;
     const terms = { eligible: endsOrStartedAfter(this.#horizon), price: this.#priceOf };
-    const prospect = prospectIn(new Trial(this.job.shape, scope), terms, budget);
-    this.#offers.set(scope, { at: scope.changedAt, budget, prospect });
-    return prospect;
+    const candidate = candidateIn(new Trial(this.job.shape, scope), terms, budget);
+    this.#offers.set(scope, { at: scope.changedAt, budget, candidate });
+    return candidate;
   }
 
-  #remainderOf(prospect: Prospect): Prospect | undefined {
-    if (prospect.scope.changedAt <= this.#checkedAt) return prospect;
-    const trial = isAttached(prospect.scope) ? trialOf(this.job.shape, prospect) : undefined;
-    return trial?.fits ? prospectFrom(trial, this.#priceOf) : undefined;
+  #remainderOf(candidate: ReservationCandidate): ReservationCandidate | undefined {
+    if (candidate.scope.changedAt <= this.#checkedAt) return candidate;
+    const trial = isAttached(candidate.scope) ? trialOf(this.job.shape, candidate) : undefined;
+    return trial?.fits ? candidateFrom(trial, this.#priceOf) : undefined;
   }
 
-  #hold(prospects: readonly Prospect[]): void {
+  #hold(candidates: readonly ReservationCandidate[]): void {
     const before = this.#held;
-    for (const [prospect, hosts] of before) {
-      if (!prospects.includes(prospect)) for (const host of hosts) this.#fleet.setFence(host, undefined);
+    for (const [candidate, hosts] of before) {
+      if (!candidates.includes(candidate)) for (const host of hosts) this.#fleet.setReserved(host, undefined);
     }
     this.#held = new Map(
-      prospects.map((prospect) => [prospect, before.get(prospect) ?? this.#fence(prospect)]),
+      candidates.map((candidate) => [candidate, before.get(candidate) ?? this.#reserved(candidate)]),
     );
   }
 
-  #fence(prospect: Prospect): Host[] {
-    const fences = fencesFor(this.job.shape, prospect);
-    for (const [host, fence] of fences) this.#fleet.setFence(host, fence);
-    return [...fences.keys()];
+  #reserved(candidate: ReservationCandidate): Host[] {
+    const reservedRooms = roomToReserve(this.job.shape, candidate);
+    for (const [host, reserved] of reservedRooms) this.#fleet.setReserved(host, reserved);
+    return [...reservedRooms.keys()];
   }
 }
 
-function endsOrStartedAfter(time: number): (claim: Claim) => boolean {
-  return (claim) => isMortal(claim) && (isLimited(claim) || startOf(claim) > time);
+function endsOrStartedAfter(time: number): (allocation: Allocation) => boolean {
+  return (allocation) => endsSomeDay(allocation) && (isLimited(allocation) || startOf(allocation) > time);
 }
 
-function isPresent(claim: Claim): boolean {
-  return claim.hosts.keys().some((host) => host.claims.has(claim));
+function isPresent(allocation: Allocation): boolean {
+  return allocation.hosts.keys().some((host) => host.allocations.has(allocation));
 }
 
 function isAttached(domain: Domain): boolean {

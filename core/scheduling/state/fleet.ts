@@ -15,7 +15,7 @@ export interface Footprint {
 }
 
 /** Room taken on nodes: by a gang's workers, by someone else's pod, or on behalf of a preemptor. */
-export interface Claim extends Footprint {
+export interface Allocation extends Footprint {
   readonly kind: "gang" | "pod" | "hold";
   readonly gang?: Gang;
   /** Pods on each node. */
@@ -27,8 +27,8 @@ export interface Claim extends Footprint {
 export const LEAVING = -1;
 
 /** The part of a node's free room that a reservation keeps from later jobs. */
-export interface Fence extends Footprint {
-  /** The same, of what will be free once the leaving claims are gone. */
+export interface ReservedRoom extends Footprint {
+  /** The same, of what will be free once the leaving allocations are gone. */
   readonly needsSoon: ReadonlyMap<string, number>;
 }
 
@@ -37,15 +37,15 @@ export function footprintOf({ gpus, resources, hostPorts }: Demand): Footprint {
   return { needs: new Map(needs.filter(([, amount]) => amount > 0)), ports: hostPorts };
 }
 
-/** A node's accounts. It outlives the Node for as long as something still claims it. */
+/** A node's accounts. It outlives the Node for as long as something is still allocated on it. */
 export class Host {
   readonly name: string;
-  readonly claims = new Map<Claim, number>();
+  readonly allocations = new Map<Allocation, number>();
   node: FleetNode | undefined;
   leaf: Domain | undefined;
   free = new Map<string, number>();
   leavingGpus = 0;
-  fence: Fence | undefined;
+  reserved: ReservedRoom | undefined;
 
   constructor(name: string) {
     this.name = name;
@@ -67,12 +67,12 @@ export class Domain {
   host: Host | undefined;
   /** On nodes that take pods. */
   freeGpus = 0;
-  /** The same, once the leaving claims are gone. */
+  /** The same, once the leaving allocations are gone. */
   freeGpusSoon = 0;
   // Readings of the fleet's clock, which tell caches whether anything below has changed.
   equippedAt = 0;
   changedAt = 0;
-  fencedAt = 0;
+  reservedAt = 0;
 
   constructor(name: string, rank: number, parent?: Domain) {
     this.name = name;
@@ -103,7 +103,7 @@ export function hostsIn(domain: Domain, found: Host[] = []): Host[] {
   return found;
 }
 
-/** The nodes, their topology, and what is claimed on each. */
+/** The nodes, their topology, and what is allocated on each. */
 export class Fleet {
   readonly hosts = new Map<string, Host>();
   readonly pools = new Map<string, Pool>();
@@ -112,7 +112,7 @@ export class Fleet {
   equippedAt = 0;
   /** When a domain was last removed. */
   prunedAt = 0;
-  /** When a claim was last removed. */
+  /** When an allocation was last removed. */
   freedAt = 0;
 
   /** Says whether anything changed that a gang could notice. */
@@ -136,19 +136,19 @@ export class Fleet {
     return host;
   }
 
-  add(claim: Claim): void {
-    for (const [host, pods] of claim.hosts) {
-      host.claims.set(claim, pods);
-      charge(host, claim, pods);
+  add(allocation: Allocation): void {
+    for (const [host, pods] of allocation.hosts) {
+      host.allocations.set(allocation, pods);
+      charge(host, allocation, pods);
       this.#touch(host);
     }
   }
 
-  remove(claim: Claim): void {
-    for (const [host, pods] of claim.hosts) {
-      host.claims.delete(claim);
+  remove(allocation: Allocation): void {
+    for (const [host, pods] of allocation.hosts) {
+      host.allocations.delete(allocation);
       // Anyone can bind a pod that asks for 1E of CPU, and taking that back would not undo the rounding.
-      if (isExact(host, claim)) charge(host, claim, -pods);
+      if (isExact(host, allocation)) charge(host, allocation, -pods);
       else recount(host);
       this.#touch(host);
       this.#forgetIfUnused(host);
@@ -156,10 +156,10 @@ export class Fleet {
     this.freedAt = this.#clock;
   }
 
-  setFence(host: Host, fence: Fence | undefined): void {
-    host.fence = fence;
+  setReserved(host: Host, reserved: ReservedRoom | undefined): void {
+    host.reserved = reserved;
     const now = ++this.#clock;
-    for (let domain = host.leaf; domain; domain = domain.parent) domain.fencedAt = now;
+    for (let domain = host.leaf; domain; domain = domain.parent) domain.reservedAt = now;
   }
 
   #touch(host: Host, equipped = false): void {
@@ -206,24 +206,25 @@ export class Fleet {
   }
 
   #forgetIfUnused(host: Host): void {
-    if (!host.node && host.claims.size === 0) this.hosts.delete(host.name);
+    if (!host.node && host.allocations.size === 0) this.hosts.delete(host.name);
   }
 }
 
-function charge(host: Host, claim: Claim, pods: number): void {
-  if (claim.endsAt === LEAVING) host.leavingGpus += pods * (claim.needs.get(GPUS) ?? 0);
-  for (const [name, amount] of claim.needs) host.free.set(name, (host.free.get(name) ?? 0) - amount * pods);
+function charge(host: Host, allocation: Allocation, pods: number): void {
+  if (allocation.endsAt === LEAVING) host.leavingGpus += pods * (allocation.needs.get(GPUS) ?? 0);
+  for (const [name, amount] of allocation.needs)
+    host.free.set(name, (host.free.get(name) ?? 0) - amount * pods);
 }
 
-function isExact({ free }: Host, { needs }: Claim): boolean {
+function isExact({ free }: Host, { needs }: Allocation): boolean {
   return needs.keys().every((name) => Number.isSafeInteger(free.get(name)));
 }
 
 function recount(host: Host): void {
-  const { node, claims } = host;
+  const { node, allocations } = host;
   host.leavingGpus = 0;
   host.free = new Map(node ? [[GPUS, node.gpus], ...Object.entries(node.resources)] : []);
-  for (const [claim, pods] of claims) charge(host, claim, pods);
+  for (const [allocation, pods] of allocations) charge(host, allocation, pods);
 }
 
 function childOf(parent: Domain, name: string, rank: number): Domain {

@@ -1,10 +1,10 @@
 import { addCount, ascending, firstIndex } from "../../lib/collections.ts";
 import { type Shape, sameName } from "../placement/shape.ts";
 import type { Gang, QueuePolicy, QueueUsage, Quota, Wait } from "../types.ts";
-import { type Claim, LEAVING, type Pool } from "./fleet.ts";
+import { type Allocation, LEAVING, type Pool } from "./fleet.ts";
 
 /** What gangs of one queue, namespace, priority and shape have in common: when one is blocked, so are the rest. */
-export interface Lane {
+export interface JobClass {
   readonly key: string;
   readonly shape: Shape;
   jobs: number;
@@ -20,7 +20,7 @@ export interface Lane {
 export interface Job {
   readonly gang: Gang;
   readonly queue: Queue;
-  readonly lane: Lane;
+  readonly jobClass: JobClass;
   readonly shape: Shape;
   readonly arrival: number;
   /** Infinity without a limit. */
@@ -28,7 +28,7 @@ export interface Job {
   /** False too once the job has been replaced or removed. */
   waiting: boolean;
   /** What it occupies or, while it waits, what is held for it. */
-  claim?: { room: Claim; model: string; nodes: readonly string[] };
+  allocation?: { room: Allocation; model: string; nodes: readonly string[] };
   announced?: Wait;
   /** Since when only a ResourceQuota has kept it from the room that is held for it. */
   overQuotaSince?: number;
@@ -46,7 +46,7 @@ export class Account {
   running = 0;
   stopping = 0;
   held = 0;
-  readonly claims = new Set<Claim>();
+  readonly allocations = new Set<Allocation>();
   /** How many gangs run at each priority. */
   readonly priorities = new Map<number, number>();
 
@@ -55,14 +55,14 @@ export class Account {
     return this.running + this.held;
   }
 
-  post(claim: Claim, sign: 1 | -1): void {
-    if (sign > 0) this.claims.add(claim);
-    else this.claims.delete(claim);
-    if (claim.kind === "hold") this.held += sign * claim.gpus;
-    else if (claim.endsAt === LEAVING) this.stopping += sign * claim.gpus;
+  post(allocation: Allocation, sign: 1 | -1): void {
+    if (sign > 0) this.allocations.add(allocation);
+    else this.allocations.delete(allocation);
+    if (allocation.kind === "hold") this.held += sign * allocation.gpus;
+    else if (allocation.endsAt === LEAVING) this.stopping += sign * allocation.gpus;
     else {
-      this.running += sign * claim.gpus;
-      addCount(this.priorities, claim.gang?.priority ?? 0, sign);
+      this.running += sign * allocation.gpus;
+      addCount(this.priorities, allocation.gang?.priority ?? 0, sign);
     }
   }
 }
@@ -74,7 +74,7 @@ export function defaultPolicy(name: string): QueuePolicy {
 export class Queue {
   readonly waiting: Job[] = [];
   /** How many jobs wait in each. */
-  readonly lanes = new Map<Lane, number>();
+  readonly jobClasses = new Map<JobClass, number>();
   readonly #accounts = new Map<string, Account>();
   #policy: QueuePolicy;
   jobs = 0;
@@ -103,12 +103,12 @@ export class Queue {
 
   enter(job: Job): void {
     this.waiting.splice(this.indexOf(job), 0, job);
-    addCount(this.lanes, job.lane, 1);
+    addCount(this.jobClasses, job.jobClass, 1);
   }
 
   leave(job: Job): void {
     this.waiting.splice(this.indexOf(job), 1);
-    addCount(this.lanes, job.lane, -1);
+    addCount(this.jobClasses, job.jobClass, -1);
   }
 
   /** How many waiting gangs go before this one. */

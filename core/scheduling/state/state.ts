@@ -4,25 +4,25 @@ import { Rooms } from "../placement/room.ts";
 import { shapeKeyOf, shapeOf } from "../placement/shape.ts";
 import type { Reservation } from "../reservation/reservation.ts";
 import type { Gang, Occupant, Placement, QueuePolicy } from "../types.ts";
-import { type Claim, Fleet, footprintOf, LEAVING, type Pool } from "./fleet.ts";
-import { defaultPolicy, type Job, type Lane, Queue } from "./queue.ts";
+import { type Allocation, Fleet, footprintOf, LEAVING, type Pool } from "./fleet.ts";
+import { defaultPolicy, type Job, type JobClass, Queue } from "./queue.ts";
 import { ResourceQuotas } from "./resource-quotas.ts";
 
 /** All that the scheduler knows. Each setter says whether a waiting gang could notice the change. */
-export class Ledger {
+export class SchedulerState {
   readonly fleet = new Fleet();
   readonly rooms = new Rooms(this.fleet);
   readonly resourceQuotas = new ResourceQuotas();
   readonly jobs = new Map<string, Job>();
   /** Only those that have jobs. */
   readonly queues = new Map<string, Queue>();
-  readonly occupants = new Map<string, { occupant: Occupant; claim: Claim }>();
+  readonly occupants = new Map<string, { occupant: Occupant; allocation: Allocation }>();
   readonly reservations = new Map<Pool, Reservation>();
   /** Waiting jobs for which room is held. */
   readonly holders = new Set<Job>();
   /** Preempted jobs that are still stopping, by the id of their preemptor. */
   readonly victims = new Map<string, Set<Job>>();
-  readonly #lanes = new Map<string, Lane>();
+  readonly #jobClasses = new Map<string, JobClass>();
   policies: ReadonlyMap<string, QueuePolicy> = new Map();
   policyVersion = 0;
   sweeps = 0;
@@ -31,16 +31,24 @@ export class Ledger {
   setOccupant(id: string, occupant: Occupant | undefined): boolean {
     const before = this.occupants.get(id);
     if (isDeepStrictEqual(before?.occupant, occupant)) return false;
-    if (before) this.fleet.remove(before.claim);
+    if (before) this.fleet.remove(before.allocation);
     this.occupants.delete(id);
     if (occupant) {
       const { node, demand, leaving } = occupant;
       const { needs, ports } = footprintOf(demand);
       const hosts = new Map([[this.fleet.host(node), 1]]);
       const endsAt = leaving ? LEAVING : Number.POSITIVE_INFINITY;
-      const claim: Claim = { kind: "pod", gang: undefined, needs, ports, hosts, gpus: demand.gpus, endsAt };
-      this.fleet.add(claim);
-      this.occupants.set(id, { occupant, claim });
+      const allocation: Allocation = {
+        kind: "pod",
+        gang: undefined,
+        needs,
+        ports,
+        hosts,
+        gpus: demand.gpus,
+        endsAt,
+      };
+      this.fleet.add(allocation);
+      this.occupants.set(id, { occupant, allocation });
     }
     return [before?.occupant, occupant].some((each) => each && this.fleet.hosts.get(each.node)?.leaf);
   }
@@ -62,11 +70,11 @@ export class Ledger {
   put(gang: Gang, arrival = this.jobs.get(gang.id)?.arrival ?? this.#arrivals++): Job {
     const before = this.jobs.get(gang.id);
     const queue = this.queues.get(gang.queue) ?? new Queue(this.policyOf(gang.queue));
-    const lane = this.#laneOf(gang);
+    const jobClass = this.#classOf(gang);
     this.queues.set(gang.queue, queue);
     queue.jobs++;
-    lane.jobs++;
-    const held = before?.waiting && before.shape.key === lane.shape.key ? before.claim : undefined;
+    jobClass.jobs++;
+    const held = before?.waiting && before.shape.key === jobClass.shape.key ? before.allocation : undefined;
     this.remove(gang.id);
     const { state, maxRuntimeMs: runtime = Number.POSITIVE_INFINITY } = gang;
     const waiting = state.phase === "waiting";
@@ -74,12 +82,12 @@ export class Ledger {
     const job: Job = {
       gang,
       queue,
-      lane,
-      shape: lane.shape,
+      jobClass,
+      shape: jobClass.shape,
       arrival,
       runtime,
       waiting,
-      claim: undefined,
+      allocation: undefined,
       announced,
     };
     this.jobs.set(gang.id, job);
@@ -87,7 +95,7 @@ export class Ledger {
       queue.enter(job);
       if (held && before?.queue === queue) this.hold(job, held);
     } else {
-      this.#claim(job, state, state.phase === "stopping" ? LEAVING : state.startedAt + runtime);
+      this.#allocation(job, state, state.phase === "stopping" ? LEAVING : state.startedAt + runtime);
     }
     const preemptor = preemptorOf(gang);
     if (preemptor) this.victims.set(preemptor, (this.victims.get(preemptor) ?? new Set()).add(job));
@@ -97,7 +105,7 @@ export class Ledger {
   remove(id: string): boolean {
     const job = this.jobs.get(id);
     if (!job) return false;
-    const { queue, lane, gang } = job;
+    const { queue, jobClass, gang } = job;
     this.release(job);
     this.#forgetVictim(job);
     this.jobs.delete(id);
@@ -106,23 +114,23 @@ export class Ledger {
       this.unreserve(job);
     }
     job.waiting = false;
-    if (--lane.jobs === 0) this.#lanes.delete(lane.key);
+    if (--jobClass.jobs === 0) this.#jobClasses.delete(jobClass.key);
     if (--queue.jobs === 0) this.queues.delete(gang.queue);
     return true;
   }
 
   hold(job: Job, placement: Placement): void {
-    this.#claim(job, placement, Number.POSITIVE_INFINITY);
+    this.#allocation(job, placement, Number.POSITIVE_INFINITY);
     this.holders.add(job);
   }
 
   /** Gives up what the job occupies, or what is held for it. */
   release(job: Job): void {
-    if (!job.claim) return;
-    this.fleet.remove(job.claim.room);
-    job.queue.account(job.claim.model).post(job.claim.room, -1);
+    if (!job.allocation) return;
+    this.fleet.remove(job.allocation.room);
+    job.queue.account(job.allocation.model).post(job.allocation.room, -1);
     this.resourceQuotas.refund(job);
-    job.claim = undefined;
+    job.allocation = undefined;
     this.holders.delete(job);
   }
 
@@ -147,9 +155,9 @@ export class Ledger {
     if (victims?.delete(job) && victims.size === 0) this.victims.delete(preemptor);
   }
 
-  #claim(job: Job, { model, nodes }: Placement, endsAt: number): void {
+  #allocation(job: Job, { model, nodes }: Placement, endsAt: number): void {
     const { gang, shape } = job;
-    const room: Claim = {
+    const room: Allocation = {
       kind: job.waiting ? "hold" : "gang",
       gang,
       needs: shape.needs,
@@ -161,19 +169,19 @@ export class Ledger {
     this.fleet.add(room);
     job.queue.account(model).post(room, 1);
     this.resourceQuotas.charge(job);
-    job.claim = { room, model, nodes };
+    job.allocation = { room, model, nodes };
   }
 
-  #laneOf(gang: Gang): Lane {
+  #classOf(gang: Gang): JobClass {
     const shapeKey = shapeKeyOf(gang);
     const key = `${gang.queue}/${gang.namespace}/${gang.priority}/${shapeKey}${gang.charges ? JSON.stringify(gang.charges) : ""}`;
-    const lane = this.#lanes.get(key) ?? newLane(key, gang, shapeKey);
-    this.#lanes.set(key, lane);
-    return lane;
+    const jobClass = this.#jobClasses.get(key) ?? newClass(key, gang, shapeKey);
+    this.#jobClasses.set(key, jobClass);
+    return jobClass;
   }
 }
 
-function newLane(key: string, gang: Gang, shapeKey: string): Lane {
+function newClass(key: string, gang: Gang, shapeKey: string): JobClass {
   return { key, shape: shapeOf(gang, shapeKey), jobs: 0, options: undefined, blockedIn: 0, retryWithin: 0 };
 }
 
