@@ -7,10 +7,10 @@ import { llmSettings } from "../backends/llm/settings.ts";
 import { table } from "../client/cli/output.ts";
 import { bundleRequest, walkRequest } from "../core/decision/api.ts";
 import { recordOf, viewOf } from "../core/decision/fixtures.ts";
-import { Notary } from "../core/decision/notary.ts";
-import { View } from "../core/decision/view.ts";
+import { searchTermsOf } from "../core/decision/search/words.ts";
+import { RecordSigner } from "../core/decision/signer.ts";
+import { CatalogView } from "../core/decision/view.ts";
 import { walk } from "../core/decision/walk.ts";
-import { termsOf } from "../core/decision/words.ts";
 import { Adviser } from "../services/decision/adviser.ts";
 
 import { Filler, IDEAS } from "./decision/corpus.ts";
@@ -75,8 +75,8 @@ async function measureSpeed(size: number): Promise<Map<string, number>> {
   const figures = new Map([["build the index, processor ms", cpuMs() - began]]);
   figures.set("index, MiB", heapMiB() - loaded).set("the records themselves, MiB", loaded - empty);
 
-  const view = (): View => new View(catalog, asker.reader);
-  const adviser = new Adviser({ view, notary: new Notary(new Uint8Array(32)) });
+  const view = (): CatalogView => new CatalogView(catalog, asker.reader);
+  const adviser = new Adviser({ view, signer: new RecordSigner(new Uint8Array(32)) });
   const open = records.filter(({ spec }) => !spec.visibleTo?.length);
   const start_id = (): string | undefined => open[Math.floor(filler.random() * open.length)]?.metadata.name;
   const work = {
@@ -135,7 +135,7 @@ for (const model of methods) {
   }
 }
 const sharesAWord = (query: string, statement: string): boolean =>
-  termsOf(query).some((term) => termsOf(statement).includes(term));
+  searchTermsOf(query).some((term) => searchTermsOf(statement).includes(term));
 const naive = IDEAS.map((idea) => ({
   idea,
   found: sharesAWord(idea.paraphrase, idea.statement),

@@ -8,7 +8,7 @@ import { table } from "../client/cli/output.ts";
 import type { RunningPeer } from "../client/sdk/index.ts";
 import { AUDIT_LOG, logs } from "../crds/schemas/log.ts";
 import { peers } from "../crds/schemas/peer.ts";
-import { Team } from "../e2e/peer/support.ts";
+import { PeerNamespace } from "../e2e/peer/support.ts";
 import { ownSandbox } from "../e2e/support/cluster.ts";
 import { until } from "../e2e/support/eventually.ts";
 import { residentMib, sizesTable } from "./replica.ts";
@@ -18,10 +18,10 @@ const count = Number(
   parseArgs({ options: { peers: { type: "string", default: "1000" } }, strict: false }).values.peers,
 );
 const REST_SECONDS = 12;
-const PATIENCE = { timeoutMs: 120_000 };
+const LONG_WAIT = { timeoutMs: 120_000 };
 
 const sandbox = await ownSandbox({ replicas: 2 });
-const team = await Team.on(sandbox);
+const team = await PeerNamespace.on(sandbox);
 const holder = sandbox.tutti.operators[0] ?? assert.fail("the sandbox has no operator");
 
 /** Leader election and access reviews apart, neither of which stores anything about a peer. */
@@ -69,7 +69,7 @@ function statusToSettle(): Promise<unknown> {
     await sleep(1000);
     return (await team.ns.list(peers)).filter(({ status }) => status.phase === "Online").length;
   };
-  return until("status to settle", async () => (await onlineInStatus()) === running.length, PATIENCE);
+  return until("status to settle", async () => (await onlineInStatus()) === running.length, LONG_WAIT);
 }
 
 async function growTo(size: number, emptyMib: number): Promise<Record<string, number>> {
@@ -99,7 +99,7 @@ async function restart(): Promise<Record<string, number>> {
   await holder.server.restart();
   const allBack = async (): Promise<boolean> =>
     running.every(({ assignment }) => assignment) && (await online()) === running.length;
-  await until("all to be back", allBack, PATIENCE);
+  await until("all to be back", allBack, LONG_WAIT);
   return { "all back after SIGKILL and restart, s": (performance.now() - killedAt) / 1000 };
 }
 

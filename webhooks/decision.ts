@@ -1,6 +1,6 @@
 import type { FieldProblem } from "../core/field-shapes.ts";
-import { APPROVE, rightsFor } from "../core/policy/authority.ts";
 import { flawsIn } from "../core/policy/judge.ts";
+import { APPROVE, rightsFor } from "../core/policy/rights.ts";
 import {
   ATTESTATION,
   type DecisionSpec,
@@ -8,7 +8,7 @@ import {
   MAY_SUPERSEDE_POLICIES,
   RECORDED_BY,
 } from "../crds/schemas/decision.ts";
-import type { Records } from "../services/decision/records.ts";
+import type { RecordIndex } from "../services/decision/record-index.ts";
 import { type Admission, type Check, defineWebhook } from "./framework/webhook.ts";
 import { enforcePolicies } from "./policy.ts";
 
@@ -48,7 +48,7 @@ export const stampRecord: Check<DecisionSpec> = async (admission) => {
 };
 
 /** Keeps Policies to those who may `approve`. Any update counts, since an owner or a label can get an object deleted. */
-export function guardPolicies(records: Records): Check<DecisionSpec> {
+export function guardPolicies(records: RecordIndex): Check<DecisionSpec> {
   return async ({ operation, namespace, name, object: { metadata, spec }, byOperator, requireOfAuthor }) => {
     // A claim that never took effect can be withdrawn by anyone.
     const idle =
@@ -61,11 +61,11 @@ export function guardPolicies(records: Records): Check<DecisionSpec> {
 }
 
 /** Compiles a Policy's rules, holds other records to them, and lets no one claim a vote or a run. */
-export function checkRecord(records: Records): Check<DecisionSpec> {
+export function checkRecord(records: RecordIndex): Check<DecisionSpec> {
   return async (admission) => {
     const { operation, namespace, object, deny } = admission;
     const { metadata, spec } = object;
-    if (operation === "DELETE" || records.notary.wrote({ metadata: { ...metadata, namespace }, spec }))
+    if (operation === "DELETE" || records.signer.wrote({ metadata: { ...metadata, namespace }, spec }))
       return;
     if (operation === "CREATE") {
       for (const { field, message } of [...(await flawsIn(spec)), ...hearsayIn(spec)]) deny(field, message);

@@ -1,4 +1,4 @@
-import type { View } from "../core/decision/view.ts";
+import type { CatalogView } from "../core/decision/view.ts";
 import {
   type Breach,
   breachesByChange,
@@ -13,7 +13,7 @@ import type { Admission, Submitted } from "./framework/webhook.ts";
 export async function enforcePolicies<Kind extends Subject["kind"]>(
   admission: Admission<Extract<Subject, { kind: Kind }>["spec"]>,
   kind: Kind,
-  view: View,
+  view: CatalogView,
 ): Promise<void> {
   const { namespace, object, previous, deny, warn } = admission;
   const subjectOf = ({ metadata, spec }: Submitted<unknown>): Subject =>

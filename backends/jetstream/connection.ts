@@ -4,17 +4,17 @@ import { backoffMs, jitter } from "../../core/backoff.ts";
 import { messageOf } from "../../core/errors.ts";
 import { LogError } from "../../core/log/errors.ts";
 import { pause } from "../pause.ts";
-import { Pacing } from "./pacing.ts";
+import { ReplyBudget } from "./reply-budget.ts";
 import { connectionOptions, type NatsSettings } from "./settings.ts";
 
 export const REQUEST_TIMEOUT_MS = 2500;
 /** How long a call goes on trying: enough for NATS to elect a leader. */
-export const PATIENCE_MS = 10_000;
+export const RETRY_FOR_MS = 10_000;
 
 const RETRY = { firstMs: 10, longestMs: 250 };
 const RECONNECT = { firstMs: 50, longestMs: 1000 };
 
-export interface Session {
+export interface NatsClients {
   connection: NatsConnection;
   manager: JetStreamManager;
 }
@@ -32,12 +32,12 @@ interface Subscriber {
  * client's own reconnection is off: that would hold writes in a buffer, and keep stale credentials.
  */
 export class Nats {
-  readonly pacing = new Pacing();
+  readonly replyBudget = new ReplyBudget();
   readonly #settings: NatsSettings;
   readonly #onChange: (problem: string | undefined) => void;
   readonly #subscribers: Subscriber[] = [];
   readonly #closing = new AbortController();
-  #session: Session | undefined;
+  #clients: NatsClients | undefined;
   #problem: string | undefined;
   #downSince = performance.now();
 
@@ -48,27 +48,27 @@ export class Nats {
   }
 
   get connected(): boolean {
-    return this.#session !== undefined;
+    return this.#clients !== undefined;
   }
 
   get clustered(): boolean {
-    return Boolean(this.#session?.connection.info?.cluster);
+    return Boolean(this.#clients?.connection.info?.cluster);
   }
 
   /** The connection of the moment. */
-  session(): Session {
-    if (this.#session) return this.#session;
+  clients(): NatsClients {
+    if (this.#clients) return this.#clients;
     throw new NatsUnavailableError(`NATS is unavailable: ${this.#problem ?? "still connecting"}`);
   }
 
   /** Repeats work that is safe to repeat, until NATS gives a definite answer or the deadline passes. */
   async persist<T>(
-    work: (session: Session) => Promise<T>,
-    deadline = performance.now() + PATIENCE_MS,
+    work: (clients: NatsClients) => Promise<T>,
+    deadline = performance.now() + RETRY_FOR_MS,
   ): Promise<T> {
     for (let failures = 1; ; failures++) {
       try {
-        return await work(this.session());
+        return await work(this.clients());
       } catch (error) {
         if (!isTransient(error)) throw error;
         if (performance.now() >= deadline || this.#isLongDown()) {
@@ -83,23 +83,23 @@ export class Nats {
   /** Lasts across connections. What is published while there is none is missed. */
   subscribe(subject: string, receive: (message: Msg) => void): void {
     this.#subscribers.push({ subject, receive });
-    if (this.#session) attach(this.#session.connection, { subject, receive });
+    if (this.#clients) attach(this.#clients.connection, { subject, receive });
   }
 
   /** At most once: dropped while there is no connection. */
   announce(subject: string, text: string): void {
-    const connection = this.#session?.connection;
+    const connection = this.#clients?.connection;
     if (connection && !connection.isClosed()) connection.publish(subject, text);
   }
 
   async close(): Promise<void> {
     this.#closing.abort();
-    await this.#session?.connection.close();
+    await this.#clients?.connection.close();
   }
 
   #isLongDown(): boolean {
     return (
-      this.#closing.signal.aborted || (!this.#session && performance.now() - this.#downSince > PATIENCE_MS)
+      this.#closing.signal.aborted || (!this.#clients && performance.now() - this.#downSince > RETRY_FOR_MS)
     );
   }
 
@@ -132,10 +132,10 @@ export class Nats {
     const manager = await jetstreamManager(connection, { checkAPI: false, timeout: REQUEST_TIMEOUT_MS });
     if (this.#closing.signal.aborted) return connection.close();
     for (const subscriber of this.#subscribers) attach(connection, subscriber);
-    this.#session = { connection, manager };
+    this.#clients = { connection, manager };
     this.#report(undefined);
     const error = await connection.closed();
-    this.#session = undefined;
+    this.#clients = undefined;
     this.#downSince = performance.now();
     if (!this.#closing.signal.aborted) this.#report(error ? messageOf(error) : "the connection was closed");
   }

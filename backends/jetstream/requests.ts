@@ -65,7 +65,7 @@ function bytesOf({ body }: Outgoing): Uint8Array {
   return typeof body === "string" ? Buffer.from(body) : body;
 }
 
-export interface Gathering {
+export interface GatherOptions {
   subject: string;
   request: object;
   /** Stop at this many, without waiting for a status message. */
@@ -78,7 +78,7 @@ export interface Gathering {
 /** Sends a request whose answer is a run of messages, ended by one that holds only a status. */
 export async function gather(
   connection: NatsConnection,
-  { subject, request, limit, timeoutMs = REQUEST_TIMEOUT_MS, signal }: Gathering,
+  { subject, request, limit, timeoutMs = REQUEST_TIMEOUT_MS, signal }: GatherOptions,
 ): Promise<{ messages: Msg[]; status: number }> {
   const messages: Msg[] = [];
   const ended = Promise.withResolvers<number>();

@@ -2,8 +2,8 @@ import { hash } from "node:crypto";
 import { z } from "zod";
 import type { Permission, User } from "../../core/access.ts";
 import { GROUP } from "../../crds/kind.ts";
-import { Answers } from "./answers.ts";
 import type { KubeClient } from "./client.ts";
+import { ReviewCache } from "./review-cache.ts";
 
 export const userInfo = z.object({
   username: z.string().default(""),
@@ -21,14 +21,14 @@ const DEADLINE_MS = 5000;
 /** Asks Kubernetes who a token is and what a user may do, and remembers each answer for at most `ttlMs`. */
 export class Reviewer {
   readonly #kube: KubeClient;
-  readonly #tokens: Answers<User | undefined>;
-  readonly #permissions: Answers<boolean>;
+  readonly #tokens: ReviewCache<User | undefined>;
+  readonly #permissions: ReviewCache<boolean>;
   readonly #fingerprints = new WeakMap<User, string>();
 
   constructor(kube: KubeClient, ttlMs: number) {
     this.#kube = kube.with({ deadlineMs: DEADLINE_MS });
-    this.#tokens = new Answers(ttlMs);
-    this.#permissions = new Answers(ttlMs);
+    this.#tokens = new ReviewCache(ttlMs);
+    this.#permissions = new ReviewCache(ttlMs);
   }
 
   /** Undefined when Kubernetes does not accept the token. */

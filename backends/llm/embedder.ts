@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
 import { backoffMs } from "../../core/backoff.ts";
-import { type Entry, type Passage, textOf } from "../../core/decision/entry.ts";
-import { quantize } from "../../core/decision/similarity.ts";
+import { type CatalogEntry, type Passage, textOf } from "../../core/decision/entry.ts";
+import { quantize } from "../../core/decision/search/similarity.ts";
 import { redactText } from "../../core/log/redact.ts";
 import { pause } from "../pause.ts";
 import type { LanguageModel } from "./model.ts";
@@ -27,12 +27,12 @@ export class Embedder {
     return this.#waiting.size;
   }
 
-  add({ passages }: Entry): void {
+  add({ passages }: CatalogEntry): void {
     for (const passage of passages) if (!passage.vector) this.#waiting.add(passage);
     if (this.#waiting.size > 0) this.#working ??= this.#work();
   }
 
-  remove({ passages }: Entry): void {
+  remove({ passages }: CatalogEntry): void {
     for (const passage of passages) this.#waiting.delete(passage);
   }
 

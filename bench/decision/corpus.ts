@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { recordOf } from "../../core/decision/fixtures.ts";
-import { termsOf } from "../../core/decision/words.ts";
+import { searchTermsOf } from "../../core/decision/search/words.ts";
 import type { DecisionDraft, DecisionRecord } from "../../crds/schemas/decision.ts";
 
 export interface Idea {
@@ -35,7 +35,7 @@ const WORDS = [
     (word) => word,
   ),
 ]
-  .filter(([word]) => termsOf(word).length > 0)
+  .filter(([word]) => searchTermsOf(word).length > 0)
   .sort(([, some], [, others]) => others.length - some.length)
   .map(([word]) => word)
   .concat(Array.from({ length: INVENTED_WORDS }, (_, index) => `term${index.toString(36)}x`));

@@ -3,7 +3,7 @@ import type { LanguageModel } from "../../backends/llm/model.ts";
 import { pause } from "../../backends/pause.ts";
 import { check } from "../../core/decision/check.ts";
 import { viewOf } from "../../core/decision/fixtures.ts";
-import type { View } from "../../core/decision/view.ts";
+import type { CatalogView } from "../../core/decision/view.ts";
 import { Filler, IDEAS, type Idea, recordOfIdea } from "./corpus.ts";
 
 export interface Result {
@@ -35,7 +35,7 @@ export async function measureRecall(size: number, model?: LanguageModel): Promis
   return results;
 }
 
-async function embedAll(view: View, embedder: Embedder): Promise<void> {
+async function embedAll(view: CatalogView, embedder: Embedder): Promise<void> {
   for (const entry of view.catalog.entries()) embedder.add(entry);
   while (embedder.backlog > 0) {
     const before = embedder.backlog;

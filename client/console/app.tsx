@@ -1,10 +1,14 @@
 import type { JSX } from "preact";
 import { useEffect, useErrorBoundary, useRef } from "preact/hooks";
 import type { Overview } from "../../core/console/views.ts";
+import { Heading } from "./components/basics.tsx";
+import { Frame, homeOf } from "./components/frame.tsx";
+import { SignIn } from "./components/sign-in.tsx";
+import { Empty, Loaded } from "./components/states.tsx";
 import { view } from "./lib/api.ts";
 import { credential } from "./lib/credential.ts";
 import { useLive } from "./lib/live.ts";
-import { place as currentPlace, type Place } from "./lib/place.ts";
+import { route as currentRoute, type Route } from "./lib/route.ts";
 import { useStore } from "./lib/store.ts";
 import { DecisionsPage } from "./pages/decision/page.tsx";
 import { FleetPage } from "./pages/fleet/page.tsx";
@@ -16,10 +20,6 @@ import { PeersPage } from "./pages/peer/list.tsx";
 import { SessionPage } from "./pages/session/detail.tsx";
 import { SessionsPage } from "./pages/session/list.tsx";
 import { ContentPage } from "./pages/ucxl/page.tsx";
-import { Heading } from "./parts/basics.tsx";
-import { Frame, homeOf } from "./parts/frame.tsx";
-import { SignIn } from "./parts/sign-in.tsx";
-import { Empty, Loaded } from "./parts/states.tsx";
 
 export function App(): JSX.Element {
   const { token, problem } = useStore(credential);
@@ -27,7 +27,7 @@ export function App(): JSX.Element {
 }
 
 function Console(): JSX.Element {
-  const asked = useStore(currentPlace);
+  const asked = useStore(currentRoute);
   // For a tenant, this takes an access review for each kind in each namespace.
   const live = useLive<Overview>(view(["overview"]), { everyMs: 60_000, cue: asked.path[0] });
   const overview = live.data;
@@ -42,20 +42,20 @@ function Console(): JSX.Element {
   if (!overview) return <Loaded live={live}>{() => null}</Loaded>;
 
   home.current ??= homeOf(overview);
-  const place = asked.path.length > 0 ? asked : { ...asked, path: [home.current] };
+  const route = asked.path.length > 0 ? asked : { ...asked, path: [home.current] };
   return (
-    <Frame overview={overview} place={place}>
+    <Frame overview={overview} route={route}>
       {version !== loadedWith.current && (
         <p class="notice warn" role="status">
           Tutti is now at {version}, and this page is of {loadedWith.current}. Reload it.
         </p>
       )}
-      <Page key={place.path.join("/")} overview={overview} place={place} />
+      <Page key={route.path.join("/")} overview={overview} route={route} />
     </Frame>
   );
 }
 
-function Page({ overview, place: { path, query } }: { overview: Overview; place: Place }): JSX.Element {
+function Page({ overview, route: { path, query } }: { overview: Overview; route: Route }): JSX.Element {
   const [crash] = useErrorBoundary((error) => reportError(error));
   const [page, namespace, name] = path;
   const object = namespace && name ? { namespace, name } : undefined;

@@ -1,7 +1,7 @@
 import { render } from "preact";
 import { App } from "./app.tsx";
+import { applyTheme } from "./components/theme.tsx";
 import { redeemTicket } from "./lib/credential.ts";
-import { applyTheme } from "./parts/theme.tsx";
 
 applyTheme();
 await redeemTicket();

@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import * as wire from "../../core/decision/api.ts";
+import * as api from "../../core/decision/api.ts";
 import type { DecisionDraft } from "../../crds/schemas/decision.ts";
 import type { Connection } from "./connection.ts";
 import { path } from "./transport.ts";
@@ -37,18 +37,18 @@ export class Decisions {
   }
 
   /** Makes a record. It is safe to retry: the same content gets the same name. */
-  record(spec: DecisionDraft, name?: string): Promise<wire.StoredReply> {
-    return this.#post(wire.storedReply, "", { name, spec });
+  record(spec: DecisionDraft, name?: string): Promise<api.StoredReply> {
+    return this.#post(api.storedReply, "", { name, spec });
   }
 
-  get(nameOrId: string, { role }: ReadOptions = {}): Promise<wire.RecordReply> {
+  get(nameOrId: string, { role }: ReadOptions = {}): Promise<api.RecordReply> {
     const { transport, namespace } = this.#connection;
     const target = path`/v1/namespaces/${namespace}/decisions/${nameOrId}`;
-    return transport.json(wire.recordReply, { method: "GET", path: target, query: { role } });
+    return transport.json(api.recordReply, { method: "GET", path: target, query: { role } });
   }
 
-  walk(start: string, { direction, maxHops, states, role }: WalkOptions = {}): Promise<wire.WalkReply> {
-    return this.#post(wire.walkReply, "/walk", {
+  walk(start: string, { direction, maxHops, states, role }: WalkOptions = {}): Promise<api.WalkReply> {
+    return this.#post(api.walkReply, "/walk", {
       start_id: start,
       direction,
       max_hops: maxHops,
@@ -58,8 +58,8 @@ export class Decisions {
   }
 
   /** Whether an idea was rejected, superseded or failed before. */
-  check(query: string, { role }: ReadOptions = {}): Promise<wire.CheckReply> {
-    return this.#post(wire.checkReply, "/check", { query, role });
+  check(query: string, { role }: ReadOptions = {}): Promise<api.CheckReply> {
+    return this.#post(api.checkReply, "/check", { query, role });
   }
 
   /** A signed briefing, small enough for a model's context. */
@@ -71,7 +71,7 @@ export class Decisions {
     includeFullRecords,
     redaction,
     role,
-  }: BundleOptions): Promise<wire.Bundle> {
+  }: BundleOptions): Promise<api.Bundle> {
     const body = {
       start_id: start,
       query,
@@ -81,7 +81,7 @@ export class Decisions {
       redaction,
       role,
     };
-    return this.#post(wire.bundleReply, "/bundle", body);
+    return this.#post(api.bundleReply, "/bundle", body);
   }
 
   #post<Reply>(reply: z.ZodType<Reply>, suffix: string, body: object): Promise<Reply> {

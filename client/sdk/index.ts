@@ -28,7 +28,7 @@ export type { ConnectOptions } from "./connection.ts";
 export type { ApiServer } from "./endpoint.ts";
 export { TuttiError } from "./errors.ts";
 export { type AcquireOptions, isNotGranted, type LeaseGrant } from "./lease/client.ts";
-export { type HeldLease, LeaseLostError } from "./lease/holding.ts";
+export { type HeldLease, LeaseLostError } from "./lease/renewer.ts";
 export type { LogClient } from "./log/client.ts";
 export type { LogGroup } from "./log/group.ts";
 export type { Topic } from "./log/topic.ts";

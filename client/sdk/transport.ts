@@ -15,7 +15,7 @@ export interface Request extends RouteRequest {
   signal?: AbortSignal | undefined;
 }
 
-export interface Session extends Endpoint {
+export interface PooledEndpoint extends Endpoint {
   origin: string;
   prefix: string;
   dispatcher: Dispatcher;
@@ -33,8 +33,8 @@ export { path } from "../../core/gateway.ts";
 /** Pooled HTTPS calls to the gateway. A failure is a `TuttiError`, or the reason of the call's signal. Nothing is retried. */
 export class Transport {
   readonly #find: FindEndpoint;
-  #session: Session | undefined;
-  #refreshing: Promise<Session> | undefined;
+  #pooled: PooledEndpoint | undefined;
+  #refreshing: Promise<PooledEndpoint> | undefined;
   #closed = false;
 
   constructor(find: FindEndpoint) {
@@ -77,27 +77,27 @@ export class Transport {
   }
 
   /** The address and credentials in use, for a protocol that this class does not speak. */
-  async endpoint(): Promise<Session> {
+  async endpoint(): Promise<PooledEndpoint> {
     return this.#current();
   }
 
   /** Fails the calls in flight, and any made later. */
   async close(): Promise<void> {
     this.#closed = true;
-    await this.#session?.dispatcher.destroy();
+    await this.#pooled?.dispatcher.destroy();
   }
 
   async #send(request: Request, mayRefresh = true): Promise<Dispatcher.ResponseData["body"]> {
     const { method, body, timeoutMs = TIMEOUT_MS, signal } = request;
-    const session = await this.#current();
+    const pooled = await this.#current();
     const isJson = body !== undefined && !(body instanceof Uint8Array);
-    const reply = await session.dispatcher.request({
-      origin: session.origin,
+    const reply = await pooled.dispatcher.request({
+      origin: pooled.origin,
       method,
-      path: `${session.prefix}${targetOf(request)}`,
+      path: `${pooled.prefix}${targetOf(request)}`,
       headers: {
-        ...session.headers,
-        ...session.headerLists,
+        ...pooled.headers,
+        ...pooled.headerLists,
         ...(isJson && { "content-type": "application/json" }),
         ...request.headers,
       },
@@ -110,10 +110,10 @@ export class Transport {
     const failure = failureOf(reply.statusCode, await reply.body.text(), reply.headers["retry-after"]);
     if (failure.status !== 401 || !mayRefresh) throw failure;
     // The call was not let in, so it is safe to repeat with a newer credential.
-    session.refused?.();
-    session.freshUntil = 0;
+    pooled.refused?.();
+    pooled.freshUntil = 0;
     const { headers, tls } = await this.#current();
-    if (isDeepStrictEqual([headers, tls], [session.headers, session.tls])) throw failure;
+    if (isDeepStrictEqual([headers, tls], [pooled.headers, pooled.tls])) throw failure;
     return this.#send(request, false);
   }
 
@@ -128,47 +128,47 @@ export class Transport {
     if (signal?.aborted) return signal.reason;
     if (this.#closed) return new Error("the Tutti client is closed");
     const code = error instanceof Error && "code" in error ? `${error.code}` : undefined;
-    const session = this.#session;
-    if (error instanceof TuttiError || code === undefined || !session) return error;
+    const pooled = this.#pooled;
+    if (error instanceof TuttiError || code === undefined || !pooled) return error;
     if (code === "UND_ERR_HEADERS_TIMEOUT") {
-      return new TuttiError(`${session.origin} gave no answer in ${timeoutMs} ms`, {
+      return new TuttiError(`${pooled.origin} gave no answer in ${timeoutMs} ms`, {
         status: 0,
         code: "TIMEOUT",
         retryable: true,
       });
     }
     const untrusted = UNTRUSTED.test(code);
-    if (untrusted) session.freshUntil = 0;
+    if (untrusted) pooled.freshUntil = 0;
     const hint = untrusted ? " (is TUTTI_CA the gateway's CA?)" : "";
     const facts = { status: 0, code: "UNREACHABLE", retryable: !untrusted, cause: error };
-    return new TuttiError(`cannot reach ${session.origin}: ${messageOf(error)}${hint}`, facts);
+    return new TuttiError(`cannot reach ${pooled.origin}: ${messageOf(error)}${hint}`, facts);
   }
 
-  #current(): Session | Promise<Session> {
+  #current(): PooledEndpoint | Promise<PooledEndpoint> {
     if (this.#closed) throw new Error("the Tutti client is closed");
-    if (this.#session && performance.now() < this.#session.freshUntil) return this.#session;
+    if (this.#pooled && performance.now() < this.#pooled.freshUntil) return this.#pooled;
     this.#refreshing ??= this.#refresh().finally(() => {
       this.#refreshing = undefined;
     });
     return this.#refreshing;
   }
 
-  async #refresh(): Promise<Session> {
+  async #refresh(): Promise<PooledEndpoint> {
     const found = await this.#find();
     // An intermediate CA is a trust anchor by itself, as it is for kubectl.
     const endpoint = { ...found, tls: { ...found.tls, allowPartialTrustChain: true } };
     const { origin, pathname } = new URL(endpoint.url);
-    const before = this.#session;
+    const before = this.#pooled;
     const same = before?.origin === origin && isDeepStrictEqual(before.tls, endpoint.tls);
     if (before && !same) before.dispatcher.close().catch(() => {});
-    this.#session = {
+    this.#pooled = {
       ...endpoint,
       origin,
       prefix: pathname.replace(/\/$/, ""),
       dispatcher: same ? before.dispatcher : dial(origin, endpoint),
       freshUntil: performance.now() + ENDPOINT_FRESH_MS,
     };
-    return this.#session;
+    return this.#pooled;
   }
 }
 

@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import * as wire from "../../core/ucxl/api.ts";
+import * as api from "../../core/ucxl/api.ts";
 import type { Connection } from "./connection.ts";
 import type { Request } from "./transport.ts";
 
@@ -11,7 +11,7 @@ export interface PutOptions {
   metadata?: Record<string, string> | undefined;
 }
 
-export interface Fetched extends wire.Description {
+export interface Fetched extends api.Description {
   /** What the address resolved to. */
   address: string;
   data: Buffer;
@@ -32,7 +32,7 @@ export class Contents {
     address: string,
     data: string | Uint8Array,
     { contentType, author, metadata = {} }: PutOptions = {},
-  ): Promise<wire.PutReply> {
+  ): Promise<api.PutReply> {
     const labels = [
       ...(author ? [["x-author", author]] : []),
       ...Object.entries(metadata).map(([key, value]) => [`x-meta-${key}`, value]),
@@ -52,12 +52,12 @@ export class Contents {
         contentType ?? (typeof data === "string" ? "text/plain; charset=utf-8" : "application/octet-stream"),
     };
     const body = typeof data === "string" ? Buffer.from(data) : data;
-    return this.#call(wire.putReply, { method: "PUT", path: "put", query: { address }, headers, body });
+    return this.#call(api.putReply, { method: "PUT", path: "put", query: { address }, headers, body });
   }
 
   /** With `inherit`, JSON is merged with that of so many parent paths. */
   async get(address: string, { inherit }: { inherit?: number | undefined } = {}): Promise<Fetched> {
-    const reply = await this.#call(wire.getReply, {
+    const reply = await this.#call(api.getReply, {
       method: "GET",
       path: "get",
       query: { address, inherit },
@@ -70,22 +70,22 @@ export class Contents {
     };
   }
 
-  discover(pattern: string): Promise<wire.DiscoverReply> {
-    return this.#call(wire.discoverReply, { method: "GET", path: "discover", query: { pattern } });
+  discover(pattern: string): Promise<api.DiscoverReply> {
+    return this.#call(api.discoverReply, { method: "GET", path: "discover", query: { pattern } });
   }
 
   /** Removes every version. */
   async delete(address: string): Promise<void> {
-    await this.#call(wire.deleteReply, { method: "DELETE", path: "delete", query: { address } });
+    await this.#call(api.deleteReply, { method: "DELETE", path: "delete", query: { address } });
   }
 
   async #call<Data extends z.ZodType>(data: Data, request: Request): Promise<z.infer<Data>> {
     const { transport, namespace } = this.#connection;
     const headers = { ...request.headers, "x-tutti-namespace": namespace };
     return (
-      await transport.json(wire.enveloped(data), {
+      await transport.json(api.enveloped(data), {
         ...request,
-        path: `${wire.UCXI}/${request.path}`,
+        path: `${api.UCXI}/${request.path}`,
         headers,
       })
     ).response.data;

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { StoredLog } from "../../backends/jetstream/log/log.ts";
-import type { Entry } from "../../core/decision/entry.ts";
+import type { CatalogEntry } from "../../core/decision/entry.ts";
 import { digest, recordId } from "../../core/decision/id.ts";
 import { type DecisionRecord, type DecisionStatus, RECORDED_BY } from "../../crds/schemas/decision.ts";
 import { AUDIT_LOG } from "../../crds/schemas/log.ts";
@@ -34,7 +34,7 @@ export class Anchors {
   }
 
   /** From the Log and not from the record's status, which a namespace's administrator can write. */
-  async anchor({ record, id }: Entry): Promise<Anchor> {
+  async anchor({ record, id }: CatalogEntry): Promise<Anchor> {
     const { namespace = "", uid } = record.metadata;
     const pasts = await this.#pastsIn(namespace);
     const data = describe(record, id);

@@ -9,7 +9,7 @@ import {
 } from "../../core/policy/approval.ts";
 import type { Breach } from "../../core/policy/judge.ts";
 import { type CoordinationSession, coordinationSessions } from "../../crds/schemas/session.ts";
-import type { Records } from "../../services/decision/records.ts";
+import type { RecordIndex } from "../../services/decision/record-index.ts";
 
 /** Why a subject may not go ahead under one rule. */
 export interface Hold {
@@ -20,7 +20,7 @@ export interface Hold {
 /** A held subject is looked at again this often, in case its session was deleted. */
 export const REOPEN_MS = 30_000;
 
-export function isApproved(records: Records, subject: StoredSubject, breach: Breach): boolean {
+export function isApproved(records: RecordIndex, subject: StoredSubject, breach: Breach): boolean {
   const { approvers } = breach.rule;
   if (!approvers) return false;
   return records
@@ -30,7 +30,7 @@ export function isApproved(records: Records, subject: StoredSubject, breach: Bre
 
 /** Says whether a breach has been approved, and sees to it that a vote is open until one has ended. */
 export async function seekApproval(
-  { records, kube }: { records: Records; kube: KubeClient },
+  { records, kube }: { records: RecordIndex; kube: KubeClient },
   subject: StoredSubject,
   breach: Breach,
 ): Promise<Hold | undefined> {
@@ -49,7 +49,7 @@ export async function seekApproval(
     };
 
   // No one can take the name first, since no one can work it out.
-  const name = `approve-${labelOf(subject)}-${records.notary.mac(binding).slice(0, 10)}`;
+  const name = `approve-${labelOf(subject)}-${records.signer.mac(binding).slice(0, 10)}`;
   const { kind, metadata } = subject;
   const owner = { apiVersion: coordinationSessions.apiVersion, kind, name: metadata.name, uid: metadata.uid };
   const manifest = {

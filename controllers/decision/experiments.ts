@@ -3,7 +3,7 @@ import { experimentName, experimentRecord } from "../../core/decision/experiment
 import { messageOf } from "../../core/errors.ts";
 import { bindingOf } from "../../core/policy/approval.ts";
 import { type GpuJob, gpuJobs, jobFinished } from "../../crds/schemas/gpujob.ts";
-import type { Records } from "../../services/decision/records.ts";
+import type { RecordIndex } from "../../services/decision/record-index.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import { WorkQueue } from "../runtime/work-queue.ts";
 import type { Anchors } from "./anchors.ts";
@@ -14,7 +14,7 @@ const CLOCK_SKEW_MS = 1000;
 
 /** Writes an Experiment record for each job with `spec.experiment` that finishes, or is deleted once it has run. */
 export async function recordExperiments(
-  { records, recorder, anchors }: { records: Records; recorder: Recorder; anchors: Anchors },
+  { records, recorder, anchors }: { records: RecordIndex; recorder: Recorder; anchors: Anchors },
   leadership: Leadership,
 ): Promise<void> {
   const { informers, kube, events, log, signal } = leadership;
@@ -24,7 +24,7 @@ export async function recordExperiments(
   async function wasDeleted(job: GpuJob): Promise<boolean> {
     const { namespace = "" } = job.metadata;
     const name = experimentName(job);
-    return !records.library.catalog(namespace).named(name) && anchors.remembers(namespace, name);
+    return !records.catalogs.catalog(namespace).named(name) && anchors.remembers(namespace, name);
   }
 
   async function write(uid: string): Promise<void> {
@@ -88,9 +88,9 @@ export async function recordExperiments(
 }
 
 /** The records that let the job run, under Policies that may since have been superseded. */
-function approvalsOf({ metadata, spec }: GpuJob, records: Records): string[] {
+function approvalsOf({ metadata, spec }: GpuJob, records: RecordIndex): string[] {
   const subject = { kind: "GpuJob", metadata, spec } as const;
-  return [...records.library.catalog(metadata.namespace).policies]
+  return [...records.catalogs.catalog(metadata.namespace).policies]
     .flatMap((policy) => (policy.record.spec.rules ?? []).map((rule, index) => ({ policy, index, rule })))
     .filter(({ rule }) => rule.approvers)
     .flatMap((rule) => records.closings(metadata.namespace, bindingOf(subject, rule)))

@@ -4,7 +4,7 @@ import type { Cause } from "../../core/gpujob/assess.ts";
 import { describeBreach, judge, type RuleInForce, rulesInForce } from "../../core/policy/judge.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import { type GpuJob, jobFinished } from "../../crds/schemas/gpujob.ts";
-import type { Records } from "../../services/decision/records.ts";
+import type { RecordIndex } from "../../services/decision/record-index.ts";
 import type { Gate, OpenGate } from "../gpujob/gate.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import type { Triggers } from "../runtime/reconciler.ts";
@@ -12,10 +12,10 @@ import { REOPEN_MS, seekApproval } from "./approvals.ts";
 
 /** Holds a GpuJob that needs an approval, or that a Policy forbids which came after it was admitted. */
 export class PolicyGate implements Gate {
-  readonly #records: Records;
+  readonly #records: RecordIndex;
   readonly #unplacedIn: Index<GpuJob>;
 
-  constructor(records: Records, jobs: Informer<GpuJob>) {
+  constructor(records: RecordIndex, jobs: Informer<GpuJob>) {
     this.#records = records;
     this.#unplacedIn = jobs.index((job) =>
       jobFinished(job) || job.status.placement ? [] : [job.metadata.namespace ?? ""],
@@ -56,7 +56,7 @@ export class PolicyGate implements Gate {
   }
 
   #rulesFor({ metadata }: GpuJob): RuleInForce[] {
-    if (this.#records.library.catalog(metadata.namespace).policies.size === 0) return [];
+    if (this.#records.catalogs.catalog(metadata.namespace).policies.size === 0) return [];
     return rulesInForce(this.#records.view(metadata.namespace), "GpuJob").filter(
       ({ rule }) => rule.action !== "Warn",
     );

@@ -1,7 +1,7 @@
 import type { Cache } from "../../backends/kube/cache.ts";
-import type { Entry } from "../../core/decision/entry.ts";
+import type { CatalogEntry } from "../../core/decision/entry.ts";
 import { recordId } from "../../core/decision/id.ts";
-import { type Observed, standingOf } from "../../core/decision/standing.ts";
+import { computeStatus, type Observed } from "../../core/decision/status.ts";
 import { messageOf } from "../../core/errors.ts";
 import { needsVote } from "../../core/policy/approval.ts";
 import { judge, rulesInForce } from "../../core/policy/judge.ts";
@@ -14,7 +14,7 @@ import {
   decisionRecords,
   type Violation,
 } from "../../crds/schemas/decision.ts";
-import type { Records } from "../../services/decision/records.ts";
+import type { RecordIndex } from "../../services/decision/record-index.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import type { NoNews, Outcome, Reconciler, Triggers } from "../runtime/reconciler.ts";
 import type { Anchors } from "./anchors.ts";
@@ -25,8 +25,8 @@ export type Signers = Pick<
   "get" | "subscribe"
 >;
 
-interface Parts {
-  records: Records;
+interface DecisionReconcilerDeps {
+  records: RecordIndex;
   anchors: Anchors;
   /** The Peers, unless that kind is turned off. */
   signers: Signers | undefined;
@@ -36,34 +36,34 @@ const ANCHOR_RETRY_MS = 5000;
 
 export class DecisionReconciler implements Reconciler<DecisionSpec, DecisionStatus> {
   readonly kind = decisionRecords;
-  readonly #parts: Parts;
+  readonly #deps: DecisionReconcilerDeps;
   readonly #leadership: Leadership;
   /** The keys of records last seen in a cycle, and of those that wait for a vote. */
   readonly #inCycles = new Set<string>();
   readonly #awaiting = new Set<string>();
   #triggers: Triggers | undefined;
 
-  constructor(parts: Parts, leadership: Leadership) {
-    this.#parts = parts;
+  constructor(deps: DecisionReconcilerDeps, leadership: Leadership) {
+    this.#deps = deps;
     this.#leadership = leadership;
   }
 
   async reconcile(record: DecisionRecord): Promise<Outcome<DecisionStatus> | NoNews> {
-    const { records, signers } = this.#parts;
+    const { records, signers } = this.#deps;
     const { namespace } = record.metadata;
     const entry = records.entryOf(record);
     if (!entry) return {};
     const [violations, anchoring] = await Promise.all([this.#violations(record), this.#anchor(entry)]);
     const publicKeyOf = (name: string): string | undefined =>
       signers?.get(keyOf({ namespace, name }))?.spec.publicKey;
-    const standing = standingOf(records.view(namespace), entry, { violations, ...anchoring, publicKeyOf });
+    const computed = computeStatus(records.view(namespace), entry, { violations, ...anchoring, publicKeyOf });
     this.#spreadCycle(entry);
 
     const awaits = violations.some(({ approval }) => approval === "Awaited");
     this.#awaiting[awaits ? "add" : "delete"](keyOf(record.metadata));
-    const { state, reason, message = "" } = standing;
+    const { state, reason, message = "" } = computed;
     return {
-      ...standing,
+      ...computed,
       events: state === "Stalled" ? [{ type: "Warning", reason, message }] : [],
       againInMs: anchoring.anchorProblem ? ANCHOR_RETRY_MS : awaits ? REOPEN_MS : undefined,
     };
@@ -75,11 +75,11 @@ export class DecisionReconciler implements Reconciler<DecisionSpec, DecisionStat
   }
 
   watch(triggers: Triggers): void {
-    const { records, signers } = this.#parts;
+    const { records, signers } = this.#deps;
     const { signal } = this.#leadership;
     this.#triggers = triggers;
-    const revisit = (namespace: string | undefined, wanted: (entry: Entry) => unknown): void => {
-      for (const entry of records.library.catalog(namespace).entries().filter(wanted)) {
+    const revisit = (namespace: string | undefined, wanted: (entry: CatalogEntry) => unknown): void => {
+      for (const entry of records.catalogs.catalog(namespace).entries().filter(wanted)) {
         triggers.addInBackground(keyOf(entry.record.metadata));
       }
     };
@@ -94,11 +94,11 @@ export class DecisionReconciler implements Reconciler<DecisionSpec, DecisionStat
 
   /** Brings back the records whose status depends on one that came, went or changed its state. */
   #changed(current: DecisionRecord | undefined, previous: DecisionRecord | undefined): void {
-    const { records, anchors } = this.#parts;
+    const { records, anchors } = this.#deps;
     const record = (current ?? previous) as DecisionRecord;
     const { metadata, spec } = record;
-    const catalog = records.library.catalog(metadata.namespace);
-    const wake = (entries: readonly Entry[]): void => {
+    const catalog = records.catalogs.catalog(metadata.namespace);
+    const wake = (entries: readonly CatalogEntry[]): void => {
       for (const entry of entries) this.#triggers?.add(keyOf(entry.record.metadata));
     };
     wake(spec.provenance?.supersedes?.flatMap((reference) => catalog.find(reference)) ?? []);
@@ -111,9 +111,9 @@ export class DecisionReconciler implements Reconciler<DecisionSpec, DecisionStat
   }
 
   /** The record that closes a cycle is the first to learn of it, and tells the rest. */
-  #spreadCycle(entry: Entry): void {
+  #spreadCycle(entry: CatalogEntry): void {
     const { metadata } = entry.record;
-    const knot = this.#parts.records.library.catalog(metadata.namespace).cycles.through(entry);
+    const knot = this.#deps.records.catalogs.catalog(metadata.namespace).cycles.through(entry);
     if (knot.length === 0) this.#inCycles.delete(keyOf(metadata));
     if (this.#inCycles.has(keyOf(metadata))) return;
     for (const key of knot.map(({ record }) => keyOf(record.metadata))) {
@@ -122,18 +122,18 @@ export class DecisionReconciler implements Reconciler<DecisionSpec, DecisionStat
     }
   }
 
-  async #anchor(entry: Entry): Promise<Pick<Observed, "anchor" | "anchorProblem">> {
+  async #anchor(entry: CatalogEntry): Promise<Pick<Observed, "anchor" | "anchorProblem">> {
     try {
-      return { anchor: await this.#parts.anchors.anchor(entry) };
+      return { anchor: await this.#deps.anchors.anchor(entry) };
     } catch (error) {
       return { anchor: entry.record.status.anchor, anchorProblem: messageOf(error) };
     }
   }
 
   async #violations(record: DecisionRecord): Promise<Violation[]> {
-    const { records } = this.#parts;
+    const { records } = this.#deps;
     const { metadata, spec } = record;
-    if (spec.type === "Policy" || records.notary.wrote(record)) return [];
+    if (spec.type === "Policy" || records.signer.wrote(record)) return [];
     const subject = { kind: "DecisionRecord", metadata, spec } as const;
     const view = records.view(metadata.namespace);
     // A refusal stands when its Policy is superseded, or the record would take effect after all.

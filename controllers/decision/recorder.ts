@@ -9,7 +9,7 @@ import {
   decisionRecords,
   decisionSpec,
 } from "../../crds/schemas/decision.ts";
-import type { Records } from "../../services/decision/records.ts";
+import type { RecordIndex } from "../../services/decision/record-index.ts";
 
 export interface OwnRecord {
   namespace: string;
@@ -26,10 +26,10 @@ export function sourceOf({ job, session }: DecisionDraft): string {
 
 /** Writes Tutti's own records, attested, and one for each source. */
 export class Recorder {
-  readonly #records: Records;
+  readonly #records: RecordIndex;
   readonly #bySource: Index<DecisionRecord>;
 
-  constructor(records: Records) {
+  constructor(records: RecordIndex) {
     this.#records = records;
     this.#bySource = records.objects.index(({ metadata, spec }) => {
       const source = sourceOf(spec);
@@ -39,20 +39,20 @@ export class Recorder {
 
   /** The record of a source, if the cache has one. */
   find(namespace: string, source: string): DecisionRecord | undefined {
-    return this.#bySource(`${namespace}/${source}`).find((record) => this.#records.notary.wrote(record));
+    return this.#bySource(`${namespace}/${source}`).find((record) => this.#records.signer.wrote(record));
   }
 
   async write(kube: KubeClient, wanted: OwnRecord): Promise<DecisionRecord> {
     const { namespace } = wanted;
     const source = sourceOf(wanted.spec);
-    const { notary, objects } = this.#records;
+    const { signer, objects } = this.#records;
     const known = this.find(namespace, source);
     if (known) return known;
     // Parsed first, so that what is attested is what the API server will keep.
     const spec = decisionSpec.parse(wanted.spec);
-    const unguessable = `${wanted.name.slice(0, 240).replace(/[-.]+$/, "")}-${notary.mac(digest(source)).slice(0, 8)}`;
+    const unguessable = `${wanted.name.slice(0, 240).replace(/[-.]+$/, "")}-${signer.mac(digest(source)).slice(0, 8)}`;
     for (const name of [wanted.name, unguessable]) {
-      const attestation = notary.attest({ namespace, name, id: recordId(spec) });
+      const attestation = signer.attest({ namespace, name, id: recordId(spec) });
       const metadata = {
         namespace,
         name,
@@ -61,7 +61,7 @@ export class Recorder {
       const record =
         (await unless(kube.create(decisionRecords, { metadata, spec }), 409)) ??
         (await kube.get(decisionRecords, metadata));
-      if (!record || sourceOf(record.spec) !== source || !notary.wrote(record)) continue;
+      if (!record || sourceOf(record.spec) !== source || !signer.wrote(record)) continue;
       objects.absorb(record);
       return record;
     }

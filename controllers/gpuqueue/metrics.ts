@@ -1,6 +1,6 @@
 import { Gauge, type Registry } from "prom-client";
 import type { Informer } from "../../backends/kube/informer.ts";
-import { modelsIn, queueRow, type Stock } from "../../core/console/jobs.ts";
+import { type GpusByModel, modelsIn, queueRow } from "../../core/console/jobs.ts";
 import type { Scheduler } from "../../core/scheduling/scheduler.ts";
 import { DEFAULT_QUEUE, type GpuQueue } from "../../crds/schemas/gpuqueue.ts";
 
@@ -13,7 +13,7 @@ export function registerQueueMetrics(
   const perQueue = (
     name: string,
     help: string,
-    statesOf: (queue: string, models: Stock) => Record<string, number>,
+    statesOf: (queue: string, models: GpusByModel) => Record<string, number>,
   ): Gauge =>
     new Gauge({
       name,

@@ -16,14 +16,14 @@ export async function settleClaims(
     // A cache can lag, and a grant that is taken away by mistake cannot be given back.
     const current = holdersListed(await kube.get(leases, name));
     for (const { id, holder } of stored) {
-      if (!current.includes(holder)) await store.standing.withdraw([name], id);
+      if (!current.includes(holder)) await store.durable.withdraw([name], id);
     }
   }
   const held = new Set(store.mirror.queue(name).holders.map(({ id }) => id));
   const waiting: string[] = [];
   for (const claimant of listed.map(claimantOfClaim)) {
     if (held.has(claimant.id)) continue;
-    if ("waitingFor" in (await store.standing.pursue([name], claimant))) waiting.push(claimant.holder);
+    if ("waitingFor" in (await store.durable.pursue([name], claimant))) waiting.push(claimant.holder);
   }
   return waiting;
 }

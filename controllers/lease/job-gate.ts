@@ -7,7 +7,7 @@ import { keyOf } from "../../crds/kubernetes/resource.ts";
 import type { GpuJob } from "../../crds/schemas/gpujob.ts";
 import type { Gate, OpenGate } from "../gpujob/gate.ts";
 import type { Triggers } from "../runtime/reconciler.ts";
-import { type JobCaches, JobWarden, leasesOf } from "./job-warden.ts";
+import { type JobCaches, JobGrants, leasesOf } from "./job-grants.ts";
 
 const RETRY_MS = 2000;
 
@@ -31,13 +31,13 @@ export function leaseGate(store: LeaseStore, caches: JobCaches): Gate {
   return {
     concerns,
     open(leadership, wake): OpenGate {
-      new JobWarden(store, caches, leadership, wake).start();
+      new JobGrants(store, caches, leadership, wake).start();
       return {
         check: (job) => check(store, job).catch((error: unknown) => setback(error, job, wake)),
         environment: (job) => environment(store, job),
         async release(job): Promise<void> {
           leadership.assertLeading();
-          await store.standing.withdraw(leasesOf(job), job.metadata.uid);
+          await store.durable.withdraw(leasesOf(job), job.metadata.uid);
         },
       };
     },
@@ -49,10 +49,10 @@ async function check(store: LeaseStore, job: GpuJob): Promise<Cause | undefined>
   const problems = leases.flatMap((lease) => whyUnusable(lease.name, store.termsOf(lease)) ?? []);
   if (problems.length > 0) {
     // Its turn may never come, so it must not hold up the lines of its other Leases.
-    await store.standing.withdraw(leases, job.metadata.uid);
+    await store.durable.withdraw(leases, job.metadata.uid);
     return { reason: "LeaseUnavailable", message: problems.join("; ") };
   }
-  const progress = await store.standing.pursue(leases, claimantOfJob(job));
+  const progress = await store.durable.pursue(leases, claimantOfJob(job));
   return "waitingFor" in progress ? { reason: "WaitingForLease", message: progress.waitingFor } : undefined;
 }
 
@@ -64,7 +64,7 @@ function setback(error: unknown, { metadata }: GpuJob, wake: Triggers): Cause {
 
 async function environment(store: LeaseStore, job: GpuJob): Promise<Record<string, string>> {
   const tokens = leasesOf(job).map(async (lease): Promise<[string, string]> => {
-    const grant = await store.standing.grantOf(lease, job.metadata.uid);
+    const grant = await store.durable.grantOf(lease, job.metadata.uid);
     if (!grant) throw new Error(`the job no longer holds Lease ${lease.name}, and waits to take it again`);
     return [lease.name, grant.token];
   });

@@ -7,7 +7,7 @@ import { type GpuJob, gpuJobs } from "../../crds/schemas/gpujob.ts";
 import type { Audit } from "../../services/log/audit.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import { WorkQueue } from "../runtime/work-queue.ts";
-import { auditEntry, extendTrail, type JobTrail, vanishedTrail } from "./job-trail.ts";
+import { auditEntry, backlogOfVanished, extendBacklog, type JobBacklog } from "./job-backlog.ts";
 
 /** Beyond this many jobs waiting in a namespace, what a deleted one left unrecorded is dropped. */
 const MAX_WAITING_JOBS = 10_000;
@@ -22,7 +22,7 @@ export class JobAudit {
   readonly #leadership: Leadership;
   readonly #queue: WorkQueue;
   /** By namespace, then by UID. */
-  readonly #waiting = new Map<string, Map<string, JobTrail>>();
+  readonly #waiting = new Map<string, Map<string, JobBacklog>>();
   readonly #recorded = new Map<string, number>();
   #loading: Promise<void> | undefined;
 
@@ -47,8 +47,8 @@ export class JobAudit {
 
   /** Transitions that are not yet written. */
   get backlog(): number {
-    const trails = this.#waiting.values().flatMap((byUid) => byUid.values());
-    return trails.reduce((sum, { transitions }) => sum + transitions.length, 0);
+    const jobBacklogs = this.#waiting.values().flatMap((byUid) => byUid.values());
+    return jobBacklogs.reduce((sum, { transitions }) => sum + transitions.length, 0);
   }
 
   async run(): Promise<void> {
@@ -69,10 +69,10 @@ export class JobAudit {
     const recorded = this.#recorded.get(uid) ?? 0;
     const last = job.status.history.at(-1)?.sequence ?? 0;
     if (last === 0 || (last <= recorded && !deletedAt)) return;
-    const trails = this.#trailsOf(namespace);
-    trails.set(uid, extendTrail(trails.get(uid), job, { recorded, deletedAt }));
-    if (deletedAt && trails.size > MAX_WAITING_JOBS) {
-      trails.delete(uid);
+    const jobBacklogs = this.#trailsOf(namespace);
+    jobBacklogs.set(uid, extendBacklog(jobBacklogs.get(uid), job, { recorded, deletedAt }));
+    if (deletedAt && jobBacklogs.size > MAX_WAITING_JOBS) {
+      jobBacklogs.delete(uid);
       this.#leadership.log.warn(
         { namespace, job: job.metadata.name },
         "dropped a deleted job's audit entries",
@@ -83,8 +83,8 @@ export class JobAudit {
 
   async #flush(namespace: string): Promise<void> {
     await this.#load();
-    const trails = this.#waiting.get(namespace) ?? new Map<string, JobTrail>();
-    const taken = new Map(trails);
+    const jobBacklogs = this.#waiting.get(namespace) ?? new Map<string, JobBacklog>();
+    const taken = new Map(jobBacklogs);
     const unrecorded = [...taken]
       .flatMap(([uid, { name, transitions }]) => transitions.map((transition) => ({ uid, name, transition })))
       .filter(({ uid, transition }) => transition.sequence > (this.#recorded.get(uid) ?? 0));
@@ -98,19 +98,20 @@ export class JobAudit {
       for (const { uid, transition } of batch) this.#recorded.set(uid, transition.sequence);
     }
     await this.#cursors.save(
-      new Map([...taken].map(([uid, trail]) => [uid, this.#cursorOf(namespace, uid, trail)])),
+      new Map([...taken].map(([uid, jobBacklog]) => [uid, this.#cursorOf(namespace, uid, jobBacklog)])),
     );
-    for (const [uid, trail] of taken) {
-      if (trail.deleted) this.#recorded.delete(uid);
-      if (trails.get(uid) === trail) trails.delete(uid);
+    for (const [uid, jobBacklog] of taken) {
+      if (jobBacklog.deleted) this.#recorded.delete(uid);
+      if (jobBacklogs.get(uid) === jobBacklog) jobBacklogs.delete(uid);
     }
-    if (trails.size === 0 && this.#waiting.get(namespace) === trails) this.#waiting.delete(namespace);
+    if (jobBacklogs.size === 0 && this.#waiting.get(namespace) === jobBacklogs)
+      this.#waiting.delete(namespace);
   }
 
   #cursorOf(
     namespace: string,
     uid: string,
-    { name, attempt, ended, deleted }: JobTrail,
+    { name, attempt, ended, deleted }: JobBacklog,
   ): AuditCursor | undefined {
     const sequence = this.#recorded.get(uid);
     if (deleted || sequence === undefined) return undefined;
@@ -124,10 +125,10 @@ export class JobAudit {
     return this.#leadership.informers.of(namespaces).get(namespace)?.metadata.uid;
   }
 
-  #trailsOf(namespace: string): Map<string, JobTrail> {
-    const trails = this.#waiting.get(namespace) ?? new Map<string, JobTrail>();
-    this.#waiting.set(namespace, trails);
-    return trails;
+  #trailsOf(namespace: string): Map<string, JobBacklog> {
+    const jobBacklogs = this.#waiting.get(namespace) ?? new Map<string, JobBacklog>();
+    this.#waiting.set(namespace, jobBacklogs);
+    return jobBacklogs;
   }
 
   /** Once a term. */
@@ -144,14 +145,14 @@ export class JobAudit {
     const cursors = await this.#cursors.load();
     const jobs = this.#leadership.informers.of(gpuJobs).values();
     const known = new Set(jobs.map(({ metadata }) => metadata.uid));
-    for (const trails of this.#waiting.values()) for (const uid of trails.keys()) known.add(uid);
+    for (const jobBacklogs of this.#waiting.values()) for (const uid of jobBacklogs.keys()) known.add(uid);
     const forgotten = new Map<string, undefined>();
     for (const [uid, { sequence, unended }] of cursors) {
       if (known.has(uid)) this.#recorded.set(uid, sequence);
       else if (unended && this.#uidOf(unended.namespace) === unended.namespaceUid) {
         this.#trailsOf(unended.namespace).set(
           uid,
-          vanishedTrail(unended, sequence, new Date().toISOString()),
+          backlogOfVanished(unended, sequence, new Date().toISOString()),
         );
         this.#queue.add(unended.namespace);
       } else forgotten.set(uid, undefined);

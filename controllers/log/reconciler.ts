@@ -15,9 +15,9 @@ import { type Log, type LogSpec, type LogStatus, logs } from "../../crds/schemas
 import { type Logs, nameOf } from "../../services/log/logs.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import type { NoNews, Outcome, Reconciler, Triggers } from "../runtime/reconciler.ts";
-import { Copies, sourceKeyOf } from "./copies.ts";
-import { Custody } from "./custody.ts";
-import { Keeper, tamperedOutcome } from "./keeper.ts";
+import { DerivedLogs, sourceKeyOf } from "./derived-logs.ts";
+import { LogMaintainer, tamperedOutcome } from "./maintainer.ts";
+import { LogOwnership } from "./ownership.ts";
 
 /** A busy Log's status is written at most this often. */
 const MIRROR_MS = 2000;
@@ -25,7 +25,7 @@ const IDLE_MS = 60_000;
 const UNSOUND_MS = 10_000;
 const SWEEP_MS = 10 * 60_000;
 
-export interface LogParts {
+export interface LogReconcilerDeps {
   store: LogStore;
   logs: Logs;
   anchors: LogAnchors;
@@ -40,7 +40,7 @@ export function dependenciesOf(log: Log): string[] {
 }
 
 interface Watched {
-  keeper: Keeper;
+  maintainer: LogMaintainer;
   /** The UID and generation at the last look, and when the next may be. */
   version: string;
   notBefore: number;
@@ -48,31 +48,31 @@ interface Watched {
 
 export class LogReconciler implements Reconciler<LogSpec, LogStatus> {
   readonly kind = logs;
-  readonly #parts: LogParts;
+  readonly #deps: LogReconcilerDeps;
   readonly #leadership: Leadership;
-  readonly #custody: Custody;
-  readonly #copies: Copies;
+  readonly #ownership: LogOwnership;
+  readonly #derived: DerivedLogs;
   readonly #watched = new Map<string, Watched>();
 
-  constructor(parts: LogParts, leadership: Leadership) {
-    this.#parts = parts;
+  constructor(deps: LogReconcilerDeps, leadership: Leadership) {
+    this.#deps = deps;
     this.#leadership = leadership;
-    this.#custody = new Custody(parts.store, parts.anchors, leadership.kube);
-    this.#copies = new Copies(parts.logs, leadership.informers.of(logs), leadership);
+    this.#ownership = new LogOwnership(deps.store, deps.anchors, leadership.kube);
+    this.#derived = new DerivedLogs(deps.logs, leadership.informers.of(logs), leadership);
   }
 
   watch(triggers: Triggers): void {
     const { informers, signal } = this.#leadership;
     const lookAtDependents = (dependency: string, delayMs = 0): void => {
-      for (const { metadata } of this.#parts.dependents(dependency))
+      for (const { metadata } of this.#deps.dependents(dependency))
         triggers.addAfter(keyOf(metadata), delayMs);
     };
     informers.of(logs).subscribe((key, current, previous) => {
-      if (previous && !current) this.#custody.noteDeleted(previous);
+      if (previous && !current) this.#ownership.noteDeleted(previous);
       lookAtDependents(key);
     }, signal);
     informers.of(namespaces).subscribe((name) => lookAtDependents(name), signal);
-    const stopListening = this.#parts.store.signals.listen(({ stream, kind }) => {
+    const stopListening = this.#deps.store.signals.listen(({ stream, kind }) => {
       lookAtDependents(stream, kind === "altered" ? 0 : MIRROR_MS / 4);
     });
     signal.addEventListener("abort", stopListening, { once: true });
@@ -80,12 +80,12 @@ export class LogReconciler implements Reconciler<LogSpec, LogStatus> {
   }
 
   async reconcile(log: Log): Promise<Outcome<LogStatus> | NoNews> {
-    const holdup = this.#copies.keep(log);
+    const holdup = this.#derived.keep(log);
     const watched = this.#watch(log);
     const version = `${log.metadata.uid} ${log.metadata.generation}`;
     const early = watched.notBefore - performance.now();
     if (watched.version === version && early > 0) return { againInMs: early };
-    const outcome = await this.#look(log, watched.keeper).catch((error: unknown) =>
+    const outcome = await this.#look(log, watched.maintainer).catch((error: unknown) =>
       failureOutcome(log, error),
     );
     if (!outcome) return { againInMs: MIRROR_MS };
@@ -100,22 +100,22 @@ export class LogReconciler implements Reconciler<LogSpec, LogStatus> {
 
   async gone(key: string): Promise<void> {
     const { namespace = "", name } = refOf(key);
-    this.#copies.stop(key);
+    this.#derived.stop(key);
     this.#watched.delete(key);
-    await this.#custody.release({ namespace, name });
+    await this.#ownership.release({ namespace, name });
   }
 
-  async #look(log: Log, keeper: Keeper): Promise<Outcome<LogStatus> | undefined> {
+  async #look(log: Log, maintainer: LogMaintainer): Promise<Outcome<LogStatus> | undefined> {
     const namespace = this.#leadership.informers.of(namespaces).get(nameOf(log).namespace);
-    const claimed = await this.#custody.claim(log, namespace);
-    return claimed && "anchor" in claimed ? keeper.look(log, claimed) : claimed;
+    const claimed = await this.#ownership.claim(log, namespace);
+    return claimed && "anchor" in claimed ? maintainer.look(log, claimed) : claimed;
   }
 
   #watch(log: Log): Watched {
     const key = keyOf(log.metadata);
-    const { store, anchors } = this.#parts;
+    const { store, anchors } = this.#deps;
     const watched = this.#watched.get(key) ?? {
-      keeper: new Keeper(nameOf(log), store, anchors),
+      maintainer: new LogMaintainer(nameOf(log), store, anchors),
       version: "",
       notBefore: 0,
     };
@@ -127,7 +127,7 @@ export class LogReconciler implements Reconciler<LogSpec, LogStatus> {
   async #sweep(triggers: Triggers): Promise<void> {
     const { informers, signal } = this.#leadership;
     while (!signal.aborted) {
-      const names = await this.#parts.anchors.names().catch(() => undefined);
+      const names = await this.#deps.anchors.names().catch(() => undefined);
       for (const key of names?.map(keyOf) ?? []) {
         if (!informers.of(logs).get(key)) triggers.addInBackground(key);
       }

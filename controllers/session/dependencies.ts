@@ -6,7 +6,7 @@ import {
   type ClaimedTask,
   ClaimIndex,
   type Dependency,
-  type RuleBook,
+  type RuleMatcher,
 } from "../../core/session/dependencies.ts";
 import { dependencySession } from "../../core/session/terms.ts";
 import { keyOf, refOf } from "../../crds/kubernetes/resource.ts";
@@ -17,7 +17,7 @@ import { WorkQueue } from "../runtime/work-queue.ts";
 /** Opens a session for each pair of claimed tasks that a rule connects, until the term ends. */
 export async function watchDependencies(
   tasks: TaskStore,
-  book: RuleBook,
+  book: RuleMatcher,
   leadership: Leadership,
 ): Promise<void> {
   const { kube, informers, signal, log } = leadership;
@@ -51,13 +51,13 @@ export async function watchDependencies(
 
   tasks.subscribe((current, previous) => {
     const [task, before] = [claimIn(current), claimIn(previous)];
-    const board = (current ?? previous)?.board;
-    if (!board || (task?.uid === before?.uid && task?.peer === before?.peer)) return;
-    const index = indexes.get(board.uid) ?? new ClaimIndex(book);
+    const scope = (current ?? previous)?.scope;
+    if (!scope || (task?.uid === before?.uid && task?.peer === before?.peer)) return;
+    const index = indexes.get(scope.uid) ?? new ClaimIndex(book);
     if (before) index.remove(before.id);
-    if (task) open(board.namespace, task, index.add(task));
-    if (index.size > 0) indexes.set(board.uid, index);
-    else indexes.delete(board.uid);
+    if (task) open(scope.namespace, task, index.add(task));
+    if (index.size > 0) indexes.set(scope.uid, index);
+    else indexes.delete(scope.uid);
   }, signal);
   await queue.stopped;
 }

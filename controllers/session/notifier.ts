@@ -3,7 +3,7 @@ import type { Term } from "../../backends/kube/election.ts";
 import { backoffMs } from "../../core/backoff.ts";
 import type { Fact } from "../../core/conditions.ts";
 import { messageOf } from "../../core/errors.ts";
-import type { Tally } from "../../core/session/tally.ts";
+import type { VoteTally } from "../../core/session/tally.ts";
 import type { CoordinationSession } from "../../crds/schemas/session.ts";
 import { type EscalationSettings, postEscalation } from "../../services/session/escalation-hook.ts";
 
@@ -37,7 +37,7 @@ export class Notifier {
     this.#tries.delete(metadata.uid);
   }
 
-  async notify(session: CoordinationSession, tally: Tally, decisionRecord: string): Promise<Notice> {
+  async notify(session: CoordinationSession, tally: VoteTally, decisionRecord: string): Promise<Notice> {
     const { metadata, spec, status } = session;
     if (status.conditions.some(({ type, status: truth }) => type === DELIVERED.type && truth === "True"))
       return DELIVERED;

@@ -1,9 +1,9 @@
 import type { LanguageModel } from "../../backends/llm/model.ts";
 import type { Health } from "../../core/conditions.ts";
 import { type Closing, closingRecord, recordUnderDiscussion } from "../../core/session/closing.ts";
-import type { RuleBook } from "../../core/session/dependencies.ts";
+import type { RuleMatcher } from "../../core/session/dependencies.ts";
 import { planPrompt, planReply, stepsByRules, writePlan } from "../../core/session/plan.ts";
-import type { Tally } from "../../core/session/tally.ts";
+import type { VoteTally } from "../../core/session/tally.ts";
 import { deadlineOf } from "../../core/session/terms.ts";
 import { clip } from "../../crds/fields.ts";
 import {
@@ -13,22 +13,22 @@ import {
   type SessionStatus,
   sessionId,
 } from "../../crds/schemas/session.ts";
-import type { Records } from "../../services/decision/records.ts";
+import type { RecordIndex } from "../../services/decision/record-index.ts";
 import type { Audit } from "../../services/log/audit.ts";
 import { TUTTI_AUTHOR } from "../../services/log/logs.ts";
 import type { EscalationSettings } from "../../services/session/escalation-hook.ts";
-import type { Minutes } from "../../services/session/minutes.ts";
+import type { SessionMessages } from "../../services/session/messages.ts";
 import { type Recorder, sourceOf } from "../decision/recorder.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import type { NoNews, Outcome, Reconciler, Triggers } from "../runtime/reconciler.ts";
 import { Notifier, noticeOnceSettled } from "./notifier.ts";
 
-export interface SessionParts {
-  minutes: Minutes;
-  records: Records;
+export interface SessionReconcilerDeps {
+  sessionMessages: SessionMessages;
+  records: RecordIndex;
   recorder: Recorder;
   audit: Audit;
-  book: RuleBook;
+  book: RuleMatcher;
   model: LanguageModel | undefined;
   escalation: EscalationSettings | undefined;
 }
@@ -40,20 +40,22 @@ const GATHER_MS = 200;
 
 export class SessionReconciler implements Reconciler<SessionSpec, SessionStatus> {
   readonly kind = coordinationSessions;
-  readonly #parts: SessionParts;
+  readonly #deps: SessionReconcilerDeps;
   readonly #leadership: Leadership;
   readonly #notifier: Notifier | undefined;
 
-  constructor(parts: SessionParts, leadership: Leadership) {
-    this.#parts = parts;
+  constructor(deps: SessionReconcilerDeps, leadership: Leadership) {
+    this.#deps = deps;
     this.#leadership = leadership;
-    this.#notifier = parts.escalation && new Notifier(parts.escalation, leadership);
+    this.#notifier = deps.escalation && new Notifier(deps.escalation, leadership);
   }
 
   watch(triggers: Triggers): void {
     const onSpoken = (key: string): void => triggers.addAfter(key, GATHER_MS);
-    this.#parts.minutes.on("spoken", onSpoken);
-    this.#leadership.signal.addEventListener("abort", () => this.#parts.minutes.off("spoken", onSpoken));
+    this.#deps.sessionMessages.on("spoken", onSpoken);
+    this.#leadership.signal.addEventListener("abort", () =>
+      this.#deps.sessionMessages.off("spoken", onSpoken),
+    );
     this.#leadership.informers.of(this.kind).subscribe((_key, current, previous) => {
       if (previous && !current) this.#notifier?.forget(previous);
     }, this.#leadership.signal);
@@ -63,7 +65,7 @@ export class SessionReconciler implements Reconciler<SessionSpec, SessionStatus>
     const { status, metadata } = session;
     if (metadata.deletionTimestamp || status.phase === "Resolved") return {};
     const tally = await this.#tallyOnTime(session);
-    const { phase, outcome, message, votes } = tally.standing;
+    const { phase, outcome, message, votes } = tally.summary;
     const plan = status.plan || (await this.#plan(session));
     const decisionRecord = await this.#recordEndings(session, tally);
     const notice =
@@ -105,17 +107,17 @@ export class SessionReconciler implements Reconciler<SessionSpec, SessionStatus>
   }
 
   /** Time ends a session through an entry of its own, so that the Log alone orders it against a last vote. */
-  async #tallyOnTime(session: CoordinationSession): Promise<Tally> {
-    const { minutes } = this.#parts;
-    const tally = await minutes.tally(session);
+  async #tallyOnTime(session: CoordinationSession): Promise<VoteTally> {
+    const { sessionMessages } = this.#deps;
+    const tally = await sessionMessages.tally(session);
     if (tally.endings.length > 0 || Date.now() < deadlineOf(session)) return tally;
     this.#leadership.assertLeading();
-    await minutes.record(session, TUTTI_AUTHOR, { type: "timeout" });
-    return minutes.tally(session);
+    await sessionMessages.record(session, TUTTI_AUTHOR, { type: "timeout" });
+    return sessionMessages.tally(session);
   }
 
   async #plan({ metadata, spec }: CoordinationSession): Promise<string> {
-    const { model, book, audit } = this.#parts;
+    const { model, book, audit } = this.#deps;
     const { topic, tasks = [] } = spec;
     if (tasks.length === 0) return "";
     const advice = await model?.ask(planReply(tasks), planPrompt(topic, tasks));
@@ -126,7 +128,7 @@ export class SessionReconciler implements Reconciler<SessionSpec, SessionStatus>
   }
 
   /** Writes each ending's record, once, and returns the name of the last. */
-  async #recordEndings(session: CoordinationSession, tally: Tally): Promise<string> {
+  async #recordEndings(session: CoordinationSession, tally: VoteTally): Promise<string> {
     const { phase, decisionRecord } = session.status;
     // An escalation that the status names is not written again, even if its record has been deleted since.
     let earlier = (phase === "Escalated" && decisionRecord) || undefined;
@@ -137,7 +139,7 @@ export class SessionReconciler implements Reconciler<SessionSpec, SessionStatus>
   }
 
   async #record(session: CoordinationSession, closing: Closing): Promise<string> {
-    const { recorder, audit } = this.#parts;
+    const { recorder, audit } = this.#deps;
     const { name, namespace = "" } = session.metadata;
     const { outcome, why, settledBy } = closing.ending;
     const spec = closingRecord(session, closing);
@@ -154,7 +156,7 @@ export class SessionReconciler implements Reconciler<SessionSpec, SessionStatus>
   }
 
   #audienceOf({ metadata, spec }: CoordinationSession): string[] | undefined {
-    const catalog = this.#parts.records.library.catalog(metadata.namespace);
+    const catalog = this.#deps.records.catalogs.catalog(metadata.namespace);
     const roles = catalog.named(recordUnderDiscussion(spec) ?? "")?.record.spec.visibleTo;
     return roles?.length ? roles : undefined;
   }

@@ -1,19 +1,19 @@
-import { byName, type Entry, timeOf } from "../decision/entry.ts";
-import type { View } from "../decision/view.ts";
+import { byName, type CatalogEntry, timeOf } from "../decision/entry.ts";
+import type { CatalogView } from "../decision/view.ts";
 import { listing } from "./rows.ts";
-import type { DecisionBoard, Lineage, PolicyLight, RecordRow } from "./views.ts";
+import type { DecisionBoard, Lineage, PolicyRow, RecordRow } from "./views.ts";
 
 /** More would not be legible. */
 const DRAWN = 24;
 
 export interface BoardOptions {
   /** The record to draw the graph around. By default, it is of the newest that have parents. */
-  focus?: Entry | undefined;
+  focus?: CatalogEntry | undefined;
   /** The Policy of each approval that is open. */
   awaited: string[];
 }
 
-export function boardOf(view: View, { focus, awaited }: BoardOptions): DecisionBoard {
+export function boardOf(view: CatalogView, { focus, awaited }: BoardOptions): DecisionBoard {
   const entries = view.catalog
     .entries()
     .filter((entry) => view.sees(entry))
@@ -23,7 +23,7 @@ export function boardOf(view: View, { focus, awaited }: BoardOptions): DecisionB
     .map(({ entry }) => entry);
   const linked = entries.values().filter((entry) => view.parentsOf(entry).length > 0);
   const violations = entries.flatMap((entry) => view.violationsOf(entry));
-  const lightOf = ({ name, record }: Entry): PolicyLight => {
+  const lightOf = ({ name, record }: CatalogEntry): PolicyRow => {
     const broken = violations.filter(({ policy }) => policy === name);
     const approvals = awaited.filter((policy) => policy === name).length;
     const refused = broken.some(({ action, approval }) => action === "Deny" || approval === "Rejected");
@@ -43,7 +43,7 @@ export function boardOf(view: View, { focus, awaited }: BoardOptions): DecisionB
   };
 }
 
-function recordRow(view: View, entry: Entry): RecordRow {
+function recordRow(view: CatalogView, entry: CatalogEntry): RecordRow {
   const { type, statement, outcome } = entry.record.spec;
   return {
     name: entry.name,
@@ -57,8 +57,8 @@ function recordRow(view: View, entry: Entry): RecordRow {
 }
 
 /** Each start and its relatives, nearest first, until the drawing is full. */
-function lineageOf(view: View, starts: Iterable<Entry>): Lineage {
-  const drawn = new Set<Entry>();
+function lineageOf(view: CatalogView, starts: Iterable<CatalogEntry>): Lineage {
+  const drawn = new Set<CatalogEntry>();
   let truncated = false;
   for (const entry of relativesOf(view, starts)) {
     truncated = drawn.size === DRAWN;
@@ -74,10 +74,10 @@ function lineageOf(view: View, starts: Iterable<Entry>): Lineage {
   return { records: [...drawn].map((entry) => recordRow(view, entry)), links, truncated };
 }
 
-function* relativesOf(view: View, starts: Iterable<Entry>): Generator<Entry> {
-  const seen = new Set<Entry>();
+function* relativesOf(view: CatalogView, starts: Iterable<CatalogEntry>): Generator<CatalogEntry> {
+  const seen = new Set<CatalogEntry>();
   for (const start of starts) {
-    const sources: Iterable<{ entry: Entry }>[] = [[{ entry: start }]];
+    const sources: Iterable<{ entry: CatalogEntry }>[] = [[{ entry: start }]];
     for (const { entry } of sources.values().flatMap(Iterator.from)) {
       if (seen.has(entry)) continue;
       seen.add(entry);

@@ -4,9 +4,9 @@ import type { FleetNode, NodeUsage } from "../scheduling/types.ts";
 import type { GpuShare, MapNode } from "./views.ts";
 
 /** What the map needs of a node's inventory. */
-export type Vitals = Pick<MapNode, "faulty" | "weka">;
+export type InventorySummary = Pick<MapNode, "faulty" | "weka">;
 
-export function vitalsOf({ gpus, filesystems }: Inventory): Vitals {
+export function summarizeInventory({ gpus, filesystems }: Inventory): InventorySummary {
   return {
     faulty: gpus.filter(({ mig }) => !mig).flatMap(({ fault }, place) => (fault ? [place] : [])),
     weka: Object.fromEntries(filesystems.map(({ name, state }) => [name, state])),
@@ -16,7 +16,7 @@ export function vitalsOf({ gpus, filesystems }: Inventory): Vitals {
 /** A node as one caller may see it. Hidden jobs are lumped with other pods, so that not even their sizes show. */
 export function mapNode(
   { node, usedGpus, gangs }: NodeUsage,
-  vitals: Vitals | undefined,
+  summary: InventorySummary | undefined,
   visible: Visible,
 ): MapNode {
   const shares: GpuShare[] = gangs
@@ -31,7 +31,7 @@ export function mapNode(
     state: stateOf(node),
     gpus: node.installedGpus,
     shares: unnamed > 0 ? [...shares, { gpus: unnamed }] : shares,
-    ...(vitals ?? vitalsWithoutAgent(node)),
+    ...(summary ?? summaryWithoutAgent(node)),
   };
 }
 
@@ -41,7 +41,7 @@ function stateOf({ ready, cordoned }: FleetNode): MapNode["state"] {
 }
 
 /** Another device plugin says how many GPUs it withholds, but not which. */
-function vitalsWithoutAgent({ gpus, installedGpus, wekaFilesystems }: FleetNode): Vitals {
+function summaryWithoutAgent({ gpus, installedGpus, wekaFilesystems }: FleetNode): InventorySummary {
   return {
     faulty: Array.from({ length: installedGpus - gpus }, (_, index) => gpus + index),
     weka: Object.fromEntries(wekaFilesystems.map((name) => [name, "Ready"])),

@@ -67,9 +67,9 @@ export function jobDetail({ metadata, spec: { template, ...spec }, status }: Gpu
   };
 }
 
-export type Stock = [model: string, gpus: number][];
+export type GpusByModel = [model: string, gpus: number][];
 
-export function modelsIn(fleet: NodeUsage[]): Stock {
+export function modelsIn(fleet: NodeUsage[]): GpusByModel {
   const gpus = new Map<string, number>();
   for (const { node } of fleet) {
     if (node.gpu) gpus.set(node.gpu.model, (gpus.get(node.gpu.model) ?? 0) + node.installedGpus);
@@ -78,8 +78,13 @@ export function modelsIn(fleet: NodeUsage[]): Stock {
 }
 
 /** A line for each model of the fleet that the queue uses or is guaranteed. */
-export function queueRow(name: string, quotas: Quota[], usage: QueueUsage, stock: Stock): QueueRow {
-  const models = stock.map(([model, installed]) => {
+export function queueRow(
+  name: string,
+  quotas: Quota[],
+  usage: QueueUsage,
+  gpusByModel: GpusByModel,
+): QueueRow {
+  const models = gpusByModel.map(([model, installed]) => {
     const { guaranteed = 0, max } = quotaFor(model, quotas) ?? {};
     return {
       model,

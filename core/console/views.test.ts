@@ -1,6 +1,6 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { mapNode, vitalsOf } from "./fleet.ts";
+import { mapNode, summarizeInventory } from "./fleet.ts";
 import { listJobs, queueRow } from "./jobs.ts";
 import { LISTED } from "./rows.ts";
 
@@ -38,9 +38,9 @@ test("faults come from the agent, and without one from what the kubelet withhold
     gpus: [{ mig: true }, {}, { fault: {} }],
     filesystems: [{ name: "data", state: "Hung" }],
   };
-  const vitals = ({ faulty, weka }) => [faulty, weka];
-  assert.equal(vitals(mapNode(usage, vitalsOf(inventory), () => true)), [[1], { data: "Hung" }]);
-  assert.equal(vitals(mapNode(usage, undefined, () => true)), [[7], { data: "Ready" }]);
+  const summary = ({ faulty, weka }) => [faulty, weka];
+  assert.equal(summary(mapNode(usage, summarizeInventory(inventory), () => true)), [[1], { data: "Hung" }]);
+  assert.equal(summary(mapNode(usage, undefined, () => true)), [[7], { data: "Ready" }]);
 });
 
 test("waiting jobs come first in queue order, and a long list is cut but counted", () => {

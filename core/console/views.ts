@@ -107,7 +107,7 @@ export interface RecordRow extends Pick<DecisionSpec, "type" | "statement" | "ou
   violations: Violation[];
 }
 
-export interface PolicyLight extends Pick<DecisionSpec, "statement"> {
+export interface PolicyRow extends Pick<DecisionSpec, "statement"> {
   name: string;
   light: "green" | "amber" | "red";
   /** The records that break it. */
@@ -124,7 +124,7 @@ export interface Lineage {
 
 export interface DecisionBoard {
   timeline: Listing<RecordRow>;
-  policies: PolicyLight[];
+  policies: PolicyRow[];
   lineage: Lineage;
 }
 

@@ -7,8 +7,8 @@ import { bundleContent } from "./bundle/content.ts";
 import { check } from "./check.ts";
 import { recordOf, viewOf } from "./fixtures.ts";
 import { recordId } from "./id.ts";
-import { standingOf } from "./standing.ts";
-import { View } from "./view.ts";
+import { computeStatus } from "./status.ts";
+import { CatalogView } from "./view.ts";
 import { reach, requireEntry, walk } from "./walk.ts";
 
 const NAMES = [..."abcdefgh"];
@@ -67,9 +67,9 @@ test("every answer is what it would be if the hidden records did not exist", asy
 test("deleted records leave no trace, in the words or in the cycles", async () => {
   const leavesNoTrace = (records, kept, query) => {
     const { catalog } = viewOf(records);
-    catalog.cycles.through(requireEntry(new View(catalog, "all"), "a"));
+    catalog.cycles.through(requireEntry(new CatalogView(catalog, "all"), "a"));
     for (const name of NAMES) if (!kept.includes(name)) catalog.remove(name);
-    const view = new View(catalog, "all");
+    const view = new CatalogView(catalog, "all");
     assert.equal(
       answers(view, query),
       answers(viewOf(records.filter(({ metadata }) => kept.includes(metadata.name))), query),
@@ -88,11 +88,11 @@ test("deleted records leave no trace, in the words or in the cycles", async () =
 
 test("records have the same status in whatever order they arrive", async () => {
   const observed = { violations: [], anchor: { index: 0, hash: "" }, publicKeyOf: () => undefined };
-  const statuses = (view) => NAMES.map((name) => standingOf(view, requireEntry(view, name), observed));
+  const statuses = (view) => NAMES.map((name) => computeStatus(view, requireEntry(view, name), observed));
   const orderIsNothing = (records, order) => {
     const { catalog } = viewOf([]);
     for (const name of order) catalog.cycles.through(catalog.put(records[NAMES.indexOf(name)]));
-    assert.equal(statuses(new View(catalog, "all")), statuses(viewOf(records)));
+    assert.equal(statuses(new CatalogView(catalog, "all")), statuses(viewOf(records)));
   };
   await fc.assert(
     fc.property(histories, fc.shuffledSubarray(NAMES, { minLength: 8 }), orderIsNothing),

@@ -1,22 +1,22 @@
 import type { DecisionRecord } from "../../crds/schemas/decision.ts";
 import { Audiences } from "./audiences.ts";
 import { Cycles } from "./cycles.ts";
-import { type Entry, linksOf, type Passage, referencesOf, textOf } from "./entry.ts";
+import { type CatalogEntry, linksOf, type Passage, referencesOf, textOf } from "./entry.ts";
 import { recordId } from "./id.ts";
-import { TextIndex } from "./text-index.ts";
+import { TextIndex } from "./search/text-index.ts";
 
 const GOAL_TAG = "goal";
-const NONE: readonly Entry[] = [];
+const NONE: readonly CatalogEntry[] = [];
 
 /** Entries under keys. Most keys have one or two, so lists take far less room than sets would. */
-class Shelf {
-  readonly #lists = new Map<string, Entry[]>();
+class EntryIndex {
+  readonly #lists = new Map<string, CatalogEntry[]>();
 
-  get(key: string): readonly Entry[] {
+  get(key: string): readonly CatalogEntry[] {
     return this.#lists.get(key) ?? NONE;
   }
 
-  file(entry: Entry, keys: string[], present: boolean): void {
+  file(entry: CatalogEntry, keys: string[], present: boolean): void {
     for (const key of new Set(keys)) {
       const list = this.#lists.get(key);
       if (present && list) list.push(entry);
@@ -31,45 +31,45 @@ class Shelf {
 export class Catalog {
   readonly text = new TextIndex<Passage>();
   readonly audiences = new Audiences();
-  readonly policies = new Set<Entry>();
-  readonly goals = new Set<Entry>();
-  readonly cycles = new Cycles<Entry>((entry) =>
+  readonly policies = new Set<CatalogEntry>();
+  readonly goals = new Set<CatalogEntry>();
+  readonly cycles = new Cycles<CatalogEntry>((entry) =>
     linksOf(entry.record.spec).flatMap(({ reference }) => this.find(reference)),
   );
-  readonly #byName = new Map<string, Entry>();
-  readonly #byId = new Shelf();
-  readonly #referrers = new Shelf();
-  readonly #successors = new Shelf();
+  readonly #byName = new Map<string, CatalogEntry>();
+  readonly #byId = new EntryIndex();
+  readonly #referrers = new EntryIndex();
+  readonly #successors = new EntryIndex();
 
   get size(): number {
     return this.#byName.size;
   }
 
-  entries(): IteratorObject<Entry> {
+  entries(): IteratorObject<CatalogEntry> {
     return this.#byName.values();
   }
 
-  named(name: string): Entry | undefined {
+  named(name: string): CatalogEntry | undefined {
     return this.#byName.get(name);
   }
 
   /** The record of a name, or those of an id: the same content may stand under several names. */
-  find(reference: string): readonly Entry[] {
+  find(reference: string): readonly CatalogEntry[] {
     const named = this.#byName.get(reference);
     return named ? [named] : this.#byId.get(reference);
   }
 
   /** The records that name this one as a parent or a constraint. One that names it twice may come twice. */
-  referrersOf({ name, id }: Pick<Entry, "name" | "id">): readonly Entry[] {
+  referrersOf({ name, id }: Pick<CatalogEntry, "name" | "id">): readonly CatalogEntry[] {
     return both(this.#referrers.get(name), this.#referrers.get(id));
   }
 
   /** The records that claim to supersede this one. */
-  claimantsOf({ name, id }: Entry): readonly Entry[] {
+  claimantsOf({ name, id }: CatalogEntry): readonly CatalogEntry[] {
     return both(this.#successors.get(name), this.#successors.get(id));
   }
 
-  put(record: DecisionRecord): Entry {
+  put(record: DecisionRecord): CatalogEntry {
     const { name, uid } = record.metadata;
     const known = this.#byName.get(name);
     if (known?.record.metadata.uid === uid) {
@@ -78,7 +78,7 @@ export class Catalog {
     }
     this.remove(name);
     const audience = this.audiences.join(record.spec.visibleTo);
-    const entry: Entry = { name, id: recordId(record.spec), audience, record, passages: [] };
+    const entry: CatalogEntry = { name, id: recordId(record.spec), audience, record, passages: [] };
     const length = 1 + (record.spec.alternatives?.length ?? 0);
     entry.passages = Array.from({ length }, (_, index) => ({
       entry,
@@ -103,7 +103,7 @@ export class Catalog {
     this.cycles.forget(entry);
   }
 
-  #file(entry: Entry, present: boolean): void {
+  #file(entry: CatalogEntry, present: boolean): void {
     const { spec } = entry.record;
     const change = present ? "add" : "delete";
     this.#byId.file(entry, [entry.id], present);
@@ -114,6 +114,6 @@ export class Catalog {
   }
 }
 
-function both(some: readonly Entry[], others: readonly Entry[]): readonly Entry[] {
+function both(some: readonly CatalogEntry[], others: readonly CatalogEntry[]): readonly CatalogEntry[] {
   return others.length === 0 ? some : [...some, ...others];
 }

@@ -2,8 +2,8 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { check } from "./check.ts";
 import { recordOf, viewOf } from "./fixtures.ts";
-import { cosine, quantize } from "./similarity.ts";
-import { termsOf } from "./words.ts";
+import { cosine, quantize } from "./search/similarity.ts";
+import { searchTermsOf } from "./search/words.ts";
 
 const history = [
   recordOf("redis", {
@@ -59,8 +59,8 @@ test("says why it came to nothing", () => {
 });
 
 test("words are compared without case, accents, endings or British spelling", () => {
-  assert.equal(termsOf("Quantising the CAFÉ's colours"), termsOf("quantized cafe color"));
-  assert.equal(termsOf("C++ and C# in 缓存"), ["c++", "c#", "缓", "存"]);
+  assert.equal(searchTermsOf("Quantising the CAFÉ's colours"), searchTermsOf("quantized cafe color"));
+  assert.equal(searchTermsOf("C++ and C# in 缓存"), ["c++", "c#", "缓", "存"]);
 });
 
 test("an embedding finds what shares no word, and keeps its cosine when quantized", () => {

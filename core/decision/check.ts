@@ -1,15 +1,15 @@
 import { clip } from "../../crds/fields.ts";
 import type { CheckReply } from "./api.ts";
 import { type Passage, textOf } from "./entry.ts";
-import { closest, type Question, rounded, SAME_IDEA } from "./similarity.ts";
-import type { View } from "./view.ts";
+import { closest, type Question, rounded, SAME_IDEA } from "./search/similarity.ts";
+import type { CatalogView } from "./view.ts";
 
 type Verdict = CheckReply["matches"][number]["verdict"];
 
 const MAX_MATCHES = 5;
 
 /** How an idea came to nothing, if it did. */
-export function verdictOn(view: View, { entry, alternative }: Passage): Verdict | undefined {
+export function verdictOn(view: CatalogView, { entry, alternative }: Passage): Verdict | undefined {
   const { type, outcome } = entry.record.spec;
   if (alternative >= 0) return "rejected_alternative";
   if (outcome === "Failed") return "failed";
@@ -19,7 +19,7 @@ export function verdictOn(view: View, { entry, alternative }: Passage): Verdict 
 }
 
 /** Whether an idea was tried or turned down before. */
-export function check(view: View, question: Question): CheckReply {
+export function check(view: CatalogView, question: Question): CheckReply {
   const wanted = (passage: Passage): boolean => verdictOn(view, passage) !== undefined;
   const hits = closest(view, question, { limit: 2 * MAX_MATCHES, wanted })
     .filter(({ score }) => score >= SAME_IDEA)
@@ -40,7 +40,7 @@ export function check(view: View, question: Question): CheckReply {
   };
 }
 
-function explain(view: View, passage: Passage): string {
+function explain(view: CatalogView, passage: Passage): string {
   const { entry, alternative } = passage;
   const { rationale, alternatives } = entry.record.spec;
   const idea = `"${textOf(passage).heading}"`;

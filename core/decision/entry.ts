@@ -1,7 +1,7 @@
 import type { DecisionRecord, DecisionSpec } from "../../crds/schemas/decision.ts";
 
 /** A record in its namespace's catalog. */
-export interface Entry {
+export interface CatalogEntry {
   readonly name: string;
   readonly id: string;
   readonly audience: number;
@@ -12,7 +12,7 @@ export interface Entry {
 
 /** One idea in a record: its statement, or an alternative that it turned down. */
 export interface Passage {
-  readonly entry: Entry;
+  readonly entry: CatalogEntry;
   /** The index among the alternatives, or -1 for the statement. */
   readonly alternative: number;
   /** Its embedding, once a model has given one. */
@@ -55,7 +55,7 @@ export function textOf({ entry, alternative }: Passage): { heading: string; body
   return { heading: statement, body: [...tags, ...tags, rationale].join(" ") };
 }
 
-export function timeOf({ record }: Entry): string {
+export function timeOf({ record }: CatalogEntry): string {
   return record.spec.decidedAt ?? record.metadata.creationTimestamp;
 }
 

@@ -7,7 +7,7 @@ import {
 } from "../../crds/schemas/decision.ts";
 import type { Reader } from "./audiences.ts";
 import { Catalog } from "./catalog.ts";
-import { View } from "./view.ts";
+import { CatalogView } from "./view.ts";
 
 interface Extras {
   annotations?: Record<string, string>;
@@ -31,8 +31,8 @@ export function recordOf(
   return decisionRecords.schema.parse({ metadata, spec: { statement: name, ...spec }, status });
 }
 
-export function viewOf(records: DecisionRecord[], reader: Reader = "all"): View {
+export function viewOf(records: DecisionRecord[], reader: Reader = "all"): CatalogView {
   const catalog = new Catalog();
   for (const record of records) catalog.put(record);
-  return new View(catalog, reader);
+  return new CatalogView(catalog, reader);
 }

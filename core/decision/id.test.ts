@@ -5,8 +5,8 @@ import { openApiSchema } from "../../crds/definition.ts";
 import { ATTESTATION, decisionRecords, decisionSpec } from "../../crds/schemas/decision.ts";
 import { recordOf } from "./fixtures.ts";
 import { recordId } from "./id.ts";
-import { Notary } from "./notary.ts";
 import { parsePrivateKey, publicKeyOf, signRecord, verifyRecord } from "./signature.ts";
+import { RecordSigner } from "./signer.ts";
 
 test("the id is the SHA-256 of the canonical spec, as any other tool would compute it", () => {
   const canonical = '{"metrics":{"budget":0},"statement":"Use FP8.","tags":["b","a"]}';
@@ -64,14 +64,14 @@ test("a signature holds for one record in one place", () => {
 });
 
 test("an attestation cannot be moved to another name, content or installation", () => {
-  const notary = new Notary(new Uint8Array(32));
-  const attestation = notary.attest({ namespace: "lab", name: "a", id: recordId({ statement: "x" }) });
+  const signer = new RecordSigner(new Uint8Array(32));
+  const attestation = signer.attest({ namespace: "lab", name: "a", id: recordId({ statement: "x" }) });
   const attested = (name, statement) =>
     recordOf(name, { statement }, { annotations: { [ATTESTATION]: attestation } });
-  assert.ok(notary.wrote(attested("a", "x")));
-  assert.not(notary.wrote(attested("b", "x")));
-  assert.not(notary.wrote(attested("a", "y")));
-  assert.not(new Notary(new Uint8Array(32).fill(1)).wrote(attested("a", "x")));
+  assert.ok(signer.wrote(attested("a", "x")));
+  assert.not(signer.wrote(attested("b", "x")));
+  assert.not(signer.wrote(attested("a", "y")));
+  assert.not(new RecordSigner(new Uint8Array(32).fill(1)).wrote(attested("a", "x")));
 });
 
 test.run();

@@ -18,12 +18,12 @@ const DEFAULTS = new Map<string, unknown>([
 ]);
 
 /** A spec without its empty and default values. The items of a list all stay, in their order. */
-export function essence(spec: DecisionDraft): DecisionDraft {
+export function withoutDefaults(spec: DecisionDraft): DecisionDraft {
   return prune(spec, "") as DecisionDraft;
 }
 
 export function recordId(spec: DecisionDraft): string {
-  return `${ID_PREFIX}${digest(essence({ ...spec, signatures: undefined }))}`;
+  return `${ID_PREFIX}${digest(withoutDefaults({ ...spec, signatures: undefined }))}`;
 }
 
 /** The SHA-256, in hex, of a value's RFC 8785 form. */

@@ -3,7 +3,7 @@ import * as assert from "uvu/assert";
 import { decisionSpec } from "../../crds/schemas/decision.ts";
 import { coordinationSessions } from "../../crds/schemas/session.ts";
 import { describeIssues } from "../errors.ts";
-import { speech } from "../session/messages.ts";
+import { messageRequest } from "../session/messages.ts";
 import { bundleRequest, checkRequest, walkRequest } from "./api.ts";
 import { check } from "./check.ts";
 import { recordOf, viewOf } from "./fixtures.ts";
@@ -21,7 +21,7 @@ test("input at a limit is taken, and past it is refused by field and figure", ()
     [...RECORD, "rules", 16, times({ expression: "true" })],
     [...SESSION, "participants", 64, times({ user: "u" })],
     [...SESSION, "tasks", 32, times({ repository: "r", id: "1", title: "t" })],
-    [speech, { type: "question" }, "content", 16_384, text],
+    [messageRequest, { type: "question" }, "content", 16_384, text],
     [checkRequest, {}, "query", 4096, text],
     [walkRequest, { start_id: "a" }, "max_hops", 1000, Number],
     [bundleRequest, {}, "query", 4096, text],

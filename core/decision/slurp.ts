@@ -8,9 +8,9 @@ import {
   RECORDED_BY,
 } from "../../crds/schemas/decision.ts";
 import { lower, stateInput } from "./api.ts";
-import { type Entry, timeOf } from "./entry.ts";
-import { essence, recordId } from "./id.ts";
-import type { View } from "./view.ts";
+import { type CatalogEntry, timeOf } from "./entry.ts";
+import { recordId, withoutDefaults } from "./id.ts";
+import type { CatalogView } from "./view.ts";
 
 function anyCase<Word extends string>(words: readonly Word[]): z.ZodType<Word, string> {
   const spelled = (given: string): Word | undefined => words.find((word) => lower(word) === lower(given));
@@ -75,8 +75,8 @@ export function nameFor(spec: DecisionDraft): string {
 export function fromSlurp(record: SlurpRecord): DecisionDraft {
   const { actor, metrics, provenance } = record;
   const confidence = metrics?.confidence ?? undefined;
-  // `essence` drops the nulls that Go clients send for what they leave out.
-  return essence({
+  // `withoutDefaults` drops the nulls that Go clients send for what they leave out.
+  return withoutDefaults({
     type: record.type,
     state: record.lifecycle_state,
     statement: record.statement,
@@ -103,17 +103,17 @@ export function fromSlurp(record: SlurpRecord): DecisionDraft {
   } as DecisionDraft);
 }
 
-export function exposureOf({ record }: Entry): Record<string, boolean> {
+export function exposureOf({ record }: CatalogEntry): Record<string, boolean> {
   return Object.fromEntries(record.spec.visibleTo?.map((role) => [role, true]) ?? []);
 }
 
 /** Tutti's own address of a record. */
-export function addressOf({ record: { metadata } }: Entry): string {
+export function addressOf({ record: { metadata } }: CatalogEntry): string {
   return `ucxl://tutti:any@${metadata.namespace}:decisionrecords/${metadata.name}`;
 }
 
 /** What a record is, without its long texts. */
-export function slurpMetadata(view: View, entry: Entry): Record<string, unknown> {
+export function slurpMetadata(view: CatalogView, entry: CatalogEntry): Record<string, unknown> {
   const { spec, metadata, status } = entry.record;
   return {
     id: entry.id,
@@ -134,7 +134,7 @@ export function slurpMetadata(view: View, entry: Entry): Record<string, unknown>
 }
 
 /** The whole record. */
-export function toSlurp(view: View, entry: Entry): Record<string, unknown> {
+export function toSlurp(view: CatalogView, entry: CatalogEntry): Record<string, unknown> {
   const { metrics = {}, provenance = {}, ...spec } = entry.record.spec;
   const { hours, budget, confidencePercent } = metrics;
   return {

@@ -6,15 +6,15 @@ import {
 } from "../../crds/schemas/decision.ts";
 import type { Reader } from "./audiences.ts";
 import type { Catalog } from "./catalog.ts";
-import { byName, type Entry, linksOf, type Relation } from "./entry.ts";
+import { byName, type CatalogEntry, linksOf, type Relation } from "./entry.ts";
 
 export interface Edge {
-  entry: Entry;
+  entry: CatalogEntry;
   relation: Relation;
 }
 
 /** A catalog as one reader sees it: exactly as if the records hidden from them did not exist. Use it at once. */
-export class View {
+export class CatalogView {
   readonly catalog: Catalog;
   readonly readable: Uint8Array;
   #votesOnRecords: boolean | undefined;
@@ -24,16 +24,16 @@ export class View {
     this.readable = catalog.audiences.readableBy(reader);
   }
 
-  sees(entry: Entry): boolean {
+  sees(entry: CatalogEntry): boolean {
     return this.readable[entry.audience] === 1;
   }
 
-  find(reference: string): Entry[] {
+  find(reference: string): CatalogEntry[] {
     const found = this.catalog.find(reference).filter((entry) => this.sees(entry));
     return found.length > 1 ? found.sort(byName) : found;
   }
 
-  parentsOf(entry: Entry): Edge[] {
+  parentsOf(entry: CatalogEntry): Edge[] {
     const edges: Edge[] = [];
     for (const { reference, relation } of linksOf(entry.record.spec)) {
       for (const parent of this.find(reference)) edges.push({ entry: parent, relation });
@@ -42,7 +42,7 @@ export class View {
   }
 
   /** Lazy, since one record can have tens of thousands. */
-  *childrenOf(entry: Entry): Generator<Edge> {
+  *childrenOf(entry: CatalogEntry): Generator<Edge> {
     for (const child of this.catalog.referrersOf(entry)) {
       if (!this.sees(child)) continue;
       const link = linksOf(child.record.spec).find(
@@ -52,34 +52,34 @@ export class View {
     }
   }
 
-  stateOf(entry: Entry): RecordState {
+  stateOf(entry: CatalogEntry): RecordState {
     const superseded = this.catalog.claimantsOf(entry).some((claimant) => this.#supersedes(claimant, entry));
     return superseded ? "Superseded" : this.#ownState(entry);
   }
 
-  successorsOf(entry: Entry): Entry[] {
+  successorsOf(entry: CatalogEntry): CatalogEntry[] {
     return [...new Set(this.catalog.claimantsOf(entry))]
       .filter((claimant) => this.#supersedes(claimant, entry))
       .sort(byName);
   }
 
-  violationsOf({ record }: Entry): Violation[] {
+  violationsOf({ record }: CatalogEntry): Violation[] {
     return record.status.violations.filter(({ policy }) => this.find(policy).length > 0);
   }
 
-  activePolicies(): Entry[] {
+  activePolicies(): CatalogEntry[] {
     return this.#active(this.catalog.policies);
   }
 
-  activeGoals(): Entry[] {
+  activeGoals(): CatalogEntry[] {
     return this.#active(this.catalog.goals);
   }
 
-  #active(entries: Set<Entry>): Entry[] {
+  #active(entries: Set<CatalogEntry>): CatalogEntry[] {
     return [...entries].filter((entry) => this.sees(entry) && this.stateOf(entry) === "Active").sort(byName);
   }
 
-  #ownState(entry: Entry): RecordState {
+  #ownState(entry: CatalogEntry): RecordState {
     const { spec, status } = entry.record;
     // Whoever can write a status must not be able to switch a Policy off through it.
     if (spec.type === "Policy") return spec.state;
@@ -98,7 +98,7 @@ export class View {
     return this.#votesOnRecords;
   }
 
-  #supersedes(claimant: Entry, entry: Entry): boolean {
+  #supersedes(claimant: CatalogEntry, entry: CatalogEntry): boolean {
     if (claimant === entry || !this.sees(claimant)) return false;
     const state = this.#ownState(claimant);
     if (state === "Proposed" || state === "Rejected") return false;

@@ -1,6 +1,6 @@
 import { lower, type WalkReply, type WalkRequest } from "./api.ts";
-import { type Entry, timeOf } from "./entry.ts";
-import type { Edge, View } from "./view.ts";
+import { type CatalogEntry, timeOf } from "./entry.ts";
+import type { CatalogView, Edge } from "./view.ts";
 
 const MAX_VISITED = 1000;
 
@@ -8,7 +8,7 @@ const MAX_VISITED = 1000;
 export class NoSuchRecord extends Error {}
 
 export interface Reached extends Edge {
-  via: Entry;
+  via: CatalogEntry;
   hops: number;
 }
 
@@ -17,14 +17,18 @@ interface Route {
   maxHops: number;
 }
 
-export function requireEntry(view: View, reference: string): Entry {
+export function requireEntry(view: CatalogView, reference: string): CatalogEntry {
   const [entry] = view.find(reference);
   if (!entry) throw new NoSuchRecord(`there is no DecisionRecord ${reference} that you may see`);
   return entry;
 }
 
 /** Breadth first, each record once, so that it ends whatever the links are. */
-export function* reach(view: View, start: Entry, { direction, maxHops }: Route): Generator<Reached> {
+export function* reach(
+  view: CatalogView,
+  start: CatalogEntry,
+  { direction, maxHops }: Route,
+): Generator<Reached> {
   const seen = new Set([start]);
   const queue = [{ entry: start, hops: 0 }];
   for (const { entry: via, hops } of queue) {
@@ -39,7 +43,7 @@ export function* reach(view: View, start: Entry, { direction, maxHops }: Route):
   }
 }
 
-export function walk(view: View, request: WalkRequest): WalkReply {
+export function walk(view: CatalogView, request: WalkRequest): WalkReply {
   const start = requireEntry(view, request.start_id);
   const route = { direction: request.direction, maxHops: request.max_hops };
   const reached = [...reach(view, start, route).take(MAX_VISITED + 1)];
@@ -58,7 +62,7 @@ export function walk(view: View, request: WalkRequest): WalkReply {
   };
 }
 
-function stepOf(view: View, entry: Entry): WalkReply["start"] {
+function stepOf(view: CatalogView, entry: CatalogEntry): WalkReply["start"] {
   const { type, statement, outcome } = entry.record.spec;
   return {
     id: entry.id,

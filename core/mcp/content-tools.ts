@@ -5,7 +5,7 @@ import { objectName } from "../../crds/fields.ts";
 import { AUDIT_LOG } from "../../crds/schemas/log.ts";
 import { path } from "../gateway.ts";
 import { pageReply } from "../log/api.ts";
-import { speech } from "../session/messages.ts";
+import { messageRequest } from "../session/messages.ts";
 import {
   type Address,
   formatAddress,
@@ -17,7 +17,7 @@ import {
 } from "../ucxl/address.ts";
 import { announceReply, enveloped, type GetReply, getReply, UCXI } from "../ucxl/api.ts";
 import { concerns } from "../ucxl/pattern.ts";
-import { defineTool, type Tool, ToolError, type Workplace } from "./tool.ts";
+import { defineTool, type Tool, type ToolContext, ToolError } from "./tool.ts";
 
 export const ADDRESS_FORM = "agent:role@project:task/path. A part that is left out is `any`";
 
@@ -27,7 +27,7 @@ const EVENTS_SCANNED = 1000;
 const EVENTS_SHOWN = 100;
 const about = z.object({ address: z.string() });
 
-async function fetchContent({ gateway }: Workplace, address: string): Promise<GetReply> {
+async function fetchContent({ gateway }: ToolContext, address: string): Promise<GetReply> {
   return enveloped(getReply).parse(await gateway({ method: "GET", path: `${UCXI}/get`, query: { address } }))
     .response.data;
 }
@@ -57,13 +57,13 @@ export const contentTools: Tool[] = [
       address: z.string().describe(`${ADDRESS_FORM}.`),
       max_history: z.int().min(0).max(10).default(0).describe("How many earlier versions to read too."),
     }),
-    async run({ address, max_history }, workplace) {
-      const current = await fetchContent(workplace, formatAddress(parseLoosely(address)));
+    async run({ address, max_history }, context) {
+      const current = await fetchContent(context, formatAddress(parseLoosely(address)));
       const resolved = parseAddress(current.address.raw);
       const { version } = current.content;
       const history: object[] = [];
       while (!isOwn(resolved) && history.length < Math.min(max_history, version - 1)) {
-        history.push(shown(await fetchContent(workplace, pinned(resolved, version - 1 - history.length))));
+        history.push(shown(await fetchContent(context, pinned(resolved, version - 1 - history.length))));
       }
       return { address: current.address.raw, ...shown(current), history };
     },
@@ -84,7 +84,7 @@ export const contentTools: Tool[] = [
         .default("medium")
         .describe("Kept with a post to an address."),
       thread_id: objectName.optional(),
-      proposal: speech.shape.proposal,
+      proposal: messageRequest.shape.proposal,
     }),
     async run(
       { target_address, message_type, content, priority, thread_id, proposal },

@@ -7,7 +7,7 @@ export interface KubernetesRequest extends RouteRequest {
 }
 
 /** All that a tool can reach. Each call is made as the caller, so a tool has no rights of its own. */
-export interface Workplace {
+export interface ToolContext {
   namespace: string;
   /** The JSON reply of one of the gateway's routes. */
   gateway(request: RouteRequest): Promise<unknown>;
@@ -22,7 +22,7 @@ export interface Tool {
   description: string;
   input: z.ZodObject;
   readOnly?: boolean;
-  run(input: never, workplace: Workplace): Promise<object>;
+  run(input: never, context: ToolContext): Promise<object>;
 }
 
 /** A mistake in a tool's arguments that no schema can express. */
@@ -31,8 +31,8 @@ export class ToolError extends Error {}
 export function defineTool<Input extends z.ZodObject>(
   tool: Omit<Tool, "input" | "run"> & {
     input: Input;
-    run(input: z.infer<Input>, workplace: Workplace): Promise<unknown>;
+    run(input: z.infer<Input>, context: ToolContext): Promise<unknown>;
   },
 ): Tool {
-  return { ...tool, run: async (input, workplace) => (await tool.run(input, workplace)) ?? { done: true } };
+  return { ...tool, run: async (input, context) => (await tool.run(input, context)) ?? { done: true } };
 }

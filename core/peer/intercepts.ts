@@ -48,7 +48,7 @@ export interface Subject {
   caller: RpcCaller;
 }
 
-export interface Performers {
+export interface HookRunner {
   callBack(hook: Hook, call: InterceptedCall): Promise<Outcome>;
   dispatch(params: unknown): Promise<Outcome>;
 }
@@ -89,18 +89,18 @@ export function globMatches(pattern: string, text: string): boolean {
 export async function intercept(
   [hook, ...inner]: Hook[],
   subject: Subject,
-  performers: Performers,
+  runner: HookRunner,
 ): Promise<Outcome> {
-  if (!hook) return performers.dispatch(subject.params);
+  if (!hook) return runner.dispatch(subject.params);
   const call = { ...subject, id: `${subject.id}.${inner.length}`, when: hook.when };
-  const proceed = (params: unknown): Promise<Outcome> => intercept(inner, { ...subject, params }, performers);
-  if (hook.when === "Around") return around(hook, call, proceed, performers);
+  const proceed = (params: unknown): Promise<Outcome> => intercept(inner, { ...subject, params }, runner);
+  if (hook.when === "Around") return around(hook, call, proceed, runner);
   if (hook.when === "After") {
     const outcome = await proceed(subject.params);
-    await performers.callBack(hook, { ...call, outcome });
+    await runner.callBack(hook, { ...call, outcome });
     return outcome;
   }
-  const answer = await performers.callBack(hook, call);
+  const answer = await runner.callBack(hook, call);
   if (isSilence(answer))
     return hook.failurePolicy === "Ignore" ? proceed(subject.params) : unanswered(hook, answer, "was not");
   if (!answer.error) return proceed(subject.params);
@@ -111,7 +111,7 @@ async function around(
   hook: Hook,
   call: InterceptedCall,
   proceed: (params: unknown) => Promise<Outcome>,
-  { callBack }: Performers,
+  { callBack }: HookRunner,
 ): Promise<Outcome> {
   const ignoring = hook.failurePolicy === "Ignore";
   const first = await callBack(hook, call);

@@ -4,8 +4,8 @@ import { decisionSpec } from "../../crds/schemas/decision.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { recordOf, viewOf } from "../decision/fixtures.ts";
 import { approves, bindingOf, needsVote } from "./approval.ts";
-import { rightsFor } from "./authority.ts";
 import { breachesByChange, flawsIn, judge, rulesInForce } from "./judge.ts";
+import { rightsFor } from "./rights.ts";
 
 const container = {
   name: "train",

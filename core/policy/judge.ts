@@ -3,8 +3,8 @@ import { clip } from "../../crds/fields.ts";
 import { objectMeta } from "../../crds/kubernetes/resource.ts";
 import type { DecisionSpec, PolicyRule } from "../../crds/schemas/decision.ts";
 import type { GpuJobSpec } from "../../crds/schemas/gpujob.ts";
-import type { Entry } from "../decision/entry.ts";
-import type { View } from "../decision/view.ts";
+import type { CatalogEntry } from "../decision/entry.ts";
+import type { CatalogView } from "../decision/view.ts";
 import { messageOf } from "../errors.ts";
 import type { FieldProblem } from "../field-shapes.ts";
 import type { Variables } from "./cel.ts";
@@ -23,7 +23,7 @@ export type Subject =
   | { kind: "DecisionRecord"; metadata: Metadata; spec: DecisionSpec };
 
 export interface RuleInForce {
-  policy: Entry;
+  policy: CatalogEntry;
   /** Among the Policy's rules. */
   index: number;
   rule: PolicyRule;
@@ -42,7 +42,7 @@ function evaluator(): Promise<typeof import("./cel.ts")> {
   return import("./cel.ts");
 }
 
-export function rulesInForce(view: View, kind: PolicyRule["kind"]): RuleInForce[] {
+export function rulesInForce(view: CatalogView, kind: PolicyRule["kind"]): RuleInForce[] {
   return view
     .activePolicies()
     .flatMap((policy) => (policy.record.spec.rules ?? []).map((rule, index) => ({ policy, index, rule })))

@@ -1,7 +1,7 @@
 import { clip } from "../../crds/fields.ts";
 import { type DecisionDraft, RECORD_LIMITS } from "../../crds/schemas/decision.ts";
 import { type CoordinationSession, type SessionSpec, sessionId } from "../../crds/schemas/session.ts";
-import type { Ending, Tally } from "./tally.ts";
+import type { Ending, VoteTally } from "./tally.ts";
 
 const RECORD_OF = {
   Approved: { type: "Decision", state: "Active" },
@@ -10,7 +10,7 @@ const RECORD_OF = {
 } as const;
 
 export interface Closing {
-  tally: Tally;
+  tally: VoteTally;
   ending: Ending;
   /** The record of the escalation that a settlement follows. */
   earlier: string | undefined;

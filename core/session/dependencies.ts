@@ -39,7 +39,7 @@ function wordsOf(text: string): string[] {
 }
 
 /** Finds the rules that a text falls under, by whole words, in one pass however many rules there are. */
-export class RuleBook {
+export class RuleMatcher {
   readonly #rules: DependencyRule[];
   readonly #byFirstWord = new Map<string, { phrase: string[]; rule: DependencyRule }[]>();
 
@@ -92,11 +92,11 @@ export const MAX_MATCHES = 8;
 
 /** One namespace's claimed tasks, by rule and repository. */
 export class ClaimIndex {
-  readonly #book: RuleBook;
+  readonly #book: RuleMatcher;
   readonly #byRule = new Map<string, Map<string, Map<string, ClaimedTask>>>();
   readonly #claims = new Map<string, { repository: string; rules: string[] }>();
 
-  constructor(book: RuleBook) {
+  constructor(book: RuleMatcher) {
     this.#book = book;
   }
 

@@ -23,7 +23,7 @@ export function isVote(type: string): boolean {
   return type === "agreement" || type === "rejection";
 }
 
-export const speech = z
+export const messageRequest = z
   .strictObject({
     type: z.enum(MESSAGE_TYPES),
     content,
@@ -43,12 +43,12 @@ export const speech = z
     },
   );
 
-export const settlement = z.strictObject({ outcome: z.enum(["Approved", "Rejected"]), content });
+export const settleRequest = z.strictObject({ outcome: z.enum(["Approved", "Rejected"]), content });
 
 export const SESSION_FORMAT = 1;
 
 /** The `data` of an entry in the Log of sessions. Who said it is the entry's `author`. */
-export const utterance = z.object({
+export const storedMessage = z.object({
   format: z.literal(SESSION_FORMAT, "was written by a newer Tutti: upgrade to read it"),
   session: z.string(),
   /** A hash of the terms that it was said under. */
@@ -58,28 +58,28 @@ export const utterance = z.object({
   content: z.string(),
   /** The participants, by index, that the author could stand for at the time. */
   seats: z.array(z.int()),
-  outcome: settlement.shape.outcome.optional(),
+  outcome: settleRequest.shape.outcome.optional(),
   proposal: proposal.optional().describe("The only proposal that this vote counts for."),
 });
-export type Utterance = z.infer<typeof utterance>;
+export type StoredMessage = z.infer<typeof storedMessage>;
 
-const message = utterance.pick({ type: true, content: true, outcome: true, proposal: true }).extend({
+const message = storedMessage.pick({ type: true, content: true, outcome: true, proposal: true }).extend({
   index: z.int().describe("Its index in the Log tutti-sessions."),
   timestamp: z.string(),
   author: z.string(),
 });
 export type Message = z.infer<typeof message>;
 
-const standing = sessionStatus.pick({ phase: true, outcome: true, message: true, votes: true }).extend({
+const summary = sessionStatus.pick({ phase: true, outcome: true, message: true, votes: true }).extend({
   seats: z.array(z.object({ role: z.string(), count: z.int(), holders: z.array(z.string()) })),
   proposal: proposal.describe("The index of the proposal that the votes are on, or -1 before the first."),
 });
-export type Standing = z.infer<typeof standing>;
+export type SessionSummary = z.infer<typeof summary>;
 
 export const transcript = z.object({
   messages: z.array(message),
   next: z.int().optional().describe("Pass it as `start` to read on. Absent at the end."),
-  session: standing,
+  session: summary,
   you: z.object({
     maySpeak: z.boolean(),
     maySettle: z.boolean(),
@@ -88,5 +88,5 @@ export const transcript = z.object({
 });
 export type Transcript = z.infer<typeof transcript>;
 
-export const receipt = z.object({ index: z.int(), hash: z.string(), session: standing });
+export const receipt = z.object({ index: z.int(), hash: z.string(), session: summary });
 export type Receipt = z.infer<typeof receipt>;

@@ -2,12 +2,12 @@ import { z } from "zod";
 import { clip } from "../../crds/fields.ts";
 import { PLAN_LIMIT, type SessionTask } from "../../crds/schemas/session.ts";
 import { redact } from "../log/redact.ts";
-import type { RuleBook } from "./dependencies.ts";
+import type { RuleMatcher } from "./dependencies.ts";
 
 /** Tasks by their position in the spec, in the order to do them. */
 export type Steps = { task: number; why: string }[];
 
-export function stepsByRules(tasks: SessionTask[], book: RuleBook): Steps {
+export function stepsByRules(tasks: SessionTask[], book: RuleMatcher): Steps {
   return tasks
     .map(({ title }, task) => ({ task, rank: book.rank(title), why: book.match(title)[0] ?? "" }))
     .sort((a, b) => a.rank - b.rank);

@@ -2,10 +2,10 @@ import * as fc from "fast-check";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { coordinationSessions } from "../../crds/schemas/session.ts";
-import { BUILT_IN_RULES, ClaimIndex, MAX_MATCHES, RuleBook } from "./dependencies.ts";
+import { BUILT_IN_RULES, ClaimIndex, MAX_MATCHES, RuleMatcher } from "./dependencies.ts";
 import { MESSAGE_TYPES } from "./messages.ts";
 import { planPrompt, planReply, stepsByRules, writePlan } from "./plan.ts";
-import { MAX_ENTRIES, Tally } from "./tally.ts";
+import { MAX_ENTRIES, VoteTally } from "./tally.ts";
 import { termsHash } from "./terms.ts";
 
 const users = (...names) => names.map((user) => ({ user }));
@@ -13,7 +13,7 @@ const users = (...names) => names.map((user) => ({ user }));
 /** Each line is "author type[@proposal] [content]". An author sits for the participant of that name, or for any role. */
 function play(terms, ...lines) {
   const spec = coordinationSessions.spec.parse({ topic: "t", ...terms });
-  const tally = new Tally(spec);
+  const tally = new VoteTally(spec);
   for (const [index, line] of lines.entries()) {
     const [author, act, ...words] = line.split(" ");
     const [type, named] = act.split("@");
@@ -27,7 +27,7 @@ function play(terms, ...lines) {
   return tally;
 }
 const result = (...args) => {
-  const { phase, outcome } = play(...args).standing;
+  const { phase, outcome } = play(...args).summary;
   return outcome || phase;
 };
 const three = { participants: users("a", "b", "c") };
@@ -100,15 +100,15 @@ test("whatever is said, seats are never overfilled, and an ending is final", asy
     const [before, after] = [first, [...first, ...more]].map((lines) =>
       play(terms, ...lines.map((parts) => parts.join(" "))),
     );
-    assert.ok(after.standing.seats[0].holders.length <= 2);
-    if (before.endings.length > 0) assert.equal(after.standing, before.standing);
-    if (after.standing.outcome === "Approved")
+    assert.ok(after.summary.seats[0].holders.length <= 2);
+    if (before.endings.length > 0) assert.equal(after.summary, before.summary);
+    if (after.summary.outcome === "Approved")
       assert.ok(after.votes.some(({ user, vote }) => user === "a" && vote === "Agree"));
   });
   await fc.assert(property, { seed: 1, numRuns: 300 });
 });
 
-const book = new RuleBook([...BUILT_IN_RULES, { name: "billing", keywords: ["price list"] }]);
+const book = new RuleMatcher([...BUILT_IN_RULES, { name: "billing", keywords: ["price list"] }]);
 const claim = (id, repository, title) => ({ id, repository, title, description: "", peer: "p" });
 
 test("rules match whole words and phrases, in any case and number", () => {
@@ -155,7 +155,7 @@ test("a plan puts foundations first, and a model cannot drop or invent a task", 
 test("a vote that is changed without end escalates the session", () => {
   const dithering = Array(MAX_ENTRIES).fill("a agreement");
   assert.is(result(three, ...dithering.slice(1)), "Active");
-  assert.match(play(three, ...dithering).standing.message, "after 4096 votes and claims");
+  assert.match(play(three, ...dithering).summary.message, "after 4096 votes and claims");
 });
 
 test("the hash of a session's terms is the one that stored votes carry", () => {

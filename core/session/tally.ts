@@ -1,7 +1,8 @@
 import type { SessionSpec, Vote } from "../../crds/schemas/session.ts";
-import { NO_PROPOSAL, type Standing, type Utterance } from "./messages.ts";
+import { NO_PROPOSAL, type SessionSummary, type StoredMessage } from "./messages.ts";
 
-export interface Said extends Pick<Utterance, "type" | "content" | "seats" | "outcome" | "proposal"> {
+export interface LoggedMessage
+  extends Pick<StoredMessage, "type" | "content" | "seats" | "outcome" | "proposal"> {
   index: number;
   timestamp: string;
   author: string;
@@ -28,13 +29,13 @@ export const MAX_ENTRIES = 4096;
 const TALK = new Set(["proposal", "question", "concern"]);
 
 /** A session's state, as a function of its terms and its Log alone, so that every replica and leader agrees on it. */
-export class Tally {
+export class VoteTally {
   readonly #spec: SessionSpec;
   readonly #seats = new Map<string, Seat>();
   #entries = 0;
   #heard = -1;
   messages = 0;
-  proposal: Pick<Said, "index" | "content"> | undefined;
+  proposal: Pick<LoggedMessage, "index" | "content"> | undefined;
   /** One, or an escalation and then its settlement. */
   readonly endings: Ending[] = [];
 
@@ -58,7 +59,7 @@ export class Tally {
     });
   }
 
-  get standing(): Standing {
+  get summary(): SessionSummary {
     const end = this.endings.at(-1);
     const seats = this.#spec.participants.flatMap(({ role, count }, index) =>
       role ? [{ role, count, holders: this.#holders(index) }] : [],
@@ -81,24 +82,24 @@ export class Tally {
   }
 
   /** Whether a vote names a proposal other than the one in hand. */
-  isOutdated({ proposal }: Pick<Said, "proposal">): boolean {
+  isOutdated({ proposal }: Pick<LoggedMessage, "proposal">): boolean {
     return proposal !== undefined && proposal !== this.#proposalIndex;
   }
 
   /** Takes in the next entry. One heard already, or one that came too late or had no seat, changes nothing. */
-  hear(said: Said): void {
+  hear(said: LoggedMessage): void {
     if (said.index <= this.#heard) return;
     this.#heard = said.index;
     const end = this.endings.length === 0 ? this.#debate(said) : this.#settle(said);
     if (end) this.endings.push({ ...end, index: said.index, at: said.timestamp });
   }
 
-  #settle({ type, outcome, author, content }: Said): Omit<Ending, "index" | "at"> | undefined {
+  #settle({ type, outcome, author, content }: LoggedMessage): Omit<Ending, "index" | "at"> | undefined {
     if (type !== "settlement" || !outcome || this.endings.at(-1)?.outcome !== "Escalated") return undefined;
     return { outcome, settledBy: author, why: `settled by ${author}${content && `: ${content}`}` };
   }
 
-  #debate(said: Said): Pick<Ending, "outcome" | "why"> | undefined {
+  #debate(said: LoggedMessage): Pick<Ending, "outcome" | "why"> | undefined {
     const { type, author, content } = said;
     const { duration, messages } = this.#spec.limits;
     if (type === "timeout") return { outcome: "Escalated", why: `no agreement within ${duration}` };
@@ -114,7 +115,7 @@ export class Tally {
   }
 
   /** Only the type is a vote, never the words. */
-  #apply({ index, type, author, content }: Said, participant: number): void {
+  #apply({ index, type, author, content }: LoggedMessage, participant: number): void {
     const seat = this.#seats.get(author) ?? { participant, claimed: false };
     if (TALK.has(type)) this.messages++;
     if (type === "agreement") this.#seats.set(author, { ...seat, vote: "Agree" });

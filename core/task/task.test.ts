@@ -1,8 +1,8 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { announcement } from "./api.ts";
+import { forgettable, OFFLINE_GRACE_MS, whyAbandoned } from "./cleanup.ts";
 import { announced, auditEntries, claim, complete, fail, markLogged, progress, reoffer } from "./task.ts";
-import { forgettable, OFFLINE_GRACE_MS, whyAbandoned } from "./upkeep.ts";
 
 const NOW = "2026-01-01T00:00:00.000Z";
 const worker = (name, more) => ({ name, uid: `${name}-uid`, capabilities: ["go"], instance: "p1", ...more });

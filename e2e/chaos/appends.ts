@@ -3,15 +3,15 @@ import { pause } from "../../backends/pause.ts";
 import type { EntryRef, LogClient } from "../../client/sdk/index.ts";
 import { messageOf } from "../../core/errors.ts";
 import { logs } from "../../crds/schemas/log.ts";
-import { Dice } from "./dice.ts";
 import { type Append, followerViolations, logViolations } from "./log-checks.ts";
-import { CALL_TIMEOUT_MS, type Stage, type Workload } from "./workload.ts";
+import { SeededRandom } from "./random.ts";
+import { CALL_TIMEOUT_MS, type Workload, type WorkloadContext } from "./workload.ts";
 
 const LOG = "journal";
 const WRITERS = 4;
 
 /** Writers that share one Log across the replicas, and a follower on each replica. */
-export async function appendLoad({ seed, ns, clients, ended }: Stage): Promise<Workload> {
+export async function appendLoad({ seed, ns, clients, ended }: WorkloadContext): Promise<Workload> {
   await ns.create(logs, { metadata: { name: LOG } });
   const { verifierKey = "" } = (await ns.waitFor(logs, LOG, ({ status }) => status.verifierKey)).status;
   const replicas = clients.map((client) => client.log(LOG));
@@ -27,20 +27,20 @@ export async function appendLoad({ seed, ns, clients, ended }: Stage): Promise<W
   });
 
   /** With ids, a call of unknown fate is repeated on any replica. Without, it is left at that. */
-  async function write(dice: Dice, signal: AbortSignal): Promise<void> {
-    const keys = Array.from({ length: dice.pick([1, 1, 5]) }, (_, offset) => `${appends.length}.${offset}`);
+  async function write(random: SeededRandom, signal: AbortSignal): Promise<void> {
+    const keys = Array.from({ length: random.pick([1, 1, 5]) }, (_, offset) => `${appends.length}.${offset}`);
     const append: Append = { keys, askedAt: performance.now() };
     appends.push(append);
-    const hasIds = !dice.oneIn(4);
+    const hasIds = !random.oneIn(4);
     const entries = keys.map((key) => ({ type: "note", data: key, id: hasIds ? key : undefined }));
     do {
       const options = { retryMs: 0, signal: AbortSignal.timeout(CALL_TIMEOUT_MS) };
-      const refs = await dice
+      const refs = await random
         .pick(replicas)
         .append(entries, options)
         .catch(() => undefined);
       if (refs) append.ack = { at: performance.now(), refs };
-      await pause(dice.between(10, 90), signal);
+      await pause(random.between(10, 90), signal);
     } while (!append.ack && hasIds && !signal.aborted);
   }
 
@@ -61,8 +61,8 @@ export async function appendLoad({ seed, ns, clients, ended }: Stage): Promise<W
     run: (signal) =>
       Promise.all(
         Array.from({ length: WRITERS }, async (_, writer) => {
-          const dice = new Dice(seed, `writer-${writer}`);
-          while (!signal.aborted) await write(dice, signal);
+          const random = new SeededRandom(seed, `writer-${writer}`);
+          while (!signal.aborted) await write(random, signal);
         }),
       ),
     async unsettled() {

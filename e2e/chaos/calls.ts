@@ -5,15 +5,15 @@ import { messageOf } from "../../core/errors.ts";
 import { logs } from "../../crds/schemas/log.ts";
 import { peers } from "../../crds/schemas/peer.ts";
 import { type Call, callViolations } from "./call-checks.ts";
-import { Dice } from "./dice.ts";
-import { CALL_TIMEOUT_MS, type Stage, type Workload } from "./workload.ts";
+import { SeededRandom } from "./random.ts";
+import { CALL_TIMEOUT_MS, type Workload, type WorkloadContext } from "./workload.ts";
 
 const WAL = "wal";
 const DID_NOT_RUN: number[] = [RPC.offline, RPC.busy, RPC.logFailed];
 const loggedCall = z.object({ params: z.tuple([z.string()]) });
 
 /** A peer with a write-ahead log on each replica, called through both. */
-export async function callLoad({ seed, sandbox, ns, clients, ended }: Stage): Promise<Workload> {
+export async function callLoad({ seed, sandbox, ns, clients, ended }: WorkloadContext): Promise<Workload> {
   await ns.create(logs, { metadata: { name: WAL }, spec: { redact: false } });
   await ns.waitFor(logs, WAL, ({ status }) => status.verifierKey);
   const account = await ns.serviceAccount([], "echo");
@@ -58,9 +58,9 @@ export async function callLoad({ seed, sandbox, ns, clients, ended }: Stage): Pr
   }
 
   async function keepCalling(peer: string, signal: AbortSignal): Promise<void> {
-    const dice = new Dice(seed, peer);
+    const random = new SeededRandom(seed, peer);
     while (!signal.aborted)
-      await Promise.all([call(dice.pick(clients), peer), pause(dice.between(50, 250), signal)]);
+      await Promise.all([call(random.pick(clients), peer), pause(random.between(50, 250), signal)]);
   }
 
   return {

@@ -1,10 +1,10 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { callViolations } from "./call-checks.ts";
-import { Dice } from "./dice.ts";
 import { gpusPromisedTwice, partialGangs } from "./gang-checks.ts";
 import { heapGrowth } from "./heap.ts";
 import { followerViolations, logViolations, staleFences } from "./log-checks.ts";
+import { SeededRandom } from "./random.ts";
 import { settle } from "./settle.ts";
 import { sessionViolations } from "./vote-checks.ts";
 
@@ -107,7 +107,7 @@ test("what does not settle in time is found", async () => {
 });
 
 test("a seed decides the faults, and every kind comes before any comes again", () => {
-  const deal = (seed) => new Dice(seed, "etcd").deal([1, 2, 3, 4, 5]).take(5).toArray();
+  const deal = (seed) => new SeededRandom(seed, "etcd").deal([1, 2, 3, 4, 5]).take(5).toArray();
   assert.equal(deal(1), deal(1));
   assert.not.equal(deal(1), deal(2));
   assert.equal(deal(1).toSorted(), [1, 2, 3, 4, 5]);

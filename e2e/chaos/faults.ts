@@ -5,11 +5,11 @@ import { httpGet } from "../../sandbox/process/probe.ts";
 import type { Server } from "../../sandbox/process/server.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import type { NodePool } from "../support/pool.ts";
-import { Dice } from "./dice.ts";
 import type { Network } from "./network.ts";
+import { SeededRandom } from "./random.ts";
 
 /** Does harm, and says what it did and how to undo it. */
-type Fault = (dice: Dice) => Promise<{ what: string; heal(): Promise<void> }>;
+type Fault = (random: SeededRandom) => Promise<{ what: string; heal(): Promise<void> }>;
 
 export interface Victims {
   sandbox: Sandbox;
@@ -38,13 +38,13 @@ const streamLeaders = z.object({
 export async function injectFaults(victims: Victims, { seed, signal, say }: FaultOptions): Promise<number> {
   let count = 0;
   async function torment(system: string, faults: Fault[]): Promise<void> {
-    const dice = new Dice(seed, system);
-    for (const fault of dice.deal(faults)) {
-      await pause(dice.between(500, 4000), signal);
+    const random = new SeededRandom(seed, system);
+    for (const fault of random.deal(faults)) {
+      await pause(random.between(500, 4000), signal);
       if (signal.aborted) return;
       // The longer ones outlast the leader's lease, a Lease's TTL and NATS' election.
-      const lastsMs = dice.oneIn(5) ? dice.between(8000, 15_000) : dice.between(500, 7000);
-      const { what, heal } = await fault(dice);
+      const lastsMs = random.oneIn(5) ? random.between(8000, 15_000) : random.between(500, 7000);
+      const { what, heal } = await fault(random);
       count++;
       say(`${what} for ${formatDuration(lastsMs)}`);
       await pause(lastsMs, signal);
@@ -72,8 +72,8 @@ function faultsBySystem({ sandbox, pool, network }: Victims): Record<string, Fau
       ({ name }) => name === report.account_details[0]?.stream_detail[0]?.cluster.leader,
     );
   };
-  const loseNode: Fault = async (dice) => {
-    const node = dice.pick(pool.names);
+  const loseNode: Fault = async (random) => {
+    const node = random.pick(pool.names);
     await pool.setReady(node, "Unknown");
     return { what: `lose node ${node.slice(pool.prefix.length)}`, heal: () => pool.setReady(node, "True") };
   };
@@ -111,9 +111,9 @@ function serverFaults(
       return { what: `cut off ${name}`, heal: () => network.join(name) };
     });
   }
-  return harms.map((harm) => async (dice) => {
-    const anyone = dice.pick(servers);
-    const chosen = dice.oneIn(3) ? undefined : await leader().catch(() => undefined);
+  return harms.map((harm) => async (random) => {
+    const anyone = random.pick(servers);
+    const chosen = random.oneIn(3) ? undefined : await leader().catch(() => undefined);
     const { what, heal } = await harm(chosen ?? anyone);
     return { what: chosen ? `${what}, the leader,` : what, heal };
   });

@@ -8,10 +8,10 @@ import { type GpuJob, gpuJobs, JOB_LABEL, jobFinished, RANK_LABEL } from "../../
 import { leases } from "../../crds/schemas/lease.ts";
 import { RUN_FOR_ANNOTATION, STOP_TAKES_ANNOTATION } from "../../sandbox/fleet/pod-life.ts";
 import { Gangs, type JobShape } from "../support/gangs.ts";
-import { Dice } from "./dice.ts";
 import { gpusPromisedTwice, type Promised, partialGangs } from "./gang-checks.ts";
+import { SeededRandom } from "./random.ts";
 import { PromiseRecorder } from "./recorder.ts";
-import { CALL_TIMEOUT_MS, repeat, type Stage, type Workload } from "./workload.ts";
+import { CALL_TIMEOUT_MS, repeat, type Workload, type WorkloadContext } from "./workload.ts";
 
 const GPU = "nvidia.com/gpu";
 /** Never ends, so that there is always a gang for a fault to hit. */
@@ -37,8 +37,8 @@ const pinnedPods = resource(pods, {
 });
 
 /** Short gangs of many shapes, which queue, preempt one another, share a Lease and are sometimes deleted. */
-export async function gangLoad({ seed, sandbox, ns, pool, ended }: Stage): Promise<Workload> {
-  const dice = new Dice(seed, "gangs");
+export async function gangLoad({ seed, sandbox, ns, pool, ended }: WorkloadContext): Promise<Workload> {
+  const random = new SeededRandom(seed, "gangs");
   const gangs = new Gangs(ns, pool);
   const kube = sandbox.kube.with({ deadlineMs: CALL_TIMEOUT_MS });
   const namespace = ns.name;
@@ -77,12 +77,15 @@ export async function gangLoad({ seed, sandbox, ns, pool, ended }: Stage): Promi
   async function step(): Promise<void> {
     const jobs = (await listJobs()).filter(({ metadata }) => metadata.name !== RESIDENT);
     const unfinished = jobs.filter((job) => !jobFinished(job));
-    const cancelled = unfinished.length > 0 && dice.oneIn(20) ? [dice.pick(unfinished)] : [];
+    const cancelled = unfinished.length > 0 && random.oneIn(20) ? [random.pick(unfinished)] : [];
     for (const { metadata } of [...jobs.filter(jobFinished), ...cancelled])
       await kube.delete(gpuJobs, metadata);
     if (unfinished.length >= UNFINISHED_JOBS) return;
     const name = `job-${submitted++}`;
-    await kube.create(gpuJobs, { ...gangs.manifest(name, randomShape(dice)), metadata: { name, namespace } });
+    await kube.create(gpuJobs, {
+      ...gangs.manifest(name, randomShape(random)),
+      metadata: { name, namespace },
+    });
   }
 
   return {
@@ -130,16 +133,16 @@ function placedGpus(job: GpuJob): Promised {
   return promised;
 }
 
-function randomShape(dice: Dice): JobShape {
+function randomShape(random: SeededRandom): JobShape {
   return {
-    workers: dice.between(1, 4),
-    gpusPerWorker: dice.pick([1, 2, 4, 4]),
-    priority: dice.oneIn(5) ? 1 : 0,
-    topology: dice.oneIn(3) ? { required: "nvlink-domain" } : undefined,
-    leases: dice.oneIn(6) ? [LEASE] : undefined,
+    workers: random.between(1, 4),
+    gpusPerWorker: random.pick([1, 2, 4, 4]),
+    priority: random.oneIn(5) ? 1 : 0,
+    topology: random.oneIn(3) ? { required: "nvlink-domain" } : undefined,
+    leases: random.oneIn(6) ? [LEASE] : undefined,
     annotations: {
-      [RUN_FOR_ANNOTATION]: `${dice.between(300, 2500)}ms`,
-      [STOP_TAKES_ANNOTATION]: `${dice.between(0, 800)}ms`,
+      [RUN_FOR_ANNOTATION]: `${random.between(300, 2500)}ms`,
+      [STOP_TAKES_ANNOTATION]: `${random.between(0, 800)}ms`,
     },
   };
 }

@@ -4,9 +4,9 @@ import type { Tutti } from "../../client/sdk/index.ts";
 import { leases } from "../../crds/schemas/lease.ts";
 import { logs } from "../../crds/schemas/log.ts";
 import { type Tenure, violations } from "../lease/history.ts";
-import { Dice } from "./dice.ts";
 import { staleFences } from "./log-checks.ts";
-import { CALL_TIMEOUT_MS, type Stage, type Workload } from "./workload.ts";
+import { SeededRandom } from "./random.ts";
+import { CALL_TIMEOUT_MS, type Workload, type WorkloadContext } from "./workload.ts";
 
 const MUTEX = "mutex";
 const CAPACITIES = { [MUTEX]: 1, semaphore: 2 };
@@ -15,7 +15,7 @@ const TTL_MS = 2000;
 const FENCED_LOG = "fenced";
 
 /** Contenders for a mutex and a semaphore. The mutex's holders write to a Log, also after they have lost it. */
-export async function lockLoad({ seed, ns, clients }: Stage): Promise<Workload> {
+export async function lockLoad({ seed, ns, clients }: WorkloadContext): Promise<Workload> {
   const locks = Object.entries(CAPACITIES).map(([name, capacity]) => ({
     name,
     capacity,
@@ -51,11 +51,11 @@ export async function lockLoad({ seed, ns, clients }: Stage): Promise<Workload> 
   }
 
   async function contend(lock: (typeof locks)[number], holder: string, signal: AbortSignal): Promise<void> {
-    const dice = new Dice(seed, holder);
+    const random = new SeededRandom(seed, holder);
     while (!signal.aborted) {
-      const forMs = dice.oneIn(25) ? 1.5 * TTL_MS : dice.between(20, 150);
-      const token = await hold(lock, dice.pick(clients), holder, forMs).catch(() => undefined);
-      await pause(dice.between(0, 150), signal);
+      const forMs = random.oneIn(25) ? 1.5 * TTL_MS : random.between(20, 150);
+      const token = await hold(lock, random.pick(clients), holder, forMs).catch(() => undefined);
+      await pause(random.between(0, 150), signal);
       if (token === undefined || lock.name !== MUTEX) continue;
       // By now the next holder may have written, and then this must be refused.
       const options = {
@@ -63,7 +63,7 @@ export async function lockLoad({ seed, ns, clients }: Stage): Promise<Workload> 
         retryMs: 0,
         signal: AbortSignal.timeout(CALL_TIMEOUT_MS),
       };
-      const log = dice.pick(clients).log(FENCED_LOG);
+      const log = random.pick(clients).log(FENCED_LOG);
       log.append({ type: "write", data: token }, options).then(
         () => fencedWrites++,
         () => {},

@@ -4,9 +4,9 @@ import type { MessageType } from "../../core/session/messages.ts";
 import { decisionRecords } from "../../crds/schemas/decision.ts";
 import { coordinationSessions, type SessionStatus } from "../../crds/schemas/session.ts";
 import { until } from "../support/eventually.ts";
-import { Dice } from "./dice.ts";
+import { SeededRandom } from "./random.ts";
 import { type ClosingRecord, sessionViolations } from "./vote-checks.ts";
-import { CALL_TIMEOUT_MS, repeat, type Stage, type Workload } from "./workload.ts";
+import { CALL_TIMEOUT_MS, repeat, type Workload, type WorkloadContext } from "./workload.ts";
 
 const KEPT_MS = 60_000;
 const SPEAKS = [{ resources: ["coordinationsessions/messages"], verbs: ["create"] }];
@@ -16,8 +16,8 @@ function endOf({ phase, outcome }: Pick<SessionStatus, "phase" | "outcome">): st
 }
 
 /** Sessions whose votes arrive at both replicas at once, and race with their time limits. */
-export async function voteLoad({ seed, sandbox, ns, ended }: Stage): Promise<Workload> {
-  const dice = new Dice(seed, "votes");
+export async function voteLoad({ seed, sandbox, ns, ended }: WorkloadContext): Promise<Workload> {
+  const random = new SeededRandom(seed, "votes");
   const kube = sandbox.kube.with({ deadlineMs: CALL_TIMEOUT_MS });
   const accounts = await Promise.all(["ann", "bob", "eve"].map((name) => ns.serviceAccount(SPEAKS, name)));
   const voters = await Promise.all(
@@ -37,7 +37,7 @@ export async function voteLoad({ seed, sandbox, ns, ended }: Stage): Promise<Wor
   async function vote(name: string, replicas: Tutti[], type: MessageType): Promise<void> {
     const say = async (): Promise<boolean> => {
       try {
-        const { session } = await new SessionClient(dice.pick(replicas), name).say(type);
+        const { session } = await new SessionClient(random.pick(replicas), name).say(type);
         if (session.phase !== "Active") told.get(name)?.push(endOf(session));
         return true;
       } catch (error) {
@@ -52,10 +52,10 @@ export async function voteLoad({ seed, sandbox, ns, ended }: Stage): Promise<Wor
     const name = `session-${told.size}`;
     told.set(name, []);
     const participants = accounts.map(({ username }) => ({ user: username }));
-    const spec = { topic: name, participants, limits: { duration: dice.pick(["1s", "5s", "5s"]) } };
+    const spec = { topic: name, participants, limits: { duration: random.pick(["1s", "5s", "5s"]) } };
     await kube.create(coordinationSessions, { metadata: { name, namespace: ns.name }, spec });
     await Promise.all(
-      voters.map((replicas) => vote(name, replicas, dice.oneIn(3) ? "rejection" : "agreement")),
+      voters.map((replicas) => vote(name, replicas, random.oneIn(3) ? "rejection" : "agreement")),
     );
   }
 

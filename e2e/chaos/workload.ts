@@ -6,7 +6,7 @@ import type { TestNamespace } from "../support/namespace.ts";
 import type { NodePool } from "../support/pool.ts";
 
 /** What every workload works in. */
-export interface Stage {
+export interface WorkloadContext {
   seed: number;
   sandbox: Sandbox & TestCluster;
   ns: TestNamespace;

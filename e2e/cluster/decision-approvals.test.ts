@@ -66,8 +66,8 @@ test("an approval lets one job by as it was, and no copy of its record, session 
   const borrowed = { status: { id: honest.metadata.uid, message: "stale" } };
   await cluster.kube.patch(coordinationSessions, { ...twin.metadata, subresource: "status" }, borrowed);
   await ns.waitFor(coordinationSessions, twin.metadata.name, ({ status }) => status.message !== "stale");
-  const { messages, session: standing } = await tutti.session(twin.metadata.name).read();
-  assert.equal([messages, standing.phase], [[], "Active"]);
+  const { messages, session: summary } = await tutti.session(twin.metadata.name).read();
+  assert.equal([messages, summary.phase], [[], "Active"]);
 
   await gangs.reaches("twin", { reason: "AwaitingApproval" });
   assert.equal(await gangs.pods("twin"), []);

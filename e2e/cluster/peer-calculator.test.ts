@@ -6,13 +6,13 @@ import { openWebSocket } from "../../client/sdk/websocket.ts";
 import { peers } from "../../crds/schemas/peer.ts";
 import { Server } from "../../sandbox/process/server.ts";
 import { PACKAGE_ROOT } from "../../sandbox/tutti/manifests.ts";
-import { Team } from "../peer/support.ts";
+import { PeerNamespace } from "../peer/support.ts";
 import { sharedCluster } from "../support/cluster.ts";
 import { eventually } from "../support/eventually.ts";
 import { scratchDir } from "../support/scratch.ts";
 
 const cluster = await sharedCluster();
-const team = await Team.on(cluster);
+const team = await PeerNamespace.on(cluster);
 const { ns, admin } = team;
 const dir = scratchDir();
 const example = (file) => join(PACKAGE_ROOT, "examples", "calculator", file);

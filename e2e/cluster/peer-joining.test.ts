@@ -4,12 +4,12 @@ import { concurrently } from "../../backends/concurrently.ts";
 import { connect } from "../../client/sdk/index.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
 import { peers } from "../../crds/schemas/peer.ts";
-import { Team } from "../peer/support.ts";
+import { PeerNamespace } from "../peer/support.ts";
 import { sharedCluster } from "../support/cluster.ts";
 import { eventually, failureOf } from "../support/eventually.ts";
 
 const cluster = await sharedCluster();
-const team = await Team.on(cluster);
+const team = await PeerNamespace.on(cluster);
 const { ns, admin } = team;
 const as = (token) =>
   connect({ gateway: cluster.gatewayUrls[0], token, ca: cluster.env.TUTTI_CA, namespace: ns.name });
@@ -82,7 +82,7 @@ test("a rush at every replica makes no more Peers than the token allows", async 
 });
 
 test("a namespace has at most 256 tokens, for a year at most", async () => {
-  const { peers } = (await Team.on(cluster)).admin;
+  const { peers } = (await PeerNamespace.on(cluster)).admin;
   assert.match(await failureOf(peers.createJoinToken({ ttl: "8761h" })), /ttl.*8760h/);
   await concurrently(
     Array.from({ length: 256 }),

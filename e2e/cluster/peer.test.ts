@@ -4,11 +4,11 @@ import { RPC, RpcError } from "../../client/sdk/index.ts";
 import { leases } from "../../crds/schemas/lease.ts";
 import { logs } from "../../crds/schemas/log.ts";
 import { peers } from "../../crds/schemas/peer.ts";
-import { codeOf, Team } from "../peer/support.ts";
+import { codeOf, PeerNamespace } from "../peer/support.ts";
 import { sharedCluster } from "../support/cluster.ts";
 import { eventually, failureOf } from "../support/eventually.ts";
 
-const team = await Team.on(await sharedCluster());
+const team = await PeerNamespace.on(await sharedCluster());
 const { ns, admin, member } = team;
 const send = (name, text) => admin.peers.send(name, Buffer.from(text));
 const walOf = (name) => ns.create(logs, { metadata: { name }, spec: { redact: false } });

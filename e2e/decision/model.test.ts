@@ -12,7 +12,7 @@ import { llmSettings } from "../../backends/llm/settings.ts";
 import { bundleRequest } from "../../core/decision/api.ts";
 import { recordOf, viewOf } from "../../core/decision/fixtures.ts";
 import { digest } from "../../core/decision/id.ts";
-import { Notary } from "../../core/decision/notary.ts";
+import { RecordSigner } from "../../core/decision/signer.ts";
 import { Adviser } from "../../services/decision/adviser.ts";
 import { eventually } from "../support/eventually.ts";
 
@@ -55,7 +55,7 @@ function adviserWith(settings) {
   const embedder = settings.embeddingModel && new Embedder(model, stopped.signal);
   for (const entry of view.catalog.entries()) embedder?.add(entry);
   return {
-    adviser: new Adviser({ view: () => view, notary: new Notary(new Uint8Array(32)) }, model, embedder),
+    adviser: new Adviser({ view: () => view, signer: new RecordSigner(new Uint8Array(32)) }, model, embedder),
     embedder,
   };
 }

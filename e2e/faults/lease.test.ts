@@ -10,7 +10,7 @@ import { httpGet } from "../../sandbox/process/probe.ts";
 import { killAll, Server, startAll } from "../../sandbox/process/server.ts";
 import { violations } from "../lease/history.ts";
 import { StandInAuthority } from "../lease/kaching.ts";
-import { Team } from "../peer/support.ts";
+import { PeerNamespace } from "../peer/support.ts";
 import { ownSandbox } from "../support/cluster.ts";
 import { eventually, failureOf, until } from "../support/eventually.ts";
 import { Gangs } from "../support/gangs.ts";
@@ -76,7 +76,7 @@ function leader() {
 /** A peer that holds a Lease at one replica, in the middle of a call from the other. */
 async function busyPeerAt({ gatewayUrl }) {
   const gatewayUrls = [gatewayUrl, ...sandbox.gatewayUrls.filter((url) => url !== gatewayUrl)];
-  const team = await Team.on({ ...sandbox, gatewayUrls });
+  const team = await PeerNamespace.on({ ...sandbox, gatewayUrls });
   await team.ns.create(leases, { metadata: { name: "seat" }, spec: { ttl: "6s" } });
   const given = Promise.withResolvers();
   const methods = { hang: () => new Promise(given.resolve), ping: () => "pong" };

@@ -3,7 +3,7 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { z } from "zod";
 import { errorBody, PROXY_PREFIX } from "../../core/gateway.ts";
-import { Content, Takeover } from "../../gateway/http/replies.ts";
+import { Content, RawReply } from "../../gateway/http/replies.ts";
 import { defineRoute, rawBody } from "../../gateway/http/route.ts";
 import { createAuthority } from "../../sandbox/control-plane/pki.ts";
 import { eventually } from "../support/eventually.ts";
@@ -26,7 +26,7 @@ const lone = await loneGateway(
     route("where", ({ namespace, name }) => ({ namespace, name }), { path: "/in/:namespace/:name" }),
     route("home", ({ namespace }) => namespace),
     route("bytes", ({ body }) => new Content(body, "image/png", { status: 201 }), { body: rawBody }),
-    route("library", () => new Takeover((_request, response) => void response.writeHead(202).end("mine"))),
+    route("library", () => new RawReply((_request, response) => void response.writeHead(202).end("mine"))),
     route("nothing", () => {}),
     route("rare", () => 1, { limits: { callsPerSecond: 1 } }),
     route("crash", () => Promise.reject(new Error("the password is hunter2"))),

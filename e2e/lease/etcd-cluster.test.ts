@@ -5,11 +5,11 @@ import { startEtcd } from "../../sandbox/etcd.ts";
 import { eventually } from "../support/eventually.ts";
 import { scratchDir } from "../support/scratch.ts";
 import { violations } from "./history.ts";
-import { Catalog } from "./stores.ts";
+import { LeaseTerms } from "./stores.ts";
 
 const extraArgs = ["--heartbeat-interval=50", "--election-timeout=500"];
 const etcd = await startEtcd({ dir: scratchDir(), size: 3, extraArgs });
-const catalog = new Catalog();
+const catalog = new LeaseTerms();
 const replicas = [0, 1, 2].map((first) =>
   catalog.replica([...etcd.urls.slice(first), ...etcd.urls.slice(0, first)]),
 );

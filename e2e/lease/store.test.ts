@@ -8,11 +8,11 @@ import { put } from "../../backends/etcd/transaction.ts";
 import { startEtcd } from "../../sandbox/etcd.ts";
 import { eventually, failureOf } from "../support/eventually.ts";
 import { scratchDir } from "../support/scratch.ts";
-import { Catalog } from "./stores.ts";
+import { LeaseTerms } from "./stores.ts";
 
 const { urls, servers } = await startEtcd({ dir: scratchDir() });
 const etcd = connectEtcd({ urls });
-const catalog = new Catalog();
+const catalog = new LeaseTerms();
 const [east, west] = [catalog.replica(urls), catalog.replica(urls)];
 await eventually(() => !east.mirror.failure && !west.mirror.failure);
 
@@ -26,7 +26,7 @@ async function take(store, lease, holder, { waitMs = 0, signal = new AbortContro
   return grants[0].token;
 }
 
-// It dies now, so that the other tests run while its grant and its session expire.
+// It dies now, so that the other tests run while its grant and its replica lease expire.
 const orphan = catalog.set("orphan", { ttlSeconds: 2 });
 const doomed = catalog.replica(urls);
 await eventually(() => !doomed.mirror.failure);
@@ -143,28 +143,28 @@ test("a barrier holds everyone until the last arrives, round after round", async
   }
 });
 
-test("standing grants take all or none, in order, and cannot be released by hand", async () => {
+test("durable grants take all or none, in order, and cannot be released by hand", async () => {
   const [a, b] = [catalog.set("a"), catalog.set("b")];
   const job = (id) => ({ id, kind: "GpuJob", holder: id, owner: "tutti" });
   const token = await take(east, b, "client");
-  assert.equal(await east.standing.pursue([a, b], job("one")), { waitingFor: "Lease b is held by client" });
+  assert.equal(await east.durable.pursue([a, b], job("one")), { waitingFor: "Lease b is held by client" });
   assert.match(
-    (await east.standing.pursue([b, a], job("two"))).waitingFor,
+    (await east.durable.pursue([b, a], job("two"))).waitingFor,
     "Lease a is free, with 1 waiting ahead",
   );
   assert.is(await holdersOf(a), 0);
   await east.release(b, token, alice);
   const grants = await eventually(
-    async () => (await west.standing.pursue([a, b], job("one"))).grants ?? false,
+    async () => (await west.durable.pursue([a, b], job("one"))).grants ?? false,
   );
   await eventually(async () => {
-    const again = await east.standing.pursue([a, b], job("one"));
+    const again = await east.durable.pursue([a, b], job("one"));
     assert.equal(JSON.parse(JSON.stringify(again)), JSON.parse(JSON.stringify({ grants })));
   });
   const admin = { user: "root", isAdmin: async () => true };
   assert.match(await failureOf(east.release(a, grants[0].token, admin)), "until the job's pods are gone");
-  await east.standing.withdraw([a, b], "one");
-  await eventually(async () => assert.is((await east.standing.pursue([b, a], job("two"))).grants.length, 2));
+  await east.durable.withdraw([a, b], "one");
+  await eventually(async () => assert.is((await east.durable.pursue([b, a], job("two"))).grants.length, 2));
 });
 
 test("a newer format stops its own Lease and no other", async () => {

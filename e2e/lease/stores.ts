@@ -4,7 +4,7 @@ import { connectEtcd } from "../../backends/etcd/settings.ts";
 import type { Terms } from "../../core/lease/queue.ts";
 
 /** What would be Lease objects, for tests of the store alone. */
-export class Catalog {
+export class LeaseTerms {
   readonly #terms = new Map<string, Terms>();
   readonly #stores: LeaseStore[] = [];
 

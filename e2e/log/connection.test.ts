@@ -33,7 +33,7 @@ test("a missing or wrong password is named, and the right one is taken up withou
   const { nats, problems } = connect({ servers: secured.urls, user: "tutti", passwordFile, tls });
   await eventually(() => assert.match(problems.join(), "ENOENT"));
   writeFileSync(passwordFile, "wrong");
-  await eventually(() => assert.throws(() => nats.session(), /Authorization Violation/));
+  await eventually(() => assert.throws(() => nats.clients(), /Authorization Violation/));
   writeFileSync(passwordFile, "right\r\n");
   await eventually(() => nats.persist(({ manager }) => manager.getAccountInfo()));
   await nats.close();

@@ -21,7 +21,7 @@ const replicas = [replica(cluster.urls), replica(cluster.urls)];
 
 const leaderOf = (log) =>
   eventually(async () => {
-    const info = await replicas[0].nats.session().manager.streams.info(log.stream.name);
+    const info = await replicas[0].nats.clients().manager.streams.info(log.stream.name);
     return cluster.servers.find(({ name }) => name === info.cluster.leader) ?? false;
   });
 
@@ -32,7 +32,7 @@ test("a refusal from a deposed leader, while the new one stores the commit, doub
   const { nats, store } = replica([cluster.urls[cluster.servers.indexOf(leader)]]);
   const log = store.open(address);
   await eventually(() => append(log, [{ type: "n", id: "first", data: 0 }]));
-  const { connection } = nats.session();
+  const { connection } = nats.clients();
   const expected = [0];
 
   async function appendRefusedWith(code, count) {

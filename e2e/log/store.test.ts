@@ -88,7 +88,7 @@ test("across a restart of NATS, a repeated id gets the first answer, and a follo
 test("a commit whose answer never came is stored once, without an id", async () => {
   const [log] = await pair();
   await append(log, numbered(1));
-  const { connection } = one.nats.session();
+  const { connection } = one.nats.clients();
   const request = connection.request;
   connection.request = async (...args) => {
     connection.request = request;
@@ -146,16 +146,16 @@ test("the largest append is taken, read back in pages, and more than can wait is
 test("many large reads at once take turns, and NATS keeps the connection", async () => {
   const [log] = await pair();
   await append(log, Array(16).fill({ type: "t", data: "x".repeat(250 * 1024) }));
-  const { connection } = one.nats.session();
+  const { connection } = one.nats.clients();
   const read = async () => (await log.reader.messages({ start: 0, end: 16 })).messages.length;
   assert.equal(await Promise.all(Array.from({ length: 40 }, read)), Array(40).fill(16));
-  assert.is(one.nats.session().connection, connection);
+  assert.is(one.nats.clients().connection, connection);
 });
 
 test("a stream of a newer format is refused by name, and left as it is", async () => {
   const [log, other] = await pair();
   await append(log, numbered(2));
-  const { streams } = one.nats.session().manager;
+  const { streams } = one.nats.clients().manager;
   const { metadata } = (await streams.info(log.stream.name)).config;
   await streams.update(log.stream.name, { metadata: { ...metadata, "tutti.dev/format": "2" } });
   const refusal = `the stream ${log.stream.name} has storage format 2, and this release reads up to 1; upgrade Tutti`;
@@ -272,7 +272,7 @@ test("a stream that was deleted, made again or written to by another takes no ap
   assert.match(await failureOf(append(log, numbered(1))), "was deleted");
   await createLog(one.store, log.address.name);
   assert.match(await failureOf(append(log, numbered(1))), "had 2 entries, and now ends after 0");
-  await one.nats.session().connection.request(`${log.stream.root}.t.mallory`, "{}");
+  await one.nats.clients().connection.request(`${log.stream.root}.t.mallory`, "{}");
   assert.match(await failureOf(log.checkpoint()), "not the end of a commit that Tutti made");
 });
 

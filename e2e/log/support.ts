@@ -70,7 +70,7 @@ export async function remake(log: StoredLog, messages: StoredMessage[]): Promise
   for (const { subject, body, headers: stored } of messages) {
     const fields = headers();
     for (const [key, [value = ""]] of stored ?? []) if (key.startsWith("Tutti-")) fields.set(key, value);
-    await publishAtomically(log.stream.nats.session().connection, [{ subject, body, headers: fields }]);
+    await publishAtomically(log.stream.nats.clients().connection, [{ subject, body, headers: fields }]);
   }
 }
 

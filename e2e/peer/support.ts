@@ -4,7 +4,7 @@ import type { TestCluster } from "../support/cluster.ts";
 import type { TestAccount, TestNamespace } from "../support/namespace.ts";
 
 /** A namespace whose Peers share one account, which may call them. They connect to one replica and are called at another. */
-export class Team {
+export class PeerNamespace {
   readonly ns: TestNamespace;
   readonly account: TestAccount;
   /** An administrator, at the last replica. */
@@ -19,12 +19,12 @@ export class Team {
     this.member = member;
   }
 
-  static async on({ gatewayUrls, env, namespace }: TestCluster): Promise<Team> {
+  static async on({ gatewayUrls, env, namespace }: TestCluster): Promise<PeerNamespace> {
     const ns = await namespace();
     const account = await ns.serviceAccount([{ resources: ["peers/rpc"], verbs: ["create"] }]);
     const as = (token: string | undefined, replica: number): Promise<Tutti> =>
       connect({ gateway: gatewayUrls.at(replica), token, ca: env.TUTTI_CA, namespace: ns.name });
-    return new Team(ns, account, await Promise.all([as(env.TUTTI_TOKEN, -1), as(account.token, 0)]));
+    return new PeerNamespace(ns, account, await Promise.all([as(env.TUTTI_TOKEN, -1), as(account.token, 0)]));
   }
 
   create(name: string, spec: object = {}): Promise<Peer> {

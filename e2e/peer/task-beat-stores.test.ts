@@ -6,7 +6,7 @@ import { connectEtcd } from "../../backends/etcd/settings.ts";
 import { TaskStore } from "../../backends/etcd/task/store.ts";
 import { BeatRelay } from "../../backends/jetstream/beat/relay.ts";
 import { Nats } from "../../backends/jetstream/connection.ts";
-import { runPulse } from "../../controllers/beat/pulse.ts";
+import { publishBeats } from "../../controllers/beat/publisher.ts";
 import { announcement } from "../../core/task/api.ts";
 import { claim } from "../../core/task/task.ts";
 import { startEtcd } from "../../sandbox/etcd.ts";
@@ -23,8 +23,8 @@ const etcd = connectEtcd({ urls: members.urls });
 const forever = new AbortController().signal;
 const replicas = [0, 1].map(() => new Tasks(new TaskStore(etcd, forever)));
 const worker = (number) => ({ name: `w${number}`, uid: `u${number}`, capabilities: [], instance: "p" });
-const announce = (board, task) =>
-  replicas[0].announce(board, announcement.parse({ title: "Work", ...task }), "pm");
+const announce = (scope, task) =>
+  replicas[0].announce(scope, announcement.parse({ title: "Work", ...task }), "pm");
 
 // Two peers without a connection. One misses its heartbeats while the other tests run.
 const presences = new Presences(etcd);
@@ -43,29 +43,29 @@ const lapsedAfter = eventually(async () => !(await presences.fetch("team/lapsed"
 );
 
 test("of sixteen who claim a task through two replicas, one wins", async () => {
-  const board = { namespace: "race", uid: "n1" };
-  await announce(board, { id: "one" });
+  const scope = { namespace: "race", uid: "n1" };
+  await announce(scope, { id: "one" });
   const claims = Array.from({ length: 16 }, (_, number) =>
-    replicas[number % 2].change(board, "one", claim(worker(number))),
+    replicas[number % 2].change(scope, "one", claim(worker(number))),
   );
   const outcomes = (await Promise.allSettled(claims)).map(({ reason }) => reason?.problem ?? "won");
   assert.equal(outcomes.sort(), [...Array(15).fill("taken"), "won"]);
-  assert.is((await announce(board, { id: "one" })).state, "claimed");
-  assert.match(await failureOf(announce(board, { id: "one", title: "Other" })), "another task has the id");
-  assert.match(await failureOf(replicas[0].get({ ...board, uid: "made-again" }, "one")), "there is no task");
+  assert.is((await announce(scope, { id: "one" })).state, "claimed");
+  assert.match(await failureOf(announce(scope, { id: "one", title: "Other" })), "another task has the id");
+  assert.match(await failureOf(replicas[0].get({ ...scope, uid: "made-again" }, "one")), "there is no task");
 });
 
 test("waiting workers each get a different task, and a repeated request gets its own again", async () => {
-  const board = { namespace: "waiting", uid: "n2" };
-  await eventually(() => replicas.map((tasks) => tasks.list(board)));
+  const scope = { namespace: "waiting", uid: "n2" };
+  await eventually(() => replicas.map((tasks) => tasks.list(scope)));
   const next = (number, side = number % 2) =>
-    replicas[side].claimNext(board, { worker: () => worker(number), requestId: "r", signal: forever });
+    replicas[side].claimNext(scope, { worker: () => worker(number), requestId: "r", signal: forever });
   const waiting = [0, 1, 2, 3, 4, 5].map((number) => next(number));
-  await announce(board, { id: "hard", capabilities: ["cuda"] });
-  for (const id of ["a", "b", "c", "d", "e", "f"]) await announce(board, { id });
+  await announce(scope, { id: "hard", capabilities: ["cuda"] });
+  for (const id of ["a", "b", "c", "d", "e", "f"]) await announce(scope, { id });
   const claimed = await Promise.all(waiting);
   assert.equal(claimed.map(({ id }) => id).sort(), ["a", "b", "c", "d", "e", "f"]);
-  await eventually(() => replicas[1].list(board).filter(({ state }) => state === "claimed").length === 6);
+  await eventually(() => replicas[1].list(scope).filter(({ state }) => state === "claimed").length === 6);
   assert.is((await next(0, 1)).id, claimed[0].id);
 });
 
@@ -88,10 +88,10 @@ test("a later namespace takes over tasks, but keeps its own of the same id", asy
 });
 
 test("a namespace takes 1,000 unfinished tasks, and refuses the next", async () => {
-  const board = { namespace: "full", uid: "n5" };
-  await concurrently(Array.from({ length: 1000 }), 100, async () => void (await announce(board)));
-  await eventually(() => replicas[0].list(board).length === 1000);
-  assert.match(await failureOf(announce(board)), "limit of 1,000 unfinished tasks");
+  const scope = { namespace: "full", uid: "n5" };
+  await concurrently(Array.from({ length: 1000 }), 100, async () => void (await announce(scope)));
+  await eventually(() => replicas[0].list(scope).length === 1000);
+  assert.match(await failureOf(announce(scope)), "limit of 1,000 unfinished tasks");
 });
 
 test("the beat's index never goes back: not for a new leader who heard nothing, nor for an old one who wakes", async () => {
@@ -106,7 +106,7 @@ test("the beat's index never goes back: not for a new leader who heard nothing, 
   async function lead(beats) {
     const term = new AbortController();
     const deaf = { publishBeat: (beat) => listener.publishBeat(beat) };
-    const pulse = runPulse(
+    const pulse = publishBeats(
       { etcd, relay: deaf, tempo: { perMinute: 600, barLength: 4 } },
       { signal: term.signal, log: console },
     );

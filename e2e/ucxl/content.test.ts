@@ -5,8 +5,8 @@ import * as assert from "uvu/assert";
 import { concurrently } from "../../backends/concurrently.ts";
 import { JETSTREAM, Nats } from "../../backends/jetstream/connection.ts";
 import { streamName } from "../../backends/jetstream/ucxl/layout.ts";
-import { Shelf } from "../../backends/jetstream/ucxl/shelf.ts";
 import { ContentStore } from "../../backends/jetstream/ucxl/store.ts";
+import { ContentStream } from "../../backends/jetstream/ucxl/stream.ts";
 import { parseAddress } from "../../core/ucxl/address.ts";
 import { translateUcxlError } from "../../gateway/ucxl/replies.ts";
 import { routes } from "../../gateway/ucxl/routes.ts";
@@ -172,8 +172,10 @@ test("discovery stops at 1,000 results, and says so", async () => {
     data: Buffer.alloc(0),
   };
   await store.put("many", parseAddress(at("first")), labels);
-  const shelf = await store.shelf("many");
-  await concurrently([...Array(1000).keys()], 32, (index) => shelf.put(parseAddress(at(`${index}`)), labels));
+  const stream = await store.stream("many");
+  await concurrently([...Array(1000).keys()], 32, (index) =>
+    stream.put(parseAddress(at(`${index}`)), labels),
+  );
   await eventually(async () => {
     const { results, truncated } = await tutti.inNamespace("many").contents.discover("ucxl://*:*@*:*");
     assert.equal([results.length, truncated], [1000, true]);
@@ -206,7 +208,7 @@ test("a deposed leader that refuses a stored version, and then cannot find it, d
     },
   };
   const labels = { content_type: "text/plain", author: "a", stored_by: "a", metadata: {} };
-  await new Shelf(deposed, "default").put(parseAddress(at("deposed")), {
+  await new ContentStream(deposed, "default").put(parseAddress(at("deposed")), {
     ...labels,
     data: Buffer.from("once"),
   });

@@ -1,7 +1,7 @@
 import type { BeatRelay } from "../../backends/jetstream/beat/relay.ts";
 import { signedPartOf, statusClaim } from "../../core/beat/api.ts";
 import { verifyRecord } from "../../core/decision/signature.ts";
-import type { Directory } from "../../services/peer/directory.ts";
+import type { PeerDirectory } from "../../services/peer/directory.ts";
 import { GatewayError } from "../http/errors.ts";
 import { EventStream, type ServerEvent } from "../http/replies.ts";
 import { defineRoute, type Route } from "../http/route.ts";
@@ -9,7 +9,7 @@ import { callingPeer } from "../task/routes.ts";
 
 export interface BeatDeps {
   relay: BeatRelay;
-  directory: Directory;
+  directory: PeerDirectory;
 }
 
 const BEATS = "/v1/namespaces/:namespace/beats";

@@ -5,7 +5,7 @@ import { defineRoute, type Route } from "../http/route.ts";
 import type { Page } from "./page.ts";
 import { defineView, LIST_NODES, listable, namespaceOf, type Objects } from "./view.ts";
 
-export interface Shell extends Pick<Overview, "version" | "collectorUrl"> {
+export interface PageDeps extends Pick<Overview, "version" | "collectorUrl"> {
   page: Page;
   /** Of each namespaced kind that is served. */
   kinds: Objects<KubeObject>[];
@@ -24,7 +24,7 @@ function redirect(id: string, path: string): Route<unknown> {
   });
 }
 
-export const routes: Route<Shell>[] = [
+export const routes: Route<PageDeps>[] = [
   redirect("getRoot", "/"),
   redirect("getConsoleRoot", "/console"),
   defineRoute({
@@ -34,13 +34,13 @@ export const routes: Route<Shell>[] = [
     summary: "The console's page, scripts and styles",
     access: "anonymous",
     produces: ["text/html", "text/javascript", "text/css", "image/svg+xml"],
-    handle: (call, { page }: Shell) => page.serve(call, call.params["*"] || "index.html"),
+    handle: (call, { page }: PageDeps) => page.serve(call, call.params["*"] || "index.html"),
   }),
   defineView({
     id: "viewOverview",
     path: "/overview",
     summary: "who the caller is, and where they can see something",
-    async show(call, { kinds, version, collectorUrl }: Shell): Promise<Overview> {
+    async show(call, { kinds, version, collectorUrl }: PageDeps): Promise<Overview> {
       const namespaces: Overview["namespaces"] = {};
       for (const objects of kinds) {
         const { plural } = objects.resource;

@@ -8,7 +8,7 @@ import type { Call, Route } from "../http/route.ts";
 import type { Sessions } from "../session/sessions.ts";
 import { defineView, inScope, namespaceOf, type Objects, scope, theOne } from "./view.ts";
 
-export interface SessionState {
+export interface SessionViewDeps {
   objects: Objects<CoordinationSession>;
   sessions: Sessions;
 }
@@ -23,7 +23,7 @@ async function hasSeat(call: Call, session: CoordinationSession): Promise<boolea
   return false;
 }
 
-/** The sessions whose minutes are worth reading. Other people's votes, however many, take none of the places. */
+/** The sessions whose messages are worth reading. Other people's votes, however many, take none of the places. */
 export async function candidatesOf(call: Call, open: CoordinationSession[]): Promise<CoordinationSession[]> {
   const { Active = [], Escalated = [] } = Object.groupBy(open.toSorted(newestFirst), ({ status }) =>
     status.phase === "Escalated" ? "Escalated" : "Active",
@@ -50,13 +50,13 @@ async function wantedOf(
   return you?.maySpeak && !you.vote ? "vote" : undefined;
 }
 
-export const routes: Route<SessionState>[] = [
+export const routes: Route<SessionViewDeps>[] = [
   defineView({
     id: "viewSessions",
     path: "/sessions",
     summary: "the sessions that the caller may list",
     query: scope,
-    show: async (call, { objects }: SessionState) =>
+    show: async (call, { objects }: SessionViewDeps) =>
       listing((await inScope(call, objects)).sort(newestFirst), sessionRow),
   }),
   defineView({
@@ -64,7 +64,7 @@ export const routes: Route<SessionState>[] = [
     path: "/inbox",
     summary: "the sessions that wait for the caller's vote or ruling",
     query: scope,
-    async show(call, { objects, sessions }: SessionState): Promise<InboxRow[]> {
+    async show(call, { objects, sessions }: SessionViewDeps): Promise<InboxRow[]> {
       const open = await inScope(call, objects, ({ status }) => status.phase !== "Resolved");
       const asked = await candidatesOf(call, open);
       const wanted = new Map<CoordinationSession, InboxRow["wants"] | undefined>();
@@ -82,7 +82,7 @@ export const routes: Route<SessionState>[] = [
     path: "/namespaces/:namespace/sessions/:name",
     summary: "a session's terms and plan",
     access: { verb: "get", resource: "coordinationsessions" },
-    show(call, { objects }: SessionState): SessionDetail {
+    show(call, { objects }: SessionViewDeps): SessionDetail {
       const { spec, status } = theOne(call, objects);
       return { spec, status };
     },

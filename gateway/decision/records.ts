@@ -3,11 +3,11 @@ import { z } from "zod";
 import { concurrently } from "../../backends/concurrently.ts";
 import type { KubeClient } from "../../backends/kube/client.ts";
 import { hasStatus, unless } from "../../backends/kube/errors.ts";
-import type { Entry } from "../../core/decision/entry.ts";
+import type { CatalogEntry } from "../../core/decision/entry.ts";
 import { recordId } from "../../core/decision/id.ts";
 import { nameFor } from "../../core/decision/slurp.ts";
 import { NoSuchRecord } from "../../core/decision/walk.ts";
-import { APPROVE, rightsFor } from "../../core/policy/authority.ts";
+import { APPROVE, rightsFor } from "../../core/policy/rights.ts";
 import { objectName } from "../../crds/fields.ts";
 import {
   type DecisionDraft,
@@ -17,18 +17,18 @@ import {
   RECORDED_BY,
 } from "../../crds/schemas/decision.ts";
 import type { Adviser, Asker } from "../../services/decision/adviser.ts";
-import type { Records } from "../../services/decision/records.ts";
+import type { RecordIndex } from "../../services/decision/record-index.ts";
 import { GatewayError, type Translate } from "../http/errors.ts";
 import { parseInput } from "../http/json.ts";
 import type { Call } from "../http/route.ts";
 
-export interface Decisions {
-  records: Records;
+export interface DecisionDeps {
+  records: RecordIndex;
   adviser: Adviser;
   kube: KubeClient;
 }
 
-export type Asking = Pick<Call, "namespace" | "caller" | "may" | "require">;
+export type RecordCall = Pick<Call, "namespace" | "caller" | "may" | "require">;
 
 const MAX_ROLES_TRIED = 256;
 const newRecord = z.object({
@@ -43,8 +43,8 @@ function isUnicode(value: unknown): boolean {
 
 /** The caller, reading as the role that they name, or else as all that they hold. */
 export async function askerOf(
-  call: Asking,
-  { records }: Decisions,
+  call: RecordCall,
+  { records }: DecisionDeps,
   role: string | undefined,
 ): Promise<Asker> {
   const { namespace } = call;
@@ -54,7 +54,7 @@ export async function askerOf(
     const message = `${call.caller.username} does not hold the role ${role} in the namespace ${namespace}`;
     throw new GatewayError(403, message, { details: { field: "role" } });
   }
-  const named = records.library.catalog(namespace).audiences.roles();
+  const named = records.catalogs.catalog(namespace).audiences.roles();
   if (named.length > MAX_ROLES_TRIED) {
     throw new GatewayError(400, "this namespace has too many roles to try them all: name one", {
       code: "INVALID_ROLE",
@@ -67,10 +67,10 @@ export async function askerOf(
 
 /** Makes a record in the caller's name, who must be allowed to `create` them. Making the same one again is harmless. */
 export async function createRecord(
-  call: Asking,
-  { records, kube }: Decisions,
+  call: RecordCall,
+  { records, kube }: DecisionDeps,
   wanted: { name?: string | undefined; spec: DecisionDraft },
-): Promise<{ entry: Entry; created: boolean }> {
+): Promise<{ entry: CatalogEntry; created: boolean }> {
   const { namespace } = call;
   const { spec, name = nameFor(spec) } = parseInput(newRecord, wanted, "body");
   const needed = rightsFor(records.view(namespace), name, spec);

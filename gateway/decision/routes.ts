@@ -1,21 +1,25 @@
 import { z } from "zod";
-import * as wire from "../../core/decision/api.ts";
-import type { Entry } from "../../core/decision/entry.ts";
+import * as api from "../../core/decision/api.ts";
+import type { CatalogEntry } from "../../core/decision/entry.ts";
 import { ID_PREFIX } from "../../core/decision/id.ts";
 import { asReference, fromSlurp, slurpMetadata, slurpRecord, toSlurp } from "../../core/decision/slurp.ts";
-import type { View } from "../../core/decision/view.ts";
+import type { CatalogView } from "../../core/decision/view.ts";
 import { requireEntry, walk } from "../../core/decision/walk.ts";
 import { RECORDED_BY } from "../../crds/schemas/decision.ts";
 import { Content, JSON_TYPE } from "../http/replies.ts";
 import { defineRoute, type Route } from "../http/route.ts";
-import { askerOf, createRecord, type Decisions } from "./records.ts";
+import { askerOf, createRecord, type DecisionDeps } from "./records.ts";
 
 const NATIVE = "/v1/namespaces/:namespace/decisions";
 const LIST = { verb: "list", resource: "decisionrecords" };
 const CREATE = { verb: "create", resource: "decisionrecords" };
 
 /** The three questions, which CHORUS's clients ask under `/decision`. */
-function questions(root: string, suffix: string, named: (reference: string) => string): Route<Decisions>[] {
+function questions(
+  root: string,
+  suffix: string,
+  named: (reference: string) => string,
+): Route<DecisionDeps>[] {
   return [
     defineRoute({
       id: `walkDecisions${suffix}`,
@@ -23,9 +27,9 @@ function questions(root: string, suffix: string, named: (reference: string) => s
       path: `${root}/walk`,
       summary: "A record's ancestors or descendants",
       access: LIST,
-      body: wire.walkRequest,
-      reply: wire.walkReply,
-      async handle(call, decisions: Decisions): Promise<wire.WalkReply> {
+      body: api.walkRequest,
+      reply: api.walkReply,
+      async handle(call, decisions: DecisionDeps): Promise<api.WalkReply> {
         const { namespace, reader } = await askerOf(call, decisions, call.body.role);
         const { start_id } = call.body;
         return {
@@ -40,9 +44,9 @@ function questions(root: string, suffix: string, named: (reference: string) => s
       path: `${root}/check`,
       summary: "Whether an idea was rejected, superseded or failed before",
       access: LIST,
-      body: wire.checkRequest,
-      reply: wire.checkReply,
-      handle: async (call, decisions: Decisions) =>
+      body: api.checkRequest,
+      reply: api.checkReply,
+      handle: async (call, decisions: DecisionDeps) =>
         decisions.adviser.check(await askerOf(call, decisions, call.body.role), call.body.query),
     }),
     defineRoute({
@@ -51,9 +55,9 @@ function questions(root: string, suffix: string, named: (reference: string) => s
       path: `${root}/bundle`,
       summary: "A signed briefing on a record or a question, of at most 40 KB",
       access: LIST,
-      body: wire.bundleRequest,
-      reply: wire.bundleReply,
-      async handle(call, decisions: Decisions): Promise<wire.Bundle> {
+      body: api.bundleRequest,
+      reply: api.bundleReply,
+      async handle(call, decisions: DecisionDeps): Promise<api.Bundle> {
         const { start_id, role } = call.body;
         const request = { ...call.body, start_id: start_id && named(start_id) };
         return decisions.adviser.bundle(await askerOf(call, decisions, role), request);
@@ -64,14 +68,14 @@ function questions(root: string, suffix: string, named: (reference: string) => s
 
 function reading(
   route: Pick<Route, "id" | "summary" | "reply"> & { path: `${string}/:id` },
-  present: (view: View, entry: Entry) => unknown,
-): Route<Decisions> {
+  present: (view: CatalogView, entry: CatalogEntry) => unknown,
+): Route<DecisionDeps> {
   return defineRoute({
     ...route,
     method: "GET",
     access: LIST,
-    query: wire.readQuery,
-    async handle(call, decisions: Decisions): Promise<unknown> {
+    query: api.readQuery,
+    async handle(call, decisions: DecisionDeps): Promise<unknown> {
       const { namespace, reader } = await askerOf(call, decisions, call.query.role);
       const view = decisions.records.view(namespace, reader);
       const { id = "" } = call.params as { id?: string };
@@ -80,25 +84,25 @@ function reading(
   });
 }
 
-function nativeForm(view: View, entry: Entry): wire.RecordReply {
+function nativeForm(view: CatalogView, entry: CatalogEntry): api.RecordReply {
   const { id, name, record } = entry;
   return {
     id,
     name,
-    state: wire.lower(view.stateOf(entry)),
+    state: api.lower(view.stateOf(entry)),
     recorded_by: record.metadata.annotations?.[RECORDED_BY],
     superseded_by: view.successorsOf(entry).map((successor) => successor.name),
     spec: record.spec,
   };
 }
 
-function stored({ entry: { id, name }, created }: { entry: Entry; created: boolean }): Content {
+function stored({ entry: { id, name }, created }: { entry: CatalogEntry; created: boolean }): Content {
   return new Content(JSON.stringify({ id, name, created }), JSON_TYPE, { status: created ? 201 : 200 });
 }
 
 const slurpReply = z.looseObject({ id: z.string(), name: z.string(), statement: z.string() });
 
-export const routes: Route<Decisions>[] = [
+export const routes: Route<DecisionDeps>[] = [
   ...questions(NATIVE, "", (reference) => reference),
   ...questions("/decision", "ForChorus", asReference),
   defineRoute({
@@ -107,10 +111,10 @@ export const routes: Route<Decisions>[] = [
     path: NATIVE,
     summary: "Makes a DecisionRecord in the caller's name",
     access: CREATE,
-    body: wire.recordRequest,
-    reply: wire.storedReply,
+    body: api.recordRequest,
+    reply: api.storedReply,
     status: 201,
-    handle: async (call, decisions: Decisions) => stored(await createRecord(call, decisions, call.body)),
+    handle: async (call, decisions: DecisionDeps) => stored(await createRecord(call, decisions, call.body)),
   }),
   defineRoute({
     id: "ingestDecision",
@@ -119,16 +123,16 @@ export const routes: Route<Decisions>[] = [
     summary: "Makes a DecisionRecord from SLURP's form of one",
     access: CREATE,
     body: slurpRecord,
-    reply: wire.storedReply,
+    reply: api.storedReply,
     status: 201,
-    async handle(call, decisions: Decisions): Promise<Content> {
+    async handle(call, decisions: DecisionDeps): Promise<Content> {
       const given = asReference(call.body.id ?? "");
       const name = given === "" || given.startsWith(ID_PREFIX) ? undefined : given;
       return stored(await createRecord(call, decisions, { name, spec: fromSlurp(call.body) }));
     },
   }),
   reading(
-    { id: "getDecision", path: `${NATIVE}/:id`, summary: "A record, by name or id", reply: wire.recordReply },
+    { id: "getDecision", path: `${NATIVE}/:id`, summary: "A record, by name or id", reply: api.recordReply },
     nativeForm,
   ),
   reading(

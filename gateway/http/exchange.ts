@@ -12,7 +12,7 @@ import type { Call, Caller, Strings } from "./route.ts";
 import { targetOf } from "./target.ts";
 
 /** What all calls to one replica share. */
-export interface Shared {
+export interface ExchangeDeps {
   routes: Mounted[];
   callers: Callers;
   rate: RateLimit;
@@ -44,7 +44,7 @@ export class Exchange implements Call {
   readonly request: FastifyRequest;
   readonly reply: FastifyReply;
   readonly mounted: Mounted;
-  readonly #shared: Shared;
+  readonly #shared: ExchangeDeps;
   readonly #startedAt = performance.now();
   readonly #required: Permission[] = [];
   #releaseSlot = nothing;
@@ -54,7 +54,7 @@ export class Exchange implements Call {
   #stopped: GatewayError | undefined;
   #lingers = false;
 
-  constructor(request: FastifyRequest, reply: FastifyReply, mounted: Mounted, shared: Shared) {
+  constructor(request: FastifyRequest, reply: FastifyReply, mounted: Mounted, shared: ExchangeDeps) {
     this.request = request;
     this.reply = reply;
     this.mounted = mounted;

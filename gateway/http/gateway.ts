@@ -13,7 +13,7 @@ import type { Registry } from "prom-client";
 import { type GatewayAddress, PROXY_PREFIX } from "../../core/gateway.ts";
 import { applyCors } from "./cors.ts";
 import { GatewayError, internalError, type Translate } from "./errors.ts";
-import { Exchange, type Shared } from "./exchange.ts";
+import { Exchange, type ExchangeDeps } from "./exchange.ts";
 import { type Authenticator, Callers, type Reviews } from "./identity/callers.ts";
 import type { FrontProxy } from "./identity/front-proxy.ts";
 import { Capacity, RateLimit } from "./limits.ts";
@@ -40,7 +40,7 @@ const REQUEST_ID = /^[\x21-\x7e]{1,128}$/;
 /** Tutti's HTTP API on one replica. Features mount their routes; then its server is given a certificate and a port. */
 export class Gateway {
   readonly #app: FastifyInstance<Server>;
-  readonly #shared: Shared;
+  readonly #shared: ExchangeDeps;
 
   readonly #exchanges = new WeakMap<FastifyRequest, Exchange>();
   readonly #corsOrigins: string[];

@@ -52,10 +52,10 @@ export class Upgrade {
 }
 
 /** Hands Node's own request and response to a library. The body has been read already: it is `call.body`. */
-export class Takeover {
+export class RawReply {
   readonly respond: (request: IncomingMessage, response: ServerResponse) => Promise<void> | void;
 
-  constructor(respond: Takeover["respond"]) {
+  constructor(respond: RawReply["respond"]) {
     this.respond = respond;
   }
 }

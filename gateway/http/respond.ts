@@ -3,7 +3,7 @@ import { GatewayError } from "./errors.ts";
 import { STALL_MS, sendEvents } from "./events.ts";
 import type { Exchange } from "./exchange.ts";
 import { parseInput, parseJson } from "./json.ts";
-import { Content, EventStream, JSON_TYPE, Takeover, Upgrade } from "./replies.ts";
+import { Content, EventStream, JSON_TYPE, RawReply, Upgrade } from "./replies.ts";
 import { rawBody } from "./route.ts";
 import { acceptWebSocket } from "./websocket.ts";
 
@@ -49,7 +49,7 @@ function send(exchange: Exchange, result: unknown): Promise<void> | void {
   const { request, reply } = exchange;
   if (reply.raw.headersSent || reply.raw.destroyed) return;
   if (result instanceof Content) return sendContent(exchange, result);
-  if (result instanceof Takeover) return result.respond(request.raw, reply.raw);
+  if (result instanceof RawReply) return result.respond(request.raw, reply.raw);
   if (result instanceof Upgrade) return upgrade(exchange, result);
   if (result instanceof EventStream) {
     return sendEvents(reply.raw, result, {

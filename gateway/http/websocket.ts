@@ -84,9 +84,9 @@ function channelOf(socket: WebSocket, { signal, hold }: Options, fail: (error: u
 function keepAlive(socket: WebSocket, request: IncomingMessage): void {
   let silentMs = 0;
   const heartbeat = setInterval(() => {
-    const patienceMs = request.socket.writableNeedDrain ? STALL_MS : 2 * HEARTBEAT_MS;
+    const timeoutMs = request.socket.writableNeedDrain ? STALL_MS : 2 * HEARTBEAT_MS;
     silentMs += HEARTBEAT_MS;
-    if (silentMs > patienceMs) socket.terminate();
+    if (silentMs > timeoutMs) socket.terminate();
     else socket.ping();
   }, HEARTBEAT_MS);
   socket.on("pong", () => (silentMs = 0));

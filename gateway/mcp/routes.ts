@@ -2,9 +2,9 @@ import { z } from "zod";
 import type { Cluster } from "../../backends/kube/credentials.ts";
 import { KubeError } from "../../backends/kube/errors.ts";
 import { Transport } from "../../backends/kube/transport.ts";
-import type { KubernetesRequest, Workplace } from "../../core/mcp/tool.ts";
+import type { KubernetesRequest, ToolContext } from "../../core/mcp/tool.ts";
 import { GatewayError } from "../http/errors.ts";
-import { Takeover } from "../http/replies.ts";
+import { RawReply } from "../http/replies.ts";
 import { type Call, defineRoute, type Route } from "../http/route.ts";
 
 /** A JSON-RPC batch runs all of its calls at once. */
@@ -22,24 +22,24 @@ export const routes: Route<Cluster>[] = [
     body: z.union([message, z.array(message).max(MAX_BATCH)]),
     limits: { callsPerSecond: 100 },
     produces: ["application/json", "text/event-stream"],
-    async handle(call, cluster: Cluster): Promise<Takeover> {
+    async handle(call, cluster: Cluster): Promise<RawReply> {
       // Loaded only here, so that a cluster with no MCP clients does not hold it in memory.
       const [{ createMcpHandler }, { toNodeHandler }, { createMcpServer }] = await Promise.all([
         import("@modelcontextprotocol/server"),
         import("@modelcontextprotocol/node"),
         import("../../core/mcp/server.ts"),
       ]);
-      const handler = createMcpHandler(() => createMcpServer(workplaceOf(call, cluster)), {
+      const handler = createMcpHandler(() => createMcpServer(contextOf(call, cluster)), {
         maxSubscriptions: 0,
       });
-      return new Takeover((request, response) =>
+      return new RawReply((request, response) =>
         toNodeHandler(handler)(request, response, call.body).finally(handler.close),
       );
     },
   }),
 ];
 
-function workplaceOf(call: Call, cluster: Cluster): Workplace {
+function contextOf(call: Call, cluster: Cluster): ToolContext {
   return {
     namespace: call.namespace,
     gateway: (request) => call.invoke(request),

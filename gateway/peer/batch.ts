@@ -8,7 +8,7 @@ import {
   response,
 } from "../../core/peer/rpc.ts";
 import { GatewayError } from "../http/errors.ts";
-import { parseMessage } from "./link.ts";
+import { parseMessage } from "./rpc-socket.ts";
 
 const MAX_REPLY_BYTES = 8 * 2 ** 20;
 

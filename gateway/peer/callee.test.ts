@@ -31,7 +31,7 @@ function connected(spec = {}, { namespace = "team", backlog = newBacklog(), read
     send: (text) => (reads ? Promise.resolve(given.push(JSON.parse(text))) : new Promise(() => {})),
     onMessage: (listener) => (hear = listener),
   };
-  callee.link.attach(channel, { onRequest() {}, onStalled: ({ message }) => stalls.push(message) });
+  callee.rpc.attach(channel, { onRequest() {}, onStalled: ({ message }) => stalls.push(message) });
   callee.holdCalls(undefined);
   return {
     callee,
@@ -130,9 +130,9 @@ test("a result that is too deep fails its own call and no other", async () => {
 test("a peer that stops reading is given up on", () => {
   const { callee, stalls } = connected({}, { reads: false });
   const text = "x".repeat(MIB);
-  for (let count = 0; count < 31; count++) callee.link.send(text);
+  for (let count = 0; count < 31; count++) callee.rpc.send(text);
   assert.equal(stalls, []);
-  callee.link.send(text);
+  callee.rpc.send(text);
   assert.match(stalls[0], "32 MiB unread");
 });
 

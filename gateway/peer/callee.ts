@@ -11,11 +11,11 @@ import {
 import type { LoggedCall } from "../../core/peer/wal.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
 import type { Logs } from "../../services/log/logs.ts";
-import type { Directory } from "../../services/peer/directory.ts";
+import type { PeerDirectory } from "../../services/peer/directory.ts";
 import { Capacity } from "../http/limits.ts";
-import { Journal } from "./journal.ts";
-import { Link } from "./link.ts";
-import { Slots } from "./slots.ts";
+import { RpcSocket } from "./rpc-socket.ts";
+import { Semaphore } from "./semaphore.ts";
+import { WriteAheadLog } from "./wal.ts";
 
 export interface Invocation {
   method: string;
@@ -32,8 +32,8 @@ export interface Invocation {
   intercepting?: boolean | undefined;
 }
 
-export interface CalleeParts {
-  directory: Directory;
+export interface CalleeDeps {
+  directory: PeerDirectory;
   logs: Logs;
   /** The bytes of a replica's open calls, by namespace. */
   backlog: Capacity;
@@ -53,21 +53,21 @@ export function newBacklog(): Capacity {
 
 /** All that happens to a call where its peer is connected: intercepts, back-pressure, the log, and dispatch. */
 export class Callee {
-  readonly link: Link;
+  readonly rpc: RpcSocket;
   #peer: Peer;
-  readonly #parts: CalleeParts;
-  readonly #journal: Journal;
-  readonly #slots = new Slots(() => (this.#notReady ? 0 : this.#peer.spec.maxTasks));
+  readonly #deps: CalleeDeps;
+  readonly #wal: WriteAheadLog;
+  readonly #slots = new Semaphore(() => (this.#notReady ? 0 : this.#peer.spec.maxTasks));
   readonly #open = new Set<Promise<Outcome>>();
   #bytes = 0;
   #notReady: string | undefined = "it is starting";
   #draining = false;
 
-  constructor(peer: Peer, instance: string, parts: CalleeParts) {
+  constructor(peer: Peer, instance: string, deps: CalleeDeps) {
     this.#peer = peer;
-    this.#parts = parts;
-    this.link = new Link(peer.metadata.name);
-    this.#journal = new Journal(parts.logs, instance);
+    this.#deps = deps;
+    this.rpc = new RpcSocket(peer.metadata.name);
+    this.#wal = new WriteAheadLog(deps.logs, instance);
   }
 
   get peer(): Peer {
@@ -92,7 +92,7 @@ export class Callee {
   async call(invocation: Invocation): Promise<Outcome> {
     const { method, params, caller, timeoutMs, kind, bytes = 0 } = invocation;
     const { name } = this.#peer.metadata;
-    if (kind === "Probe") return this.link.request(method, params, { caller, timeoutMs });
+    if (kind === "Probe") return this.rpc.request(method, params, { caller, timeoutMs });
     if (this.#draining && kind !== "Nested") return failure(RPC.offline, `${name} is shutting down`);
     let release: () => void;
     try {
@@ -115,11 +115,9 @@ export class Callee {
     if (shares && !(await this.#slots.take())) return this.#turnedAway();
     const { wal, sourceLog, record } = this.#peer.spec;
     const dispatch = (): Promise<Outcome> =>
-      this.link.request(call.method, call.params, { caller: call.caller, replayed });
+      this.rpc.request(call.method, call.params, { caller: call.caller, replayed });
     const running =
-      wal && wal !== sourceLog && record.replayed
-        ? this.#journal.record(this.#peer, call, dispatch)
-        : dispatch();
+      wal && wal !== sourceLog && record.replayed ? this.#wal.record(this.#peer, call, dispatch) : dispatch();
     this.#open.add(running);
     return running.finally(() => {
       this.#open.delete(running);
@@ -139,7 +137,7 @@ export class Callee {
   close(): void {
     this.#draining = true;
     this.#slots.close();
-    this.link.close();
+    this.rpc.close();
   }
 
   #reserve(bytes: number): () => void {
@@ -147,7 +145,7 @@ export class Callee {
     if (this.#open.size >= MAX_OPEN_CALLS)
       throw new Error(`${name} has ${MAX_OPEN_CALLS} calls open, the limit`);
     if (this.#bytes + bytes > MAX_PEER_BYTES) throw new Error(`${name} has 16 MiB of calls open, the limit`);
-    const release = this.#parts.backlog.take(`the namespace ${namespace}`, bytes);
+    const release = this.#deps.backlog.take(`the namespace ${namespace}`, bytes);
     this.#bytes += bytes;
     return () => {
       this.#bytes -= bytes;
@@ -157,11 +155,11 @@ export class Callee {
 
   #run(invocation: Invocation): Promise<Outcome> {
     const { method, params, caller, timeoutMs, kind } = invocation;
-    if (kind === "Callback") return this.link.request(method, params, { caller, timeoutMs, callback: true });
+    if (kind === "Callback") return this.rpc.request(method, params, { caller, timeoutMs, callback: true });
     const deadline = performance.now() + timeoutMs;
     const dispatch = (changed: unknown): Promise<Outcome> =>
       this.#dispatch({ ...invocation, params: changed }, deadline);
-    const hooks = hooksFor(this.#peer, this.#parts.directory.interceptorsOf(this.#peer), invocation);
+    const hooks = hooksFor(this.#peer, this.#deps.directory.interceptorsOf(this.#peer), invocation);
     if (hooks.length === 0) return dispatch(params);
     const { name } = this.#peer.metadata;
     if (invocation.intercepting) {
@@ -171,7 +169,7 @@ export class Callee {
     }
     const callBack = ({ interceptor, callback }: Hook, call: InterceptedCall): Promise<Outcome> => {
       const timeoutMs = Math.min(CALLBACK_TIMEOUT_MS, msUntil(deadline));
-      return this.#parts.call(interceptor, {
+      return this.#deps.call(interceptor, {
         kind: "Callback",
         method: callback,
         params: call,
@@ -205,10 +203,10 @@ export class Callee {
   /** Never rejects. It goes on past the deadline, so that the Log gets what really came of the call. */
   #perform({ method, params, caller, kind }: Invocation, deadline: number): Promise<Outcome> {
     const dispatch = (): Promise<Outcome> =>
-      this.link.request(method, params, { caller, timeoutMs: msUntil(deadline) }, OVERDUE_MS);
+      this.rpc.request(method, params, { caller, timeoutMs: msUntil(deadline) }, OVERDUE_MS);
     const { wal, record } = this.#peer.spec;
     if (!wal || !(record.incoming || kind)) return dispatch();
-    return this.#journal.record(this.#peer, { method, params, caller, nested: kind === "Nested" }, dispatch);
+    return this.#wal.record(this.#peer, { method, params, caller, nested: kind === "Nested" }, dispatch);
   }
 
   #turnedAway(): Outcome {

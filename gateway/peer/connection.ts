@@ -18,11 +18,11 @@ import { keyOf } from "../../crds/kubernetes/resource.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
 import { GatewayError } from "../http/errors.ts";
 import type { Channel } from "../http/websocket.ts";
-import { Callee, type CalleeParts } from "./callee.ts";
+import { Callee, type CalleeDeps } from "./callee.ts";
 import { holdLeases } from "./held-leases.ts";
 import { Replay } from "./replay.ts";
 
-export interface ConnectionParts extends CalleeParts {
+export interface ConnectionDeps extends CalleeDeps {
   positions: Positions;
   leases: LeaseStore | undefined;
   replica: string;
@@ -40,16 +40,16 @@ export interface Hello {
 export class PeerConnection {
   readonly id = crypto.randomUUID();
   readonly callee: Callee;
-  readonly #parts: ConnectionParts;
+  readonly #deps: ConnectionDeps;
   readonly #hello: Hello;
   readonly #key: string;
   readonly #life = new AbortController();
   #presence: Presence | undefined;
   #leaseTokens: Record<string, string> | undefined;
 
-  constructor(peer: Peer, hello: Hello, parts: ConnectionParts) {
-    this.callee = new Callee(peer, hello.instance, parts);
-    this.#parts = parts;
+  constructor(peer: Peer, hello: Hello, deps: ConnectionDeps) {
+    this.callee = new Callee(peer, hello.instance, deps);
+    this.#deps = deps;
     this.#hello = hello;
     this.#key = keyOf(peer.metadata);
   }
@@ -66,9 +66,9 @@ export class PeerConnection {
     const same = previous?.uid === uid ? previous : undefined;
     const unbroken = same?.online && (same.instance === instance || !same.connection);
     const since = unbroken ? same.since : new Date().toISOString();
-    const connection = { id: this.id, replica: this.#parts.replica };
+    const connection = { id: this.id, replica: this.#deps.replica };
     const fields = { uid, online, since, instance, connection, system: same?.system };
-    const { presences } = this.#parts.directory;
+    const { presences } = this.#deps.directory;
     const written = await presences.connect(this.#key, fields, previous);
     if (!written) throw new GatewayError(503, "another process connected at the same moment");
     this.#presence = written;
@@ -77,8 +77,8 @@ export class PeerConnection {
 
   async serve(channel: Channel): Promise<void> {
     const { callee, ended: signal } = this;
-    const { directory, leases, logs, positions } = this.#parts;
-    callee.link.attach(channel, {
+    const { directory, leases, logs, positions } = this.#deps;
+    callee.rpc.attach(channel, {
       onRequest: (message, bytes) => void this.#answer(message, bytes),
       onStalled: (error) => this.end(error),
     });
@@ -111,7 +111,7 @@ export class PeerConnection {
     if (this.ended.aborted) return;
     this.#life.abort(reason);
     this.callee.close();
-    void this.#parts.directory.presences.leave(this.#key, this.id, this.#presence);
+    void this.#deps.directory.presences.leave(this.#key, this.id, this.#presence);
   }
 
   peerChanged(peer: Peer | undefined): void {
@@ -130,14 +130,14 @@ export class PeerConnection {
   /** A watch may still be telling of the time before the claim, so etcd is asked. */
   async presenceChanged(seen: Presence | undefined): Promise<void> {
     if (!this.#presence || seen?.connection?.id === this.id) return;
-    const current = await this.#parts.directory.presences.fetch(this.#key).catch(() => seen);
+    const current = await this.#deps.directory.presences.fetch(this.#key).catch(() => seen);
     if (current?.connection?.id !== this.id)
       this.end(new GatewayError(503, "this connection was replaced, or timed out"));
   }
 
   #assign(): void {
     if (!this.#leaseTokens) return;
-    const { peer, link } = this.callee;
+    const { peer, rpc } = this.callee;
     const { generation = 0 } = peer.metadata;
     const params: Assignment = {
       ...profileOf(peer),
@@ -145,7 +145,7 @@ export class PeerConnection {
       sourceLog: peer.spec.sourceLog,
       leaseTokens: this.#leaseTokens,
     };
-    link.send(JSON.stringify({ jsonrpc: "2.0", method: CONTROL.assignment, params }));
+    rpc.send(JSON.stringify({ jsonrpc: "2.0", method: CONTROL.assignment, params }));
   }
 
   /** A request from the peer: to drain, or one of its own calls, to be logged and intercepted like any other. */
@@ -167,6 +167,6 @@ export class PeerConnection {
         bytes,
       });
     }
-    if (request.id !== undefined) callee.link.send(response(request.id, outcome));
+    if (request.id !== undefined) callee.rpc.send(response(request.id, outcome));
   }
 }

@@ -146,12 +146,12 @@ async function admit(
   deps: JoinDeps,
   manifest: Manifest,
 ): Promise<Peer> {
-  const arrival = await deps.tokens.arrive(namespace, token.id, name);
-  const names = new Set([...deps.joinedWith(namespace, token.id), ...arrival.earlier, name]);
+  const use = await deps.tokens.arrive(namespace, token.id, name);
+  const names = new Set([...deps.joinedWith(namespace, token.id), ...use.earlier, name]);
   const full = names.size > token.max_peers;
   const peer = full ? undefined : await deps.create(manifest);
   if (peer) return peer;
-  await arrival.withdraw();
+  await use.withdraw();
   throw full
     ? new GatewayError(403, `the join token has made its ${token.max_peers} Peers`)
     : new GatewayError(409, `there is a Peer ${name} already; delete it, or join under another name`);

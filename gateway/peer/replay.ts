@@ -6,11 +6,11 @@ import { usernameOf } from "../../core/peer/identity.ts";
 import { RPC } from "../../core/peer/rpc.ts";
 import { callToReplay } from "../../core/peer/wal.ts";
 import { flawOf, type Logs } from "../../services/log/logs.ts";
-import type { Directory } from "../../services/peer/directory.ts";
+import type { PeerDirectory } from "../../services/peer/directory.ts";
 import type { Callee } from "./callee.ts";
 
 export interface ReplayOptions {
-  directory: Directory;
+  directory: PeerDirectory;
   logs: Logs;
   positions: Positions;
   instance: string;

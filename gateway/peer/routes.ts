@@ -9,17 +9,17 @@ import {
   type Outcome,
 } from "../../core/peer/rpc.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
-import type { Directory } from "../../services/peer/directory.ts";
+import type { PeerDirectory } from "../../services/peer/directory.ts";
 import { GatewayError } from "../http/errors.ts";
 import { durationOf } from "../http/json.ts";
 import { Content, JSON_TYPE, Upgrade } from "../http/replies.ts";
 import { type Call, defineRoute, type Route, rawBody } from "../http/route.ts";
 import { answerRpc } from "./batch.ts";
-import type { Switchboard } from "./switchboard.ts";
+import type { CallRouter } from "./call-router.ts";
 
 export interface PeerDeps {
-  directory: Directory;
-  switchboard: Switchboard;
+  directory: PeerDirectory;
+  router: CallRouter;
   /** Looks for a Peer that was made too recently to be in this replica's cache. */
   fetch(peer: { namespace: string; name: string }): Promise<Peer | undefined>;
   onOutcome(outcome: Outcome): void;
@@ -82,7 +82,7 @@ export const routes: Route<PeerDeps>[] = [
       if (call.headers.upgrade?.toLowerCase() !== "websocket")
         throw new GatewayError(426, "this route is a WebSocket");
       const hello = { ...call.query, instance: call.query.instance ?? crypto.randomUUID() };
-      const connection = await deps.switchboard.connect(peer, hello, call.signal);
+      const connection = await deps.router.connect(peer, hello, call.signal);
       return new Upgrade((channel) => connection.serve(channel));
     },
   }),
@@ -104,7 +104,7 @@ export const routes: Route<PeerDeps>[] = [
     limits: { bytes: MAX_MESSAGE_BYTES },
     reply: z.unknown(),
     async handle(call, deps: PeerDeps) {
-      const { directory, switchboard } = deps;
+      const { directory, router } = deps;
       const timeoutMs = Math.ceil(
         durationOf("timeout", call.query.timeout, "1ms", "1h") ?? DEFAULT_TIMEOUT_MS,
       );
@@ -115,7 +115,7 @@ export const routes: Route<PeerDeps>[] = [
       call.linger();
       const answer = await answerRpc(call.body, async ({ id, method, params }, bytes) => {
         const notification = id === undefined;
-        const outcome = await switchboard.call(peer, {
+        const outcome = await router.call(peer, {
           method,
           params,
           caller,

@@ -6,7 +6,7 @@ import { type Logs, TUTTI_AUTHOR } from "../../services/log/logs.ts";
 import { defineRoute, type Route } from "../http/route.ts";
 import type { Sessions } from "./sessions.ts";
 
-export interface Councils {
+export interface CouncilDeps {
   sessions: Sessions;
   logs: Logs;
 }
@@ -18,7 +18,7 @@ const request = z.object({
 });
 const council = request.extend({ council_id: z.string().describe("The name of its CoordinationSession.") });
 
-export const routes: Route<Councils>[] = [
+export const routes: Route<CouncilDeps>[] = [
   defineRoute({
     id: "formCouncil",
     method: "POST",
@@ -28,7 +28,7 @@ export const routes: Route<Councils>[] = [
     body: request,
     reply: council,
     status: 201,
-    async handle({ namespace, body }, { sessions, logs }: Councils): Promise<z.infer<typeof council>> {
+    async handle({ namespace, body }, { sessions, logs }: CouncilDeps): Promise<z.infer<typeof council>> {
       const roles = [...new Set(body.core_roles)];
       const { metadata } = await sessions.open(namespace, "council", {
         topic: `Council for ${body.project_name}${body.repository && ` (${body.repository})`}`,

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { receipt, settlement, speech, transcript } from "../../core/session/messages.ts";
+import { messageRequest, receipt, settleRequest, transcript } from "../../core/session/messages.ts";
 import { defineRoute, type Route } from "../http/route.ts";
 import type { Sessions } from "./sessions.ts";
 
@@ -23,7 +23,7 @@ export const routes: Route<Sessions>[] = [
     path: `${SESSION}/messages`,
     summary: "Speak or vote, as a participant",
     access: SPEAK,
-    body: speech,
+    body: messageRequest,
     reply: receipt,
     handle: (call, sessions: Sessions) => sessions.speak(call, call.body),
   }),
@@ -54,7 +54,7 @@ export const routes: Route<Sessions>[] = [
     path: `${SESSION}/settle`,
     summary: "Decide an escalated session",
     access: { verb: "approve", resource: "coordinationsessions" },
-    body: settlement,
+    body: settleRequest,
     reply: receipt,
     handle: (call, sessions: Sessions) => sessions.settle(call, call.body),
   }),

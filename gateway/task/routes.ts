@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Board } from "../../backends/etcd/task/store.ts";
+import type { TaskScope } from "../../backends/etcd/task/store.ts";
 import { PEER_HEADER } from "../../core/peer/identity.ts";
 import {
   announcement,
@@ -24,7 +24,7 @@ import {
   withdraw,
 } from "../../core/task/task.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
-import type { Directory } from "../../services/peer/directory.ts";
+import type { PeerDirectory } from "../../services/peer/directory.ts";
 import type { Tasks } from "../../services/task/tasks.ts";
 import { workerOf } from "../../services/task/worker.ts";
 import { GatewayError } from "../http/errors.ts";
@@ -33,7 +33,7 @@ import { type Call, defineRoute, type Route } from "../http/route.ts";
 
 export interface TaskDeps {
   tasks: Tasks;
-  directory: Directory;
+  directory: PeerDirectory;
   namespaceUid(name: string): Promise<string | undefined>;
 }
 
@@ -58,7 +58,7 @@ function workerRoute<Body>(
     limits: LIMITS,
     reply: taskSchema,
     handle: async (call, deps: TaskDeps) =>
-      deps.tasks.change(await boardOf(call, deps), call.name, step(callingWorker(call, deps), call.body)),
+      deps.tasks.change(await scopeOf(call, deps), call.name, step(callingWorker(call, deps), call.body)),
   });
 }
 
@@ -74,7 +74,7 @@ export const routes: Route<TaskDeps>[] = [
     reply: taskSchema,
     status: 201,
     handle: async (call, deps: TaskDeps) =>
-      deps.tasks.announce(await boardOf(call, deps), call.body, call.caller.username),
+      deps.tasks.announce(await scopeOf(call, deps), call.body, call.caller.username),
   }),
   defineRoute({
     id: "listTasks",
@@ -86,7 +86,7 @@ export const routes: Route<TaskDeps>[] = [
     reply: taskList,
     async handle(call, deps: TaskDeps) {
       const { state, peer } = call.query;
-      const tasks = deps.tasks.list(await boardOf(call, deps));
+      const tasks = deps.tasks.list(await scopeOf(call, deps));
       const chosen = tasks.filter(
         (task) => (!state || task.state === state) && (!peer || task.peer === peer),
       );
@@ -100,7 +100,7 @@ export const routes: Route<TaskDeps>[] = [
     summary: "One task",
     access: { verb: "get", resource: "tasks" },
     reply: taskSchema,
-    handle: async (call, deps: TaskDeps) => deps.tasks.get(await boardOf(call, deps), call.name),
+    handle: async (call, deps: TaskDeps) => deps.tasks.get(await scopeOf(call, deps), call.name),
   }),
   defineRoute({
     id: "deleteTask",
@@ -109,7 +109,7 @@ export const routes: Route<TaskDeps>[] = [
     summary: "Withdraw a task, whoever has it",
     access: { verb: "delete", resource: "tasks" },
     async handle(call, deps: TaskDeps) {
-      await deps.tasks.change(await boardOf(call, deps), call.name, withdraw(call.caller.username));
+      await deps.tasks.change(await scopeOf(call, deps), call.name, withdraw(call.caller.username));
     },
   }),
   defineRoute({
@@ -122,7 +122,7 @@ export const routes: Route<TaskDeps>[] = [
     reply: z.object({ task: taskSchema.optional() }),
     async handle(call, deps: TaskDeps) {
       const waitMs = durationOf("wait", call.body.wait, "0", "5m");
-      const board = await boardOf(call, deps);
+      const scope = await scopeOf(call, deps);
       const waiting = new AbortController();
       const stop = (): void => waiting.abort();
       const timer = setTimeout(stop, waitMs);
@@ -134,7 +134,7 @@ export const routes: Route<TaskDeps>[] = [
         requestId: call.body.requestId,
         signal: waiting.signal,
       };
-      const task = await deps.tasks.claimNext(board, next).finally(() => clearTimeout(timer));
+      const task = await deps.tasks.claimNext(scope, next).finally(() => clearTimeout(timer));
       if (!task) stopped.throwIfAborted();
       return { task };
     },
@@ -150,7 +150,7 @@ export const routes: Route<TaskDeps>[] = [
   workerRoute("fail", "End a task as failed, or give it back", failRequest, fail),
 ];
 
-async function boardOf({ namespace }: Call, { namespaceUid }: TaskDeps): Promise<Board> {
+async function scopeOf({ namespace }: Call, { namespaceUid }: TaskDeps): Promise<TaskScope> {
   const uid = await namespaceUid(namespace);
   if (!uid) throw new GatewayError(404, `there is no namespace ${namespace}`);
   return { namespace, uid };
@@ -159,7 +159,7 @@ async function boardOf({ namespace }: Call, { namespaceUid }: TaskDeps): Promise
 /** The Peer that the caller is. `name` or `X-Tutti-Peer` picks among several of one ServiceAccount. */
 export function callingPeer(
   call: Call,
-  directory: Directory,
+  directory: PeerDirectory,
   name = call.headers[PEER_HEADER]?.toString(),
 ): Peer {
   const peer = directory.peerOf(call.caller, call.namespace, name);

@@ -5,14 +5,14 @@ import { enveloped, UCXI } from "../../core/ucxl/api.ts";
 import { clip } from "../../crds/fields.ts";
 import { MAX_SEATS } from "../../crds/schemas/session.ts";
 import type { Audit } from "../../services/log/audit.ts";
-import type { Directory } from "../../services/peer/directory.ts";
+import type { PeerDirectory } from "../../services/peer/directory.ts";
 import { GatewayError } from "../http/errors.ts";
 import { type Call, defineRoute, type Route } from "../http/route.ts";
 import type { Sessions } from "../session/sessions.ts";
 import { succeed } from "./replies.ts";
 
-export interface Collaboration {
-  directory: Directory;
+export interface CollaborationDeps {
+  directory: PeerDirectory;
   sessions: Sessions;
   audit: Audit;
 }
@@ -36,7 +36,7 @@ const request = z.object({
 });
 type Request = z.infer<typeof request>;
 
-export const routes: Route<Collaboration>[] = [
+export const routes: Route<CollaborationDeps>[] = [
   defineRoute({
     id: "describeCollaboration",
     method: "GET",
@@ -50,7 +50,7 @@ export const routes: Route<Collaboration>[] = [
         active_sessions: z.array(z.object({ thread_id: z.string(), topic: z.string() })),
       }),
     ),
-    async handle(call, { directory, sessions }: Collaboration) {
+    async handle(call, { directory, sessions }: CollaborationDeps) {
       const online = (await peersFor(call, directory)).filter((peer) => peer.online);
       const active = sessions.list(call.namespace).filter(({ status }) => status.phase === "Active");
       return succeed(call, {
@@ -72,7 +72,7 @@ export const routes: Route<Collaboration>[] = [
     body: request,
     reply: enveloped(z.object({ thread_id: z.string(), participants: strings })),
     status: 201,
-    async handle(call, { directory, sessions, audit }: Collaboration) {
+    async handle(call, { directory, sessions, audit }: CollaborationDeps) {
       const { namespace, caller, body } = call;
       const content = JSON.stringify(body);
       if (content.length > CONTENT_LIMIT)
@@ -114,7 +114,7 @@ export const routes: Route<Collaboration>[] = [
   }),
 ];
 
-async function peersFor(call: Call, directory: Directory): Promise<PeerView[]> {
+async function peersFor(call: Call, directory: PeerDirectory): Promise<PeerView[]> {
   await call.require({ verb: "list", resource: "peers" });
   if (directory.problem) throw new GatewayError(503, directory.problem);
   return directory.lookup(call.namespace);

@@ -1,5 +1,5 @@
 import { checksumOf } from "../../backends/jetstream/ucxl/layout.ts";
-import type { Found, Shelf } from "../../backends/jetstream/ucxl/shelf.ts";
+import type { ContentStream, Found } from "../../backends/jetstream/ucxl/stream.ts";
 import { messageOf } from "../../core/errors.ts";
 import {
   type Address,
@@ -36,18 +36,18 @@ export function unresolved(address: Address, why = "nothing is stored there", tr
 /** Reads a namespace's content for one call. */
 export class Resolver {
   readonly #call: Call;
-  readonly #shelf: Shelf | undefined;
+  readonly #stream: ContentStream | undefined;
 
-  constructor(call: Call, shelf: Shelf | undefined) {
+  constructor(call: Call, stream: ContentStream | undefined) {
     this.#call = call;
-    this.#shelf = shelf;
+    this.#stream = stream;
   }
 
   /** What is stored at exactly this address; failing that, the match that was written last. */
   async latest(address: Address): Promise<Found> {
     const found = await this.#find(address);
     if (found) return found;
-    const trace = globIn(address) ? undefined : await this.#shelf?.deletionOf(address);
+    const trace = globIn(address) ? undefined : await this.#stream?.deletionOf(address);
     throw unresolved(address, trace && "it was deleted", trace);
   }
 
@@ -57,9 +57,9 @@ export class Resolver {
   }
 
   async load(address: Address, version: number): Promise<Resolved> {
-    const stored = await this.#shelf?.version(address, version);
+    const stored = await this.#stream?.version(address, version);
     if (stored) this.#call.reserve(stored.description.size * COPIES);
-    const data = stored && (await this.#shelf?.read(stored));
+    const data = stored && (await this.#stream?.read(stored));
     if (!stored || !data) throw unresolved(address, "it was deleted");
     return { address, description: stored.description, data };
   }
@@ -74,7 +74,7 @@ export class Resolver {
       );
     }
     const parents = globIn(address) && !own ? [] : parentsOf(own?.address ?? address).slice(0, levels);
-    const above = (await Promise.all(parents.map(async (parent) => this.#shelf?.latest(parent)))).filter(
+    const above = (await Promise.all(parents.map(async (parent) => this.#stream?.latest(parent)))).filter(
       (found): found is Found => JSON_CONTENT.test(found?.description.content_type ?? ""),
     );
     const layers = [...(own ? [await this.load(own.address, versionOf(address, own))] : [])];
@@ -96,11 +96,11 @@ export class Resolver {
   }
 
   async #find(address: Address): Promise<Found | undefined> {
-    const shelf = this.#shelf;
+    const stream = this.#stream;
     const glob = globIn(address);
-    const exact = glob ? undefined : await shelf?.latest(address);
-    if (!shelf || exact || !(glob || PARTS.some((part) => isWild(address[part])))) return exact;
-    const { found, complete } = await shelf.discover(address);
+    const exact = glob ? undefined : await stream?.latest(address);
+    if (!stream || exact || !(glob || PARTS.some((part) => isWild(address[part])))) return exact;
+    const { found, complete } = await stream.discover(address);
     if (!complete) throw new GatewayError(422, "too much could match that address; name more of its parts");
     // To `discover` an empty path is any path. Here it is itself.
     return found.find((match) => address.path !== "" || match.address.path === "");

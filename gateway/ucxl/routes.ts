@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { z } from "zod";
-import type { NewContent } from "../../backends/jetstream/ucxl/shelf.ts";
 import { type ContentStore, requireWritable } from "../../backends/jetstream/ucxl/store.ts";
+import type { NewContent } from "../../backends/jetstream/ucxl/stream.ts";
 import type { KubeClient } from "../../backends/kube/client.ts";
 import {
   type Address,
@@ -13,7 +13,7 @@ import {
   timeless,
   versionAt,
 } from "../../core/ucxl/address.ts";
-import * as wire from "../../core/ucxl/api.ts";
+import * as api from "../../core/ucxl/api.ts";
 import { AUDIT_LOG } from "../../crds/schemas/log.ts";
 import type { Audit } from "../../services/log/audit.ts";
 import { GatewayError } from "../http/errors.ts";
@@ -23,20 +23,20 @@ import { resolveOwn } from "./own-objects.ts";
 import { fieldsOf, succeed } from "./replies.ts";
 import { type Resolved, Resolver, versionOf } from "./resolve.ts";
 
-export interface Ucxl {
+export interface UcxlDeps {
   store: ContentStore;
   audit: Pick<Audit, "record">;
   kube: KubeClient;
 }
 
-const { UCXI, enveloped } = wire;
+const { UCXI, enveloped } = api;
 const READ = { verb: "get", resource: "contents" };
 const WRITE = { verb: "create", resource: "contents" };
 const BYTES = "application/octet-stream";
 const META_HEADER = "x-meta-";
 const addressed = z.object({ address: z.string() });
 
-export const routes: Route<Ucxl>[] = [
+export const routes: Route<UcxlDeps>[] = [
   defineRoute({
     id: "putContent",
     method: "PUT",
@@ -46,16 +46,16 @@ export const routes: Route<Ucxl>[] = [
     access: WRITE,
     query: addressed,
     body: rawBody,
-    limits: { bytes: wire.MAX_CONTENT_BYTES },
-    reply: enveloped(wire.putReply),
+    limits: { bytes: api.MAX_CONTENT_BYTES },
+    reply: enveloped(api.putReply),
     status: 201,
-    async handle(call, { store }: Ucxl) {
+    async handle(call, { store }: UcxlDeps) {
       const address = parseAddress(call.query.address);
       const content = await store.put(call.namespace, address, {
         data: call.body,
         ...labelsOf(call.headers, call.caller.username),
       });
-      return succeed<wire.PutReply>(
+      return succeed<api.PutReply>(
         call,
         { address: pinned(address, content.version), key: timeless(address), stored: true, content },
         true,
@@ -77,11 +77,11 @@ export const routes: Route<Ucxl>[] = [
         .default(0)
         .describe("Merge in the JSON of this many parent paths."),
     }),
-    reply: enveloped(wire.getReply),
-    async handle(call, ucxl: Ucxl) {
+    reply: enveloped(api.getReply),
+    async handle(call, ucxl: UcxlDeps) {
       const address = parseAddress(call.query.address);
       const found = await resolve(call, ucxl, address, call.query.inherit);
-      return succeed<wire.GetReply>(call, {
+      return succeed<api.GetReply>(call, {
         address: fieldsOf({ ...found.address, temporal: address.temporal }),
         content: contentOf(found),
         source: isOwn(address) ? "tutti" : "jetstream",
@@ -98,15 +98,15 @@ export const routes: Route<Ucxl>[] = [
     summary: "Remove every version at one exact address",
     access: { verb: "delete", resource: "contents" },
     query: addressed,
-    reply: enveloped(wire.deleteReply),
-    async handle(call, { store, audit }: Ucxl) {
+    reply: enveloped(api.deleteReply),
+    async handle(call, { store, audit }: UcxlDeps) {
       const address = parseAddress(call.query.address);
       requireWritable(address);
-      const shelf = await store.shelf(call.namespace);
-      const latest = await shelf?.latest(address);
-      if (!shelf || !latest) {
+      const stream = await store.stream(call.namespace);
+      const latest = await stream?.latest(address);
+      if (!stream || !latest) {
         throw new GatewayError(404, `nothing is stored at ${timeless(address)}`, {
-          trace: await shelf?.deletionOf(address),
+          trace: await stream?.deletionOf(address),
         });
       }
       // Recorded first, so that nothing ever goes without a trace.
@@ -114,8 +114,8 @@ export const routes: Route<Ucxl>[] = [
         address: timeless(address),
         versions: latest.description.version,
       });
-      await shelf.delete(address);
-      await shelf.markDeleted(address, trace);
+      await stream.delete(address);
+      await stream.markDeleted(address, trace);
       return succeed(call, { address: timeless(address), deleted: true });
     },
   }),
@@ -125,10 +125,10 @@ export const routes: Route<Ucxl>[] = [
     path: `${UCXI}/announce`,
     summary: "Store the next version, and tell those who follow the audit log",
     access: WRITE,
-    body: wire.announceRequest,
-    limits: { bytes: 1.5 * wire.MAX_CONTENT_BYTES },
-    reply: enveloped(wire.announceReply),
-    async handle(call, { store, audit }: Ucxl) {
+    body: api.announceRequest,
+    limits: { bytes: 1.5 * api.MAX_CONTENT_BYTES },
+    reply: enveloped(api.announceReply),
+    async handle(call, { store, audit }: UcxlDeps) {
       const address = parseAddress(call.body.address);
       const { username } = call.caller;
       const { data, content_type, author, metadata } = call.body.content;
@@ -163,16 +163,16 @@ export const routes: Route<Ucxl>[] = [
     access: READ,
     query: z.object({ pattern: z.string() }),
     limits: { callsPerSecond: 50 },
-    reply: enveloped(wire.discoverReply),
-    async handle(call, { store }: Ucxl) {
+    reply: enveloped(api.discoverReply),
+    async handle(call, { store }: UcxlDeps) {
       const pattern = parseAddress(call.query.pattern);
       const { found = [], complete = true } =
-        (await (await store.shelf(call.namespace))?.discover(pattern)) ?? {};
+        (await (await store.stream(call.namespace))?.discover(pattern)) ?? {};
       const results = found
-        .slice(0, wire.MAX_RESULTS)
+        .slice(0, api.MAX_RESULTS)
         .map(({ address, description }) => ({ address: fieldsOf(address), content: description }));
       const truncated = !complete || found.length > results.length;
-      return succeed<wire.DiscoverReply>(call, {
+      return succeed<api.DiscoverReply>(call, {
         pattern: timeless(pattern),
         results,
         results_count: results.length,
@@ -186,13 +186,13 @@ export const routes: Route<Ucxl>[] = [
     path: `${UCXI}/navigate`,
     summary: "Step from one version to another",
     access: READ,
-    body: wire.navigateRequest,
-    reply: enveloped(wire.navigateReply),
-    async handle(call, { store }: Ucxl) {
+    body: api.navigateRequest,
+    reply: enveloped(api.navigateReply),
+    async handle(call, { store }: UcxlDeps) {
       const address = parseAddress(call.body.address);
       const { temporal_segment: asked } = call.body;
       const step = typeof asked === "string" ? parseTemporal(asked) : asked;
-      const resolver = new Resolver(call, await store.shelf(call.namespace));
+      const resolver = new Resolver(call, await store.stream(call.namespace));
       const latest = await resolver.latest(address);
       const [current, last] = [versionOf(address, latest), latest.description.version];
       const target = versionAt(step, last, current);
@@ -201,9 +201,9 @@ export const routes: Route<Ucxl>[] = [
           code: "NAVIGATION_FAILED",
         });
       }
-      const first = Math.max(1, Math.min(target - wire.MAX_RESULTS / 2, last - wire.MAX_RESULTS + 1));
+      const first = Math.max(1, Math.min(target - api.MAX_RESULTS / 2, last - api.MAX_RESULTS + 1));
       const available_versions = Array.from(
-        { length: Math.min(last, wire.MAX_RESULTS) },
+        { length: Math.min(last, api.MAX_RESULTS) },
         (_, offset) => first + offset,
       );
       const content = contentOf(await resolver.load(latest.address, target));
@@ -216,17 +216,17 @@ export const routes: Route<Ucxl>[] = [
 
 async function resolve(
   call: Call,
-  { store, kube }: Ucxl,
+  { store, kube }: UcxlDeps,
   address: Address,
   levels: number,
 ): Promise<Resolved> {
   if (isOwn(address) && levels > 0) throw new GatewayError(422, "Tutti's own objects inherit nothing");
   if (isOwn(address)) return resolveOwn(call, kube, address);
-  const resolver = new Resolver(call, await store.shelf(call.namespace));
+  const resolver = new Resolver(call, await store.stream(call.namespace));
   return levels > 0 ? resolver.resolveInheriting(address, levels) : resolver.resolve(address);
 }
 
-function contentOf({ description, data }: Resolved): z.infer<typeof wire.content> {
+function contentOf({ description, data }: Resolved): z.infer<typeof api.content> {
   return { ...description, data: data.toString("base64") };
 }
 
@@ -256,7 +256,7 @@ function fromBase64(text: string): Buffer {
 /** Returns the address of the audit entry. */
 async function record(
   { namespace, caller }: Call,
-  audit: Ucxl["audit"],
+  audit: UcxlDeps["audit"],
   type: string,
   data: object,
 ): Promise<string> {

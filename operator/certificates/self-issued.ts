@@ -18,27 +18,24 @@ const trustFields = {
 };
 
 /** An object that tells the API server which CA to trust when it calls us. */
-export type Truster = KubeObject & z.infer<z.ZodObject<typeof trustFields>>;
+export type CaBundleTarget = KubeObject & z.infer<z.ZodObject<typeof trustFields>>;
 
-function trusterKind(apiVersion: string, kind: string): Resource<Truster> {
+function targetKind(apiVersion: string, kind: string): Resource<CaBundleTarget> {
   return resource({ apiVersion, kind, plural: `${kind.toLowerCase()}s`, namespaced: false }, trustFields);
 }
 
-export const validatingWebhooks = trusterKind(
+export const validatingWebhooks = targetKind(
   "admissionregistration.k8s.io/v1",
   "ValidatingWebhookConfiguration",
 );
-export const mutatingWebhooks = trusterKind(
-  "admissionregistration.k8s.io/v1",
-  "MutatingWebhookConfiguration",
-);
-export const apiServices = trusterKind("apiregistration.k8s.io/v1", "APIService");
+export const mutatingWebhooks = targetKind("admissionregistration.k8s.io/v1", "MutatingWebhookConfiguration");
+export const apiServices = targetKind("apiregistration.k8s.io/v1", "APIService");
 
 interface Options {
   kube: KubeClient;
   secret: Required<ObjectRef>;
   secretCache: Informer<Secret>;
-  trusters: Informer<Truster>[];
+  targets: Informer<CaBundleTarget>[];
   hosts: string[];
   validityMs: number;
 }
@@ -47,11 +44,11 @@ interface Options {
 export function selfIssued(options: Options): CertificateSource {
   return {
     async load(): Promise<ServingCertificate> {
-      const trusters = options.trusters.flatMap((cache) =>
+      const targets = options.targets.flatMap((cache) =>
         [...cache.values()].map((object) => ({ cache, object })),
       );
       let chain = await tend(options, options.secretCache.get(keyOf(options.secret)));
-      for (const { cache, object } of trusters) {
+      for (const { cache, object } of targets) {
         if (corrections(object, chain).length === 0) continue;
         // Read after the object was, so that a replica whose cache is behind cannot put an old CA back.
         chain = await tend(options, await options.kube.get(secrets, options.secret));
@@ -106,8 +103,8 @@ function dataOf({ authority, serving }: Chain): Record<string, string> {
   };
 }
 
-/** The JSON patch operations that make `truster` trust the chain's CA. */
-function corrections({ spec, webhooks = [] }: Truster, { authority }: Chain): object[] {
+/** The JSON patch operations that make `target` trust the chain's CA. */
+function corrections({ spec, webhooks = [] }: CaBundleTarget, { authority }: Chain): object[] {
   const value = btoa(authority.cert);
   const places = webhooks.map(({ clientConfig }, index) => ({
     at: `/webhooks/${index}/clientConfig`,

@@ -7,8 +7,8 @@ import type { KubeObject, ObjectRef, Resource } from "../../crds/kubernetes/reso
 import type { Context } from "../feature.ts";
 import type { ServingConfig } from "../serving-settings.ts";
 import { fromFiles } from "./files.ts";
-import { CertificateKeeper } from "./keeper.ts";
 import { apiServices, mutatingWebhooks, selfIssued, validatingWebhooks } from "./self-issued.ts";
+import { CertificateWatcher } from "./watcher.ts";
 
 type Surroundings = Pick<Context, "kube" | "namespace" | "registry" | "log" | "signal">;
 
@@ -18,41 +18,41 @@ const FILE_POLL_MS = 5000;
 const RENEWAL_POLL_MS = 60_000;
 
 /** Starts to keep a serving certificate at hand: Tutti's own, or the one in the configured files. */
-export function startCertificates(context: Surroundings, config: ServingConfig): CertificateKeeper {
+export function startCertificates(context: Surroundings, config: ServingConfig): CertificateWatcher {
   const { kube, namespace, log, signal } = context;
   const { files, secretName, extraHosts, validity } = config.certificates;
-  const keeper = new CertificateKeeper();
+  const watcher = new CertificateWatcher();
   new Gauge({
     name: "tutti_certificate_expiry_timestamp_seconds",
     help: "When the certificate of the gateway and the webhooks expires. 0 while there is none.",
     registers: [context.registry],
     collect(): void {
-      this.set((keeper.expiry?.getTime() ?? 0) / 1000);
+      this.set((watcher.expiry?.getTime() ?? 0) / 1000);
     },
   });
   if (files) {
-    void keeper.run(fromFiles(files), { everyMs: FILE_POLL_MS, log, signal });
-    return keeper;
+    void watcher.run(fromFiles(files), { everyMs: FILE_POLL_MS, log, signal });
+    return watcher;
   }
 
   const secret = { namespace, name: secretName };
   const secretCache = watchOne(context, secrets, secret);
-  const trusters = [
+  const targets = [
     watchOne(context, validatingWebhooks, WEBHOOK_CONFIGURATION),
     watchOne(context, mutatingWebhooks, WEBHOOK_CONFIGURATION),
     ...(config.gateway.aggregatedApi ? [watchOne(context, apiServices, API_SERVICE)] : []),
   ];
-  const caches = [secretCache, ...trusters];
-  for (const cache of caches) cache.subscribe(() => keeper.refresh());
+  const caches = [secretCache, ...targets];
+  for (const cache of caches) cache.subscribe(() => watcher.refresh());
   const service = `${config.service.name}.${namespace}`;
   const hosts = [`${service}.svc`, `${service}.svc.cluster.local`, service, ...extraHosts];
   const validityMs = parseDuration(validity);
-  const source = selfIssued({ kube, secret, secretCache, trusters, hosts, validityMs });
+  const source = selfIssued({ kube, secret, secretCache, targets, hosts, validityMs });
   const everyMs = Math.min(RENEWAL_POLL_MS, validityMs / 20);
   void Promise.all(caches.map((cache) => cache.whenSynced())).then(() =>
-    keeper.run(source, { everyMs, log, signal }),
+    watcher.run(source, { everyMs, log, signal }),
   );
-  return keeper;
+  return watcher;
 }
 
 /** Watches by name, which RBAC can allow for that one object. */

@@ -10,15 +10,15 @@ import { routes as gpuViews } from "../../gateway/console/gpujob-routes.ts";
 import { routes as leaseViews } from "../../gateway/console/lease-routes.ts";
 import { routes as logViews } from "../../gateway/console/log-routes.ts";
 import { Page } from "../../gateway/console/page.ts";
-import { routes as pageRoutes, type Shell } from "../../gateway/console/page-routes.ts";
+import { type PageDeps, routes as pageRoutes } from "../../gateway/console/page-routes.ts";
 import { routes as peerViews } from "../../gateway/console/peer-routes.ts";
 import { routes as sessionViews } from "../../gateway/console/session-routes.ts";
-import { type Decisions, translateDecisionError } from "../../gateway/decision/records.ts";
+import { type DecisionDeps, translateDecisionError } from "../../gateway/decision/records.ts";
 import type { Gateway } from "../../gateway/http/gateway.ts";
 import { translateLogError } from "../../gateway/log/routes.ts";
 import type { Sessions } from "../../gateway/session/sessions.ts";
 import manifest from "../../package.json" with { type: "json" };
-import type { Directory } from "../../services/peer/directory.ts";
+import type { PeerDirectory } from "../../services/peer/directory.ts";
 import type { Context, Feature } from "../feature.ts";
 
 /** The features that are on. The console has a page for each. */
@@ -26,15 +26,15 @@ interface Shown {
   gpu?: { feed: ClusterFeed } | undefined;
   logs?: Feature | undefined;
   leases?: { store: LeaseStore } | undefined;
-  peers?: { directory: Directory } | undefined;
-  decisions?: Decisions | undefined;
+  peers?: { directory: PeerDirectory } | undefined;
+  decisions?: DecisionDeps | undefined;
   sessions?: { sessions: Sessions } | undefined;
 }
 
 /** The web console. It reads only the caches that the other features keep anyway. */
 export function serveConsole({ config, informers }: Context, gateway: Gateway, shown: Shown): void {
   const { gpu, logs, leases, peers, decisions, sessions } = shown;
-  const kinds: Shell["kinds"] = [];
+  const kinds: PageDeps["kinds"] = [];
   if (gpu) {
     const { scheduler, nodes, jobs } = gpu.feed;
     gateway.mount(gpuViews, { scheduler, nodes, jobs, queues: informers.of(gpuQueues) });

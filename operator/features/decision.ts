@@ -8,13 +8,13 @@ import { DecisionReconciler, type Signers } from "../../controllers/decision/rec
 import { Recorder } from "../../controllers/decision/recorder.ts";
 import type { Gate } from "../../controllers/gpujob/gate.ts";
 import { runController } from "../../controllers/runtime/loop.ts";
-import { Notary } from "../../core/decision/notary.ts";
+import { RecordSigner } from "../../core/decision/signer.ts";
 import { decisionRecords } from "../../crds/schemas/decision.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
-import { type Decisions, translateDecisionError } from "../../gateway/decision/records.ts";
+import { type DecisionDeps, translateDecisionError } from "../../gateway/decision/records.ts";
 import { routes } from "../../gateway/decision/routes.ts";
 import { Adviser } from "../../services/decision/adviser.ts";
-import { Records } from "../../services/decision/records.ts";
+import { RecordIndex } from "../../services/decision/record-index.ts";
 import {
   checkRecord,
   guardPolicies,
@@ -28,7 +28,7 @@ import type { Context, Feature } from "../feature.ts";
 import type { LogFeature } from "./log.ts";
 import type { Serving } from "./serving.ts";
 
-export interface DecisionFeature extends Feature, Decisions {
+export interface DecisionFeature extends Feature, DecisionDeps {
   recorder: Recorder;
   model: LanguageModel | undefined;
   /** For GpuJobs, ahead of any gate that hands something out. */
@@ -49,8 +49,8 @@ export async function startDecisions(
   const { config, kube, informers, log } = context;
   const model = config.llm && new LanguageModel(config.llm, log);
   const embedder = model?.settings.embeddingModel ? startEmbedder(context, model) : undefined;
-  const notary = new Notary(await context.signingSeed());
-  const records = new Records(informers.of(decisionRecords), notary, embedder);
+  const signer = new RecordSigner(await context.signingSeed());
+  const records = new RecordIndex(informers.of(decisionRecords), signer, embedder);
   const decisions = { records, kube, adviser: new Adviser(records, model, embedder) };
   const recorder = new Recorder(records);
   const hasJobs = config.controllers.enabled.includes("GpuJob");

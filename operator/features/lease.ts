@@ -4,9 +4,9 @@ import { leaseNamed } from "../../backends/etcd/lease/layout.ts";
 import { LeaseStore } from "../../backends/etcd/lease/store.ts";
 import { Authority } from "../../backends/kaching/authority.ts";
 import type { Gate } from "../../controllers/gpujob/gate.ts";
-import { LeaseController } from "../../controllers/lease/controller.ts";
 import { leaseGate } from "../../controllers/lease/job-gate.ts";
-import { jobCaches } from "../../controllers/lease/job-warden.ts";
+import { jobCaches } from "../../controllers/lease/job-grants.ts";
+import { LeaseReconciler } from "../../controllers/lease/reconciler.ts";
 import { runController } from "../../controllers/runtime/loop.ts";
 import { termsOf } from "../../core/lease/terms.ts";
 import { keyOf, refOf } from "../../crds/kubernetes/resource.ts";
@@ -36,12 +36,12 @@ export function startLeases({ config, informers, log, registry, signal }: Contex
 
   const authorities = config.licenseAuthorities.map((settings) => new Authority(settings));
   const { notReadySeconds, unreachableSeconds } = config.gpuJobs;
-  const patience = { notReadyMs: notReadySeconds * 1000, unreachableMs: unreachableSeconds * 1000 };
+  const timeouts = { notReadyMs: notReadySeconds * 1000, unreachableMs: unreachableSeconds * 1000 };
   const servesJobs = config.controllers.enabled.includes("GpuJob");
   return {
     store,
-    gate: servesJobs ? leaseGate(store, jobCaches(informers, patience)) : undefined,
-    lead: (leadership) => runController(new LeaseController(store, authorities, leadership), leadership),
+    gate: servesJobs ? leaseGate(store, jobCaches(informers, timeouts)) : undefined,
+    lead: (leadership) => runController(new LeaseReconciler(store, authorities, leadership), leadership),
   };
 }
 

@@ -11,6 +11,6 @@ export function serveLogs({ gateway, webhooks }: Serving, logs: Logs, nats: Nats
   webhooks.add(logWebhook, checkLog);
   gateway.mount([...routes, ...hypercoreRoutes, ...topicRoutes], logs, translateLogError);
   gateway.reportOn("nats", async () => {
-    await nats.session().manager.getAccountInfo();
+    await nats.clients().manager.getAccountInfo();
   });
 }

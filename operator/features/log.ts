@@ -27,7 +27,7 @@ export async function startLogs(context: Context, nats: Nats, etcd: Etcd): Promi
   const objects = informers.of(logKind);
   const logs = new Logs(store, objects, kube);
   const audit = new Audit(logs, context.log, context.signal);
-  const parts = { store, logs, anchors: new LogAnchors(etcd), dependents: objects.index(dependenciesOf) };
+  const deps = { store, logs, anchors: new LogAnchors(etcd), dependents: objects.index(dependenciesOf) };
   const auditsJobs = config.controllers.enabled.includes("GpuJob");
   new Gauge({
     name: "tutti_audit_backlog",
@@ -44,7 +44,7 @@ export async function startLogs(context: Context, nats: Nats, etcd: Etcd): Promi
     audit,
     async lead(leadership) {
       jobAudit = auditsJobs ? new JobAudit(audit, new AuditCursors(etcd), leadership) : undefined;
-      await Promise.all([runController(new LogReconciler(parts, leadership), leadership), jobAudit?.run()]);
+      await Promise.all([runController(new LogReconciler(deps, leadership), leadership), jobAudit?.run()]);
       jobAudit = undefined;
     },
     stop: async () => store.close(),

@@ -7,7 +7,7 @@ import { Presences } from "../../backends/etcd/peer/presence.ts";
 import type { Nats } from "../../backends/jetstream/connection.ts";
 import { unless } from "../../backends/kube/errors.ts";
 import { Informer } from "../../backends/kube/informer.ts";
-import { logsOf, PeerController } from "../../controllers/peer/controller.ts";
+import { logsOf, PeerReconciler } from "../../controllers/peer/reconciler.ts";
 import { deployments } from "../../controllers/peer/workload.ts";
 import { runController } from "../../controllers/runtime/loop.ts";
 import { JOIN_TOKEN_LABEL } from "../../core/peer/joining.ts";
@@ -16,12 +16,12 @@ import { namespaces } from "../../crds/kubernetes/builtin.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import { PEER_LABEL, type Peer, peers } from "../../crds/schemas/peer.ts";
 import { translateLeaseError } from "../../gateway/lease/routes.ts";
+import { CallRouter } from "../../gateway/peer/call-router.ts";
 import { peerCredentials } from "../../gateway/peer/credentials.ts";
 import { type JoinDeps, routes as joinRoutes } from "../../gateway/peer/join-routes.ts";
 import { routes as tokenRoutes } from "../../gateway/peer/join-token-routes.ts";
 import { routes } from "../../gateway/peer/routes.ts";
-import { Switchboard } from "../../gateway/peer/switchboard.ts";
-import { Directory } from "../../services/peer/directory.ts";
+import { PeerDirectory } from "../../services/peer/directory.ts";
 import { checkPeer, peerWebhook } from "../../webhooks/peer.ts";
 import type { Context, Feature } from "../feature.ts";
 import type { LogFeature } from "./log.ts";
@@ -29,8 +29,8 @@ import type { Serving } from "./serving.ts";
 
 export interface PeerFeature extends Feature {
   objects: Informer<Peer>;
-  directory: Directory;
-  switchboard: Switchboard;
+  directory: PeerDirectory;
+  router: CallRouter;
 }
 
 interface Needs {
@@ -45,10 +45,10 @@ export function startPeers(context: Context, { serving, logs, nats, etcd, leases
   const { kube, informers, log, signal } = context;
   const objects = informers.of(peers);
   const presences = new Presences(etcd);
-  const directory = new Directory(objects, presences);
+  const directory = new PeerDirectory(objects, presences);
   const positions = new Positions(etcd);
-  const switchboard = new Switchboard(nats, { directory, positions, leases, logs: logs.logs }, signal);
-  objects.subscribe((key, peer) => switchboard.peerChanged(key, peer), signal);
+  const router = new CallRouter(nats, { directory, positions, leases, logs: logs.logs }, signal);
+  objects.subscribe((key, peer) => router.peerChanged(key, peer), signal);
   void presences.run(signal);
 
   const joinedWith = objects.index(({ metadata: { namespace, labels } }) => {
@@ -61,8 +61,8 @@ export function startPeers(context: Context, { serving, logs, nats, etcd, leases
   };
   const deps: JoinDeps = {
     directory,
-    switchboard,
-    onOutcome: exportMetrics(context, switchboard),
+    router,
+    onOutcome: exportMetrics(context, router),
     fetch: async (name) => absorbed(await kube.get(peers, name)),
     create: async (manifest) => absorbed(await unless(kube.create(peers, manifest), 409)),
     tokens: new JoinTokens(etcd),
@@ -79,11 +79,11 @@ export function startPeers(context: Context, { serving, logs, nats, etcd, leases
   return {
     objects,
     directory,
-    switchboard,
+    router,
     async lead(leadership): Promise<void> {
       const ours = new Informer(kube, deployments, { log, labelSelector: PEER_LABEL });
       const workloads = { deployments: ours, gateway: serving.address };
-      const controller = new PeerController(
+      const controller = new PeerReconciler(
         { directory, positions, usersOf, workloads, audit: logs.audit },
         leadership,
       );
@@ -100,13 +100,13 @@ const RESULTS: Record<number, string> = {
   [RPC.timedOut]: "timeout",
 };
 
-function exportMetrics({ registry }: Context, switchboard: Switchboard): (outcome: Outcome) => void {
+function exportMetrics({ registry }: Context, router: CallRouter): (outcome: Outcome) => void {
   new Gauge({
     name: "tutti_peer_connections",
     help: "Peers that are connected to this replica.",
     registers: [registry],
     collect(): void {
-      this.set(switchboard.connections);
+      this.set(router.connections);
     },
   });
   const calls = new Counter({

@@ -15,8 +15,8 @@ import { routes as mcpRoutes } from "../../gateway/mcp/routes.ts";
 import manifest from "../../package.json" with { type: "json" };
 import type { Authority } from "../../webhooks/framework/review.ts";
 import { Webhooks } from "../../webhooks/framework/server.ts";
-import type { CertificateKeeper } from "../certificates/keeper.ts";
 import { startCertificates, watchOne } from "../certificates/start.ts";
+import type { CertificateWatcher } from "../certificates/watcher.ts";
 import type { Context, Feature } from "../feature.ts";
 import type { ServingConfig } from "../serving-settings.ts";
 
@@ -26,7 +26,7 @@ export interface Serving {
   webhooks: Webhooks;
   reviewer: Reviewer;
   podSchema: PodSchema;
-  certificates: CertificateKeeper;
+  certificates: CertificateWatcher;
   /** Where pods reach the gateway, and the CA to trust there. */
   address(): GatewayAddress;
   /** Opens the ports. Call it after every other feature is made, so that it is also the first to stop. */
@@ -90,9 +90,9 @@ export async function prepareServing(context: Context, config: ServingConfig): P
 function secure(
   context: Context,
   config: ServingConfig,
-  parts: Pick<Serving, "gateway" | "certificates"> & { servers: Record<"gateway" | "webhooks", Server> },
+  deps: Pick<Serving, "gateway" | "certificates"> & { servers: Record<"gateway" | "webhooks", Server> },
 ): () => string | undefined {
-  const { gateway, certificates, servers } = parts;
+  const { gateway, certificates, servers } = deps;
   let frontProxy: FrontProxy | undefined;
   const apply = (): void => {
     if (!certificates.current) return;

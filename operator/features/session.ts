@@ -4,14 +4,14 @@ import { runController } from "../../controllers/runtime/loop.ts";
 import { watchDependencies } from "../../controllers/session/dependencies.ts";
 import { SessionReconciler } from "../../controllers/session/reconciler.ts";
 import { usernameOf } from "../../core/peer/identity.ts";
-import { BUILT_IN_RULES, RuleBook } from "../../core/session/dependencies.ts";
+import { BUILT_IN_RULES, RuleMatcher } from "../../core/session/dependencies.ts";
 import { coordinationSessions } from "../../crds/schemas/session.ts";
 import { translateLogError } from "../../gateway/log/routes.ts";
 import { routes as councilRoutes } from "../../gateway/session/council-routes.ts";
 import { routes } from "../../gateway/session/routes.ts";
 import { Sessions } from "../../gateway/session/sessions.ts";
-import type { Directory } from "../../services/peer/directory.ts";
-import { Minutes } from "../../services/session/minutes.ts";
+import type { PeerDirectory } from "../../services/peer/directory.ts";
+import { SessionMessages } from "../../services/session/messages.ts";
 import { checkSession, sessionWebhook } from "../../webhooks/session.ts";
 import type { Context, Feature } from "../feature.ts";
 import type { DecisionFeature } from "./decision.ts";
@@ -27,7 +27,7 @@ interface Needs {
   nats: Nats;
   logs: LogFeature;
   decisions: DecisionFeature;
-  directory: Directory | undefined;
+  directory: PeerDirectory | undefined;
   tasks: TaskStore | undefined;
 }
 
@@ -35,20 +35,20 @@ export function startSessions(
   { config, kube, informers }: Context,
   { serving, nats, logs, decisions, directory, tasks }: Needs,
 ): SessionFeature {
-  const minutes = new Minutes(logs.logs, nats);
+  const sessionMessages = new SessionMessages(logs.logs, nats);
   const identityOf = (namespace: string, name: string): string | undefined => {
     const peer = directory?.find(namespace, name);
     return peer && usernameOf(peer);
   };
   const objects = informers.of(coordinationSessions);
   objects.subscribe((_key, current, previous) => {
-    if (previous && !current) minutes.forget(previous);
+    if (previous && !current) sessionMessages.forget(previous);
   });
-  const sessions = new Sessions({ kube, objects, minutes, identityOf });
-  const book = new RuleBook([...BUILT_IN_RULES, ...config.sessions.dependencyRules]);
+  const sessions = new Sessions({ kube, objects, sessionMessages, identityOf });
+  const book = new RuleMatcher([...BUILT_IN_RULES, ...config.sessions.dependencyRules]);
   const { records, recorder, model } = decisions;
-  const parts = {
-    minutes,
+  const deps = {
+    sessionMessages,
     records,
     recorder,
     model,
@@ -64,7 +64,7 @@ export function startSessions(
     sessions,
     async lead(leadership): Promise<void> {
       await Promise.all([
-        runController(new SessionReconciler(parts, leadership), leadership),
+        runController(new SessionReconciler(deps, leadership), leadership),
         tasks && watchDependencies(tasks, book, leadership),
       ]);
     },

@@ -2,14 +2,14 @@ import type { Etcd } from "../../backends/etcd/client.ts";
 import { TaskStore } from "../../backends/etcd/task/store.ts";
 import { BeatRelay } from "../../backends/jetstream/beat/relay.ts";
 import type { Nats } from "../../backends/jetstream/connection.ts";
-import { runPulse } from "../../controllers/beat/pulse.ts";
-import { TaskSteward, type Workers } from "../../controllers/task/steward.ts";
+import { publishBeats } from "../../controllers/beat/publisher.ts";
+import { TaskReaper, type Workers } from "../../controllers/task/reaper.ts";
 import { namespaces } from "../../crds/kubernetes/builtin.ts";
 import { routes as beatRoutes } from "../../gateway/beat/routes.ts";
 import { translateLeaseError } from "../../gateway/lease/routes.ts";
 import { translateLogError } from "../../gateway/log/routes.ts";
 import { routes as taskRoutes, translateTaskError } from "../../gateway/task/routes.ts";
-import type { Directory } from "../../services/peer/directory.ts";
+import type { PeerDirectory } from "../../services/peer/directory.ts";
 import { Tasks } from "../../services/task/tasks.ts";
 import { workerOf } from "../../services/task/worker.ts";
 import type { Context, Feature } from "../feature.ts";
@@ -19,7 +19,7 @@ import type { Serving } from "./serving.ts";
 export interface TeamworkParts extends Pick<LogFeature, "audit"> {
   nats: Nats;
   etcd: Etcd;
-  directory: Directory;
+  directory: PeerDirectory;
 }
 
 export interface TeamworkFeature extends Feature {
@@ -28,8 +28,8 @@ export interface TeamworkFeature extends Feature {
 }
 
 /** Tasks and beats, which peers share. */
-export function startTeamwork(context: Context, { gateway }: Serving, parts: TeamworkParts): TeamworkFeature {
-  const { nats, etcd, audit, directory } = parts;
+export function startTeamwork(context: Context, { gateway }: Serving, deps: TeamworkParts): TeamworkFeature {
+  const { nats, etcd, audit, directory } = deps;
   const store = new TaskStore(etcd, context.signal);
   const tasks = new Tasks(store);
   const relay = new BeatRelay(nats);
@@ -54,8 +54,8 @@ export function startTeamwork(context: Context, { gateway }: Serving, parts: Tea
     taskStore: store,
     async lead(leadership) {
       await Promise.all([
-        new TaskSteward({ store, audit, workers }, leadership).run(),
-        runPulse({ etcd, relay, tempo: context.config.beats }, leadership),
+        new TaskReaper({ store, audit, workers }, leadership).run(),
+        publishBeats({ etcd, relay, tempo: context.config.beats }, leadership),
       ]);
     },
   };

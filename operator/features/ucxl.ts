@@ -3,7 +3,7 @@ import { ContentStore } from "../../backends/jetstream/ucxl/store.ts";
 import { parseQuantity } from "../../core/quantity.ts";
 import { namespaces } from "../../crds/kubernetes/builtin.ts";
 import {
-  type Collaboration,
+  type CollaborationDeps,
   routes as collaborationRoutes,
 } from "../../gateway/ucxl/collaboration-routes.ts";
 import { translateUcxlError } from "../../gateway/ucxl/replies.ts";
@@ -32,7 +32,7 @@ export function serveUcxl(
 /** Asking peers to collaborate, where both Peers and sessions are on. */
 export function serveCollaboration(
   { gateway }: Serving,
-  { directory, sessions, audit }: Partial<Collaboration>,
+  { directory, sessions, audit }: Partial<CollaborationDeps>,
 ): void {
   if (directory && sessions && audit)
     gateway.mount(collaborationRoutes, { directory, sessions, audit }, translateUcxlError);

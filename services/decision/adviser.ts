@@ -12,11 +12,11 @@ import type { Reader } from "../../core/decision/audiences.ts";
 import { advicePrompt, adviceReply, vetAdvice } from "../../core/decision/bundle/advice.ts";
 import { bundleContent } from "../../core/decision/bundle/content.ts";
 import { issueBundle } from "../../core/decision/bundle/issue.ts";
-import type { Meanings } from "../../core/decision/bundle/selection.ts";
+import type { EmbeddingQuery } from "../../core/decision/bundle/selection.ts";
 import { check } from "../../core/decision/check.ts";
 import { digest } from "../../core/decision/id.ts";
 import { redact } from "../../core/log/redact.ts";
-import type { Records } from "./records.ts";
+import type { RecordIndex } from "./record-index.ts";
 
 export interface Asker {
   namespace: string;
@@ -28,33 +28,33 @@ const CACHE_MS = 10 * 60_000;
 
 /** Answers `check` and `bundle`: from the records, with a model's help when it gives any in time. */
 export class Adviser {
-  readonly #records: Pick<Records, "view" | "notary">;
+  readonly #records: Pick<RecordIndex, "view" | "signer">;
   readonly #model: LanguageModel | undefined;
   readonly #embedder: Embedder | undefined;
   readonly #bundles = new LRUCache<string, Bundle>({ max: CACHED_BUNDLES, ttl: CACHE_MS });
 
-  constructor(records: Pick<Records, "view" | "notary">, model?: LanguageModel, embedder?: Embedder) {
+  constructor(records: Pick<RecordIndex, "view" | "signer">, model?: LanguageModel, embedder?: Embedder) {
     this.#records = records;
     this.#model = model;
     this.#embedder = embedder;
   }
 
   async check({ namespace, reader }: Asker, query: string): Promise<CheckReply> {
-    const meanings = await this.#meanings(namespace, query);
-    const meaning = meanings?.query && { vector: meanings.query, threshold: meanings.threshold };
+    const embedding = await this.#embedding(namespace, query);
+    const meaning = embedding?.query && { vector: embedding.query, threshold: embedding.threshold };
     return check(this.#records.view(namespace, reader), { query, meaning });
   }
 
   async bundle({ namespace, reader }: Asker, request: BundleRequest): Promise<Bundle> {
-    const meanings = await this.#meanings(namespace, request.query);
-    const content = bundleContent(this.#records.view(namespace, reader), request, meanings);
+    const embedding = await this.#embedding(namespace, request.query);
+    const content = bundleContent(this.#records.view(namespace, reader), request, embedding);
     // Keyed by what this reader may see, so a hit is never stale and no hidden record can cause a miss.
     const key = digest([namespace, reader, content]);
     const cached = this.#bundles.get(key);
     if (cached) return { ...cached, cache_hit: true };
     const advice = await this.#advise(content);
     const suggested_actions = [...content.suggested_actions, ...(advice ?? [])];
-    const bundle = issueBundle({ ...content, suggested_actions }, this.#records.notary, Date.now());
+    const bundle = issueBundle({ ...content, suggested_actions }, this.#records.signer, Date.now());
     if (advice) this.#bundles.set(key, bundle);
     return bundle;
   }
@@ -66,7 +66,7 @@ export class Adviser {
     return reply && vetAdvice(reply, content);
   }
 
-  async #meanings(namespace: string, query: string | undefined): Promise<Meanings | undefined> {
+  async #embedding(namespace: string, query: string | undefined): Promise<EmbeddingQuery | undefined> {
     if (!this.#model || !this.#embedder) return undefined;
     const threshold = this.#model.settings.similarityThreshold;
     return {

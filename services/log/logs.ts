@@ -1,8 +1,8 @@
 import type { LogName } from "../../backends/jetstream/log/layout.ts";
 import type { Range, StoredLog } from "../../backends/jetstream/log/log.ts";
-import type { Following, Page } from "../../backends/jetstream/log/reader.ts";
+import type { FollowOptions, Page } from "../../backends/jetstream/log/reader.ts";
 import type { LogStore } from "../../backends/jetstream/log/store.ts";
-import type { WorkQueue } from "../../backends/jetstream/log/work-queue.ts";
+import type { ConsumerGroup } from "../../backends/jetstream/log/work-queue.ts";
 import type { KubeClient } from "../../backends/kube/client.ts";
 import { unless } from "../../backends/kube/errors.ts";
 import type { Informer } from "../../backends/kube/informer.ts";
@@ -131,7 +131,7 @@ export class Logs {
   }
 
   /** Pages from `start` on, until `signal` aborts. It throws when the Log is deleted, or NATS stays away. */
-  async follow(log: LogName, { signal, ...selection }: Following): Promise<AsyncGenerator<Page>> {
+  async follow(log: LogName, { signal, ...selection }: FollowOptions): Promise<AsyncGenerator<Page>> {
     const { stored } = await this.open(log);
     const life = this.#lives.get(keyOf(log)) ?? new AbortController();
     this.#lives.set(keyOf(log), life);
@@ -142,7 +142,7 @@ export class Logs {
   }
 
   /** Workers act on what they are given, so they get nothing from a Log that was tampered with. */
-  async queue(log: LogName, group: string): Promise<WorkQueue> {
+  async queue(log: LogName, group: string): Promise<ConsumerGroup> {
     const opened = await this.open(log);
     requireSound(opened);
     return opened.stored.queue(group);

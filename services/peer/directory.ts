@@ -7,7 +7,7 @@ import { keyOf } from "../../crds/kubernetes/resource.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
 
 /** The Peers and whether they are here, from memory, on every replica. */
-export class Directory {
+export class PeerDirectory {
   readonly presences: Presences;
   readonly #objects: Cache<Peer>;
   readonly #inNamespace: Index<Peer>;

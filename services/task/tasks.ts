@@ -1,9 +1,10 @@
 import { randomUUID } from "node:crypto";
 import type { z } from "zod";
 import { EtcdError } from "../../backends/etcd/errors.ts";
-import type { Board, StoredTask, TaskStore } from "../../backends/etcd/task/store.ts";
+import type { StoredTask, TaskScope, TaskStore } from "../../backends/etcd/task/store.ts";
 import { messageOf } from "../../core/errors.ts";
 import type { announcement, Task } from "../../core/task/api.ts";
+import { hasEnded } from "../../core/task/cleanup.ts";
 import {
   announced,
   claim,
@@ -15,7 +16,6 @@ import {
   TaskError,
   type Worker,
 } from "../../core/task/task.ts";
-import { hasEnded } from "../../core/task/upkeep.ts";
 
 const MAX_UNFINISHED = 1000;
 /** Counts ended tasks too, which stay until they are logged. */
@@ -41,30 +41,30 @@ export class Tasks {
   }
 
   /** Oldest first, from memory. */
-  list(board: Board): Task[] {
-    return this.#known(board).map(({ record }) => record.task);
+  list(scope: TaskScope): Task[] {
+    return this.#known(scope).map(({ record }) => record.task);
   }
 
-  async get(board: Board, id: string): Promise<Task> {
-    return (await this.#read(board, id)).record.task;
+  async get(scope: TaskScope, id: string): Promise<Task> {
+    return (await this.#read(scope, id)).record.task;
   }
 
-  async announce(board: Board, given: z.infer<typeof announcement>, user: string): Promise<Task> {
+  async announce(scope: TaskScope, given: z.infer<typeof announcement>, user: string): Promise<Task> {
     const record = announced(given, { user, uid: randomUUID(), now: new Date().toISOString() });
-    const stored = this.#store.on(board);
+    const stored = this.#store.on(scope);
     const isFull =
       stored.length >= MAX_STORED || stored.filter((task) => !hasEnded(task.record)).length >= MAX_UNFINISHED;
-    if (!isFull && (await this.#store.replace({ board, record, revision: 0 }, record))) return record.task;
-    const earlier = (await this.#store.get(board, record.task.id))?.record;
+    if (!isFull && (await this.#store.replace({ scope, record, revision: 0 }, record))) return record.task;
+    const earlier = (await this.#store.get(scope, record.task.id))?.record;
     if (earlier && !earlier.deleted && isSameWork(earlier, record)) return earlier.task;
     if (isFull && !earlier)
       throw new TaskError("full", "the namespace is at its limit of 1,000 unfinished tasks");
     throw new TaskError("exists", `another task has the id ${record.task.id}`);
   }
 
-  async change(board: Board, id: string, step: Step): Promise<Task> {
+  async change(scope: TaskScope, id: string, step: Step): Promise<Task> {
     for (let race = 0; race < RACES; race++) {
-      const stored = await this.#read(board, id);
+      const stored = await this.#read(scope, id);
       const next = step(stored.record, new Date().toISOString());
       if (next === stored.record || (await this.#store.replace(stored, next))) return next.task;
     }
@@ -72,15 +72,15 @@ export class Tasks {
   }
 
   /** Claims the oldest open task that the peer can do. Undefined if there is none by the time `signal` aborts. */
-  async claimNext(board: Board, { worker, requestId, signal }: NextClaim): Promise<Task | undefined> {
+  async claimNext(scope: TaskScope, { worker, requestId, signal }: NextClaim): Promise<Task | undefined> {
     let offered = Promise.withResolvers<void>();
     const wake = (): void => offered.resolve();
-    const unwatch = this.#store.watchOffers(board, wake);
+    const unwatch = this.#store.watchOffers(scope, wake);
     signal.addEventListener("abort", wake);
     try {
       do {
         offered = Promise.withResolvers();
-        const task = await this.#claimAny(board, worker(), requestId);
+        const task = await this.#claimAny(scope, worker(), requestId);
         if (task) return task;
         if (!signal.aborted) await offered.promise;
       } while (!signal.aborted);
@@ -91,9 +91,13 @@ export class Tasks {
     }
   }
 
-  async #claimAny(board: Board, worker: Worker, requestId: string | undefined): Promise<Task | undefined> {
+  async #claimAny(
+    scope: TaskScope,
+    worker: Worker,
+    requestId: string | undefined,
+  ): Promise<Task | undefined> {
     requireOnline(worker);
-    const known = this.#known(board);
+    const known = this.#known(scope);
     const repeated = known.find(({ record }) => isClaimOf(record, worker, requestId));
     if (repeated) return repeated.record.task;
     for (const offer of known) {
@@ -101,7 +105,7 @@ export class Tasks {
       if (task.state !== "open" || this.#sought.has(offer) || lacks(worker, task).length > 0) continue;
       this.#sought.add(offer);
       try {
-        return await this.change(board, task.id, claim(worker, requestId));
+        return await this.change(scope, task.id, claim(worker, requestId));
       } catch (error) {
         if (error instanceof TaskError) continue;
         this.#sought.delete(offer);
@@ -111,17 +115,17 @@ export class Tasks {
     return undefined;
   }
 
-  #known(board: Board): StoredTask[] {
+  #known(scope: TaskScope): StoredTask[] {
     const { problem } = this.#store;
     if (problem) throw new EtcdError("Unavailable", messageOf(problem));
     return this.#store
-      .on(board)
+      .on(scope)
       .filter(({ record }) => !record.deleted)
       .sort((a, b) => a.record.task.announcedAt.localeCompare(b.record.task.announcedAt));
   }
 
-  async #read(board: Board, id: string): Promise<StoredTask> {
-    const stored = await this.#store.get(board, id);
+  async #read(scope: TaskScope, id: string): Promise<StoredTask> {
+    const stored = await this.#store.get(scope, id);
     if (!stored || stored.record.deleted) throw new TaskError("not-found", `there is no task ${id}`);
     return stored;
   }

@@ -4,22 +4,22 @@ import { LeaseRefusal } from "../../../core/lease/refusal.ts";
 import { pause } from "../../pause.ts";
 import type { Etcd } from "../client.ts";
 import { EtcdError, failedWith } from "../errors.ts";
-import type { Session } from "../session.ts";
+import type { ReplicaLease } from "../replica-lease.ts";
 import { remove } from "../transaction.ts";
+import type { GrantSerializer } from "./grant-serializer.ts";
 import { keys, type LeaseName } from "./layout.ts";
 import type { LeaseMirror } from "./mirror.ts";
-import { enter, join, type View } from "./moves.ts";
 import type { Timers } from "./timers.ts";
-import type { Turns } from "./turns.ts";
-import { LAG_MS, type Views } from "./views.ts";
+import { enter, join, type LeaseView } from "./transactions.ts";
+import { LAG_MS, type LeaseViews } from "./views.ts";
 
-export interface Parts {
+export interface AcquisitionDeps {
   etcd: Etcd;
   mirror: LeaseMirror;
-  views: Views;
-  session: Session;
+  views: LeaseViews;
+  replicaLease: ReplicaLease;
   timers: Timers;
-  turns: Turns;
+  serializer: GrantSerializer;
 }
 
 export interface Acquired {
@@ -28,7 +28,7 @@ export interface Acquired {
   startedAt: number;
 }
 
-export interface Patience {
+export interface WaitLimit {
   waitMs: number;
   /** Aborts when the caller hangs up. */
   signal: AbortSignal;
@@ -40,15 +40,15 @@ const RETRY_PAUSE_MS = 200;
 
 /** One client's request, from its arrival until it is granted or gives up. */
 export class Acquisition {
-  readonly #parts: Parts;
+  readonly #deps: AcquisitionDeps;
   readonly #leases: LeaseName[];
   readonly #claimant: Claimant;
   readonly #signal: AbortSignal;
   readonly #giveUpAt: number;
   #joined = false;
 
-  constructor(parts: Parts, leases: LeaseName[], claimant: Claimant, { waitMs, signal }: Patience) {
-    this.#parts = parts;
+  constructor(deps: AcquisitionDeps, leases: LeaseName[], claimant: Claimant, { waitMs, signal }: WaitLimit) {
+    this.#deps = deps;
     this.#leases = leases;
     this.#claimant = claimant;
     this.#signal = signal;
@@ -56,8 +56,8 @@ export class Acquisition {
   }
 
   async run(): Promise<Acquired> {
-    const { mirror, session } = this.#parts;
-    session.present.add(this.#claimant.id);
+    const { mirror, replicaLease } = this.#deps;
+    replicaLease.present.add(this.#claimant.id);
     try {
       await mirror.until(this.#leases, () => true, { timeoutMs: LAG_MS, signal: this.#signal });
       for (;;) {
@@ -68,7 +68,7 @@ export class Acquisition {
       await this.#leave();
       throw error;
     } finally {
-      session.present.delete(this.#claimant.id);
+      replicaLease.present.delete(this.#claimant.id);
     }
   }
 
@@ -77,11 +77,11 @@ export class Acquisition {
   }
 
   async #step(): Promise<Acquired | undefined> {
-    const { etcd, mirror, session, turns, views } = this.#parts;
+    const { etcd, mirror, replicaLease, serializer, views } = this.#deps;
     const seen = this.#look();
     const move = nextMove(seen, this.#claimant);
     if (move === "Enter") {
-      const { acquired } = await turns.take(this.#leases, () => this.#enter());
+      const { acquired } = await serializer.take(this.#leases, () => this.#enter());
       return acquired;
     }
     if (this.#remainingMs <= 0) {
@@ -89,7 +89,7 @@ export class Acquisition {
       await views.outdated(seen);
     } else if (move === "Join") {
       this.#joined = true;
-      await join(etcd, seen, this.#claimant, await session.id());
+      await join(etcd, seen, this.#claimant, await replicaLease.id());
       await views.outdated(seen);
     } else {
       // "Hold" is a grant whose fate was unknown and which is being revoked: it too is waited out.
@@ -104,15 +104,15 @@ export class Acquisition {
     return undefined;
   }
 
-  #look(): View[] {
+  #look(): LeaseView[] {
     this.#signal.throwIfAborted();
     if (this.#remainingMs < -OVERTIME_MS)
       throw new EtcdError("Unavailable", "etcd did not grant the Lease in time");
-    return this.#parts.views.mirrored(this.#leases);
+    return this.#deps.views.mirrored(this.#leases);
   }
 
   async #enter(): Promise<{ acquired?: Acquired; settled?: Promise<void> }> {
-    const { etcd, timers, views } = this.#parts;
+    const { etcd, timers, views } = this.#deps;
     const seen = this.#look();
     if (nextMove(seen, this.#claimant) !== "Enter") return {};
     const taken = await Promise.all(seen.map(({ terms }) => timers.take(terms.ttlSeconds)));
@@ -132,7 +132,7 @@ export class Acquisition {
 
   /** A refusal must not rest on a mirror that has yet to hear of a release. */
   async #refuseUnlessFree(): Promise<void> {
-    const fresh = await this.#parts.views.fresh(this.#leases);
+    const fresh = await this.#deps.views.fresh(this.#leases);
     if (nextMove(fresh, this.#claimant) === "Enter") return;
     const reasons = fresh.flatMap(
       ({ lease, queue, terms }) => obstacle(lease.name, queue, terms, this.#claimant) ?? [],
@@ -152,7 +152,7 @@ export class Acquisition {
   async #leave(): Promise<void> {
     if (!this.#joined) return;
     const apply = this.#leases.map((lease) => remove(keys.waiter(lease, this.#claimant.id)));
-    // If this fails, the session clears the waiter away.
-    await this.#parts.etcd.transact({ apply }).catch(() => {});
+    // If this fails, the replica lease's sweep clears the waiter away.
+    await this.#deps.etcd.transact({ apply }).catch(() => {});
   }
 }

@@ -16,7 +16,7 @@ export interface StoredQueue extends Queue {
   headRevision: number;
   /** The head is set to expire, since its Lease is gone. */
   retired: boolean;
-  waiters: readonly (Waiter & { sessionId?: string })[];
+  waiters: readonly (Waiter & { replicaLeaseId?: string })[];
 }
 
 export const ALL_LEASES = prefixOf("leases");
@@ -80,13 +80,13 @@ export class QueueBuilder {
   }
 
   set(entry: Entry): void {
-    const { key, modRevision: arrival, leaseId: sessionId } = entry;
+    const { key, modRevision: arrival, leaseId: replicaLeaseId } = entry;
     this.delete(key);
     try {
       const part = partsOf(key)[3];
       if (part === "head") this.#head = { record: decodeRecord(HeadRecord, entry), entry };
       else if (part === "held") this.#holders.set(key, grantOf(entry));
-      else this.#waiters.set(key, { ...decodeRecord(ClaimantRecord, entry), arrival, sessionId });
+      else this.#waiters.set(key, { ...decodeRecord(ClaimantRecord, entry), arrival, replicaLeaseId });
     } catch (error) {
       if (!(error instanceof UnreadableRecordError)) throw error;
       this.#unreadable.set(key, error);
@@ -117,7 +117,7 @@ export class QueueBuilder {
     return this.#built;
   }
 
-  waitersOfSession(sessionId: string): Waiter[] {
-    return [...this.#waiters.values()].filter((waiter) => waiter.sessionId === sessionId);
+  waitersOfReplica(replicaLeaseId: string): Waiter[] {
+    return [...this.#waiters.values()].filter((waiter) => waiter.replicaLeaseId === replicaLeaseId);
   }
 }

@@ -3,15 +3,15 @@ import { MAX_OPEN_ACQUISITIONS } from "../../../core/lease/limits.ts";
 import type { Grant } from "../../../core/lease/queue.ts";
 import { LeaseRefusal } from "../../../core/lease/refusal.ts";
 import type { Etcd } from "../client.ts";
-import { Session } from "../session.ts";
+import { ReplicaLease } from "../replica-lease.ts";
 import { type Entry, present, read, remove } from "../transaction.ts";
-import { type Acquired, Acquisition, type Parts, type Patience } from "./acquisition.ts";
+import { type Acquired, Acquisition, type AcquisitionDeps, type WaitLimit } from "./acquisition.ts";
+import { DurableGrants } from "./durable-grants.ts";
+import { GrantSerializer } from "./grant-serializer.ts";
 import { grantOf, keys, type LeaseName } from "./layout.ts";
 import { LeaseMirror, type TermsLookup } from "./mirror.ts";
-import { StandingGrants } from "./standing.ts";
 import { Timers } from "./timers.ts";
-import { Turns } from "./turns.ts";
-import { Views } from "./views.ts";
+import { LeaseViews } from "./views.ts";
 
 export interface Caller {
   user: string;
@@ -22,57 +22,64 @@ export interface Caller {
 /** Locks, semaphores and barriers. Any number of replicas may each have a store on the same etcd. */
 export class LeaseStore {
   readonly mirror: LeaseMirror;
-  readonly standing: StandingGrants;
+  readonly durable: DurableGrants;
   readonly termsOf: TermsLookup;
-  readonly #parts: Parts;
+  readonly #deps: AcquisitionDeps;
   #granted = 0;
 
   /** Whoever supplies `lookup` calls `mirror.touch` when a Lease's terms change. */
   constructor(etcd: Etcd, lookup: TermsLookup) {
     const mirror = new LeaseMirror(lookup);
-    const views = new Views(etcd, mirror, lookup);
-    const session = new Session(etcd);
+    const views = new LeaseViews(etcd, mirror, lookup);
+    const replicaLease = new ReplicaLease(etcd);
     this.mirror = mirror;
     this.termsOf = lookup;
-    this.#parts = { etcd, mirror, views, session, timers: new Timers(etcd), turns: new Turns() };
-    this.standing = new StandingGrants(etcd, mirror, views);
+    this.#deps = {
+      etcd,
+      mirror,
+      views,
+      replicaLease,
+      timers: new Timers(etcd),
+      serializer: new GrantSerializer(),
+    };
+    this.durable = new DurableGrants(etcd, mirror, views);
   }
 
   /** This replica's grants since its start, and the clients that wait on it now. */
   get counts(): { granted: number; waiting: number } {
-    return { granted: this.#granted + this.standing.granted, waiting: this.#parts.session.present.size };
+    return { granted: this.#granted + this.durable.granted, waiting: this.#deps.replicaLease.present.size };
   }
 
   async run(signal: AbortSignal): Promise<void> {
-    const { etcd, mirror, session } = this.#parts;
-    const sweep = async (sessionId: string): Promise<void> => {
+    const { etcd, mirror, replicaLease } = this.#deps;
+    const sweep = async (replicaLeaseId: string): Promise<void> => {
       for (const { lease, builder } of mirror.leases()) {
-        for (const { id } of builder.waitersOfSession(sessionId)) {
-          if (!session.present.has(id)) await etcd.transact({ apply: [remove(keys.waiter(lease, id))] });
+        for (const { id } of builder.waitersOfReplica(replicaLeaseId)) {
+          if (!replicaLease.present.has(id)) await etcd.transact({ apply: [remove(keys.waiter(lease, id))] });
         }
       }
     };
-    await Promise.all([mirror.run(etcd, signal), session.run(sweep, signal)]);
+    await Promise.all([mirror.run(etcd, signal), replicaLease.run(sweep, signal)]);
   }
 
   /** All of the Leases or none, each for its TTL. */
   async acquire(
     leases: LeaseName[],
     who: { holder: string; owner: string },
-    patience: Patience,
+    limit: WaitLimit,
   ): Promise<Acquired> {
-    if (this.#parts.session.present.size >= MAX_OPEN_ACQUISITIONS) {
+    if (this.#deps.replicaLease.present.size >= MAX_OPEN_ACQUISITIONS) {
       throw new LeaseRefusal("QueueFull", `This replica has ${MAX_OPEN_ACQUISITIONS} waiters, the limit`);
     }
     const claimant = { id: randomUUID(), kind: "Client", holder: who.holder, owner: who.owner } as const;
-    const acquired = await new Acquisition(this.#parts, leases, claimant, patience).run();
+    const acquired = await new Acquisition(this.#deps, leases, claimant, limit).run();
     this.#granted += leases.length;
     return acquired;
   }
 
   /** The grant then lasts for its TTL from before this call. */
   async renew(lease: LeaseName, token: string, caller: Caller): Promise<Grant> {
-    const { etcd } = this.#parts;
+    const { etcd } = this.#deps;
     const { entries } = await etcd.list(keys.token(lease, token));
     const { grant, timerId } = await checkedGrant(lease, token, entries[0], caller);
     const terms = this.termsOf(lease);
@@ -83,7 +90,7 @@ export class LeaseStore {
   }
 
   async release(lease: LeaseName, token: string, caller: Caller): Promise<void> {
-    const { etcd, timers } = this.#parts;
+    const { etcd, timers } = this.#deps;
     const own = keys.grant(lease, { token, owner: caller.user });
     const { succeeded, results } = await etcd.transact({
       when: [present(own)],

@@ -10,7 +10,7 @@ const ARRIVALS = "join-arrivals";
 /** By then its Peer is in every replica's cache, or will never be made. */
 const ARRIVAL_SECONDS = 40;
 
-export interface Arrival {
+export interface TokenUse {
   /** The names under which others have lately come with the same token. */
   earlier: string[];
   withdraw(): Promise<void>;
@@ -49,7 +49,7 @@ export class JoinTokens {
   }
 
   /** Notes that a machine is joining. Of two that do so at once, one sees the other. */
-  async arrive(namespace: string, id: string, name: string): Promise<Arrival> {
+  async arrive(namespace: string, id: string, name: string): Promise<TokenUse> {
     const leaseId = await this.#etcd.grantLease(ARRIVAL_SECONDS);
     const own = put(keyOf(ARRIVALS, namespace, id, name, leaseId), encodeRecord({}), leaseId);
     const { results } = await this.#etcd.transact({ apply: [read(prefixOf(ARRIVALS, namespace, id)), own] });

@@ -6,7 +6,7 @@ import type { Etcd } from "../client.ts";
 import { type Change, follow } from "../follow.ts";
 import { keyOf, partsOf, prefixOf } from "../keys.ts";
 import { decodeRecord, encodeRecord } from "../records.ts";
-import { Session } from "../session.ts";
+import { ReplicaLease } from "../replica-lease.ts";
 import { type Entry, put, remove, unchanged } from "../transaction.ts";
 
 const PresenceRecord = z.object({
@@ -30,13 +30,13 @@ export class Presences {
     [key: string, current: Presence | undefined, previous: Presence | undefined]
   >();
   readonly #etcd: Etcd;
-  readonly #session: Session;
+  readonly #replicaLease: ReplicaLease;
   #known = new Map<string, Presence>();
   #problem: string | undefined = "etcd has not answered yet";
 
   constructor(etcd: Etcd) {
     this.#etcd = etcd;
-    this.#session = new Session(etcd);
+    this.#replicaLease = new ReplicaLease(etcd);
   }
 
   /** While this is set, `get` gives what was last known. */
@@ -57,7 +57,7 @@ export class Presences {
     };
     await Promise.all([
       follow(this.#etcd, prefixOf("peers"), follower, signal),
-      this.#session.run((sessionId) => this.#sweep(sessionId), signal),
+      this.#replicaLease.run((replicaLeaseId) => this.#sweep(replicaLeaseId), signal),
     ]);
   }
 
@@ -76,13 +76,13 @@ export class Presences {
     fields: PresenceFields,
     previous: Presence | undefined,
   ): Promise<Presence | undefined> {
-    this.#session.present.add(fields.connection?.id ?? "");
-    return this.#write(key, fields, previous, await this.#session.id());
+    this.#replicaLease.present.add(fields.connection?.id ?? "");
+    return this.#write(key, fields, previous, await this.#replicaLease.id());
   }
 
-  /** If etcd cannot be told now, the session's sweep tells it later. */
+  /** If etcd cannot be told now, the replica lease's sweep tells it later. */
   async leave(key: string, connectionId: string, written: Presence | undefined): Promise<void> {
-    this.#session.present.delete(connectionId);
+    this.#replicaLease.present.delete(connectionId);
     if (written) await this.#remove(key, written).catch(() => {});
   }
 
@@ -119,12 +119,12 @@ export class Presences {
     });
   }
 
-  async #sweep(sessionId: string): Promise<void> {
+  async #sweep(replicaLeaseId: string): Promise<void> {
     const strays = [...this.#known].filter(
       ([, { leaseId, connection }]) =>
-        leaseId === sessionId && !this.#session.present.has(connection?.id ?? ""),
+        leaseId === replicaLeaseId && !this.#replicaLease.present.has(connection?.id ?? ""),
     );
-    // A few at a time, or the session's own renewal would be late.
+    // A few at a time, or the replica lease's own renewal would be late.
     await Promise.all(strays.slice(0, 100).map(([key, presence]) => this.#remove(key, presence)));
   }
 

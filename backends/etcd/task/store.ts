@@ -7,13 +7,13 @@ import { decodeRecord, encodeRecord } from "../records.ts";
 import { type Entry, put, remove, unchanged } from "../transaction.ts";
 
 /** With its UID, so that a namespace that is made again does not see the old one's tasks. */
-export interface Board {
+export interface TaskScope {
   namespace: string;
   uid: string;
 }
 
 export interface StoredTask {
-  board: Board;
+  scope: TaskScope;
   record: TaskRecord;
   revision: number;
 }
@@ -27,7 +27,7 @@ export class TaskStore {
   problem: unknown = new Error("the tasks have not been read yet");
   readonly #etcd: Etcd;
   /** By the namespace's UID, then by id. */
-  readonly #boards = new Map<string, Map<string, StoredTask>>();
+  readonly #scopes = new Map<string, Map<string, StoredTask>>();
   readonly #changes = new EventEmitter().setMaxListeners(0);
 
   constructor(etcd: Etcd, signal: AbortSignal) {
@@ -45,13 +45,13 @@ export class TaskStore {
   }
 
   /** From memory. */
-  on({ uid }: Board): StoredTask[] {
-    return [...(this.#boards.get(uid)?.values() ?? [])];
+  on({ uid }: TaskScope): StoredTask[] {
+    return [...(this.#scopes.get(uid)?.values() ?? [])];
   }
 
   /** From memory: the tasks of each namespace. */
-  boards(): StoredTask[][] {
-    return [...this.#boards.values()].map((tasks) => [...tasks.values()]);
+  scopes(): StoredTask[][] {
+    return [...this.#scopes.values()].map((tasks) => [...tasks.values()]);
   }
 
   /** Tells `listener` of every task there now, then of each change, until `signal` aborts. */
@@ -59,30 +59,30 @@ export class TaskStore {
     if (signal.aborted) return;
     this.#changes.on("any", listener);
     signal.addEventListener("abort", () => this.#changes.off("any", listener), { once: true });
-    for (const task of this.boards().flat()) listener(task, undefined);
+    for (const task of this.scopes().flat()) listener(task, undefined);
   }
 
-  /** Calls `wake` whenever a task of the board is on offer, until the returned function is called. */
-  watchOffers({ uid }: Board, wake: () => void): () => void {
+  /** Calls `wake` whenever a task of the scope is on offer, until the returned function is called. */
+  watchOffers({ uid }: TaskScope, wake: () => void): () => void {
     this.#changes.on(uid, wake);
     return () => this.#changes.off(uid, wake);
   }
 
-  async get(board: Board, id: string): Promise<StoredTask | undefined> {
-    const entry = await this.#etcd.get(keyFor(board, id));
+  async get(scope: TaskScope, id: string): Promise<StoredTask | undefined> {
+    const entry = await this.#etcd.get(keyFor(scope, id));
     return entry && decode(entry);
   }
 
   /** Writes or removes a task unless it has changed since `revision`, which is 0 for a new one. */
-  async replace({ board, record, revision }: StoredTask, next: TaskRecord | undefined): Promise<boolean> {
-    const key = keyFor(board, record.task.id);
+  async replace({ scope, record, revision }: StoredTask, next: TaskRecord | undefined): Promise<boolean> {
+    const key = keyFor(scope, record.task.id);
     const apply = [next ? put(key, encodeRecord(next)) : remove(key)];
     return (await this.#etcd.transact({ when: [unchanged(key, revision)], apply })).succeeded;
   }
 
   /** Hands a task to a later namespace of the same name. One that has taken its id there wins. */
-  async move({ board, record, revision }: StoredTask, to: Board): Promise<void> {
-    const [from, target] = [keyFor(board, record.task.id), keyFor(to, record.task.id)];
+  async move({ scope, record, revision }: StoredTask, to: TaskScope): Promise<void> {
+    const [from, target] = [keyFor(scope, record.task.id), keyFor(to, record.task.id)];
     const taken = await this.#etcd.get(target);
     await this.#etcd.transact({
       when: [unchanged(from, revision), unchanged(target, taken?.modRevision ?? 0)],
@@ -92,8 +92,8 @@ export class TaskStore {
 
   #reset(entries: Entry[]): void {
     const listed = new Map(entries.map((entry) => [entry.key, decode(entry)]));
-    for (const { board, record } of this.boards().flat()) {
-      const key = keyFor(board, record.task.id);
+    for (const { scope, record } of this.scopes().flat()) {
+      const key = keyFor(scope, record.task.id);
       if (!listed.has(key)) this.#set(key, undefined);
     }
     this.problem = undefined;
@@ -102,20 +102,20 @@ export class TaskStore {
 
   #set(key: string, current: StoredTask | undefined): void {
     const [, , uid = "", id = ""] = partsOf(key);
-    const tasks = this.#boards.get(uid) ?? new Map<string, StoredTask>();
+    const tasks = this.#scopes.get(uid) ?? new Map<string, StoredTask>();
     const previous = tasks.get(id);
-    if (current) this.#boards.set(uid, tasks.set(id, current));
-    else if (tasks.delete(id) && tasks.size === 0) this.#boards.delete(uid);
+    if (current) this.#scopes.set(uid, tasks.set(id, current));
+    else if (tasks.delete(id) && tasks.size === 0) this.#scopes.delete(uid);
     this.#changes.emit("any", current, previous);
     if (current?.record.task.state === "open") this.#changes.emit(uid);
   }
 }
 
-function keyFor({ namespace, uid }: Board, id: string): string {
+function keyFor({ namespace, uid }: TaskScope, id: string): string {
   return keyOf("tasks", namespace, uid, id);
 }
 
 function decode(entry: Entry): StoredTask {
   const [, namespace = "", uid = ""] = partsOf(entry.key);
-  return { board: { namespace, uid }, record: decodeRecord(taskRecord, entry), revision: entry.modRevision };
+  return { scope: { namespace, uid }, record: decodeRecord(taskRecord, entry), revision: entry.modRevision };
 }

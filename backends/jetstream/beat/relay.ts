@@ -46,7 +46,7 @@ export class BeatRelay {
     fields.set("x-hlc", claim.hlc);
     fields.set("x-agent-id", claim.agent_id);
     this.#nats
-      .session()
+      .clients()
       .connection.publish(`${STATUS}.${namespace}`, JSON.stringify(claim), { headers: fields });
   }
 

@@ -3,7 +3,7 @@ import type { Commit } from "../../../core/log/commit.ts";
 import { type EntryRef, formatHash } from "../../../core/log/entry.ts";
 import { LogError } from "../../../core/log/errors.ts";
 import { concurrently } from "../../concurrently.ts";
-import { JETSTREAM, refusedWith, type Session } from "../connection.ts";
+import { JETSTREAM, type NatsClients, refusedWith } from "../connection.ts";
 import { publishAtomically } from "../requests.ts";
 import { encodeCommit, HEAD_HEADER, messageId, type StoredMessage } from "./layout.ts";
 import type { LogStream } from "./stream.ts";
@@ -13,23 +13,27 @@ import type { StoredTree } from "./tree.ts";
 const LOOKUPS_AT_ONCE = 64;
 
 /** After `outrun` and `duplicate`, nothing of the commit is stored, and nothing of it ever will be. */
-export type Fate = "stored" | "outrun" | "duplicate";
+export type CommitResult = "stored" | "outrun" | "duplicate";
 
 /**
  * Stores a commit if the stream is still at its base. Without an answer the very same commit is sent
  * again, and never a new plan: at most one copy can take that position.
  */
-export function storeCommit(stream: LogStream, commit: Commit, deadline: number): Promise<Fate> {
+export function storeCommit(stream: LogStream, commit: Commit, deadline: number): Promise<CommitResult> {
   let sent = 0;
-  return stream.call(async (session) => {
+  return stream.call(async (clients) => {
     sent += 1;
-    const fate = await send(session, stream, commit);
-    const certain = fate === "stored" || (sent === 1 && !stream.nats.clustered);
-    return certain ? fate : fateAfterRefusal(stream, commit, fate);
+    const commitResult = await send(clients, stream, commit);
+    const certain = commitResult === "stored" || (sent === 1 && !stream.nats.clustered);
+    return certain ? commitResult : resultAfterRefusal(stream, commit, commitResult);
   }, deadline);
 }
 
-async function send({ connection, manager }: Session, stream: LogStream, commit: Commit): Promise<Fate> {
+async function send(
+  { connection, manager }: NatsClients,
+  stream: LogStream,
+  commit: Commit,
+): Promise<CommitResult> {
   try {
     const { duplicate } = await publishAtomically(connection, encodeCommit(stream.root, commit));
     return duplicate ? "duplicate" : "stored";
@@ -51,7 +55,11 @@ function isUnheard(error: unknown): boolean {
  * stream's messages, and may be the first to refuse one that the new leader stores. What it says is missing
  * proves nothing either, so only a stored message decides.
  */
-async function fateAfterRefusal(stream: LogStream, commit: Commit, refusal: Fate): Promise<Fate> {
+async function resultAfterRefusal(
+  stream: LogStream,
+  commit: Commit,
+  refusal: CommitResult,
+): Promise<CommitResult> {
   const { base, head } = commit;
   const witness = await witnessOf(stream, commit);
   if (witness) return witness.headers?.get(HEAD_HEADER) === commit.sealedHead ? "stored" : "outrun";

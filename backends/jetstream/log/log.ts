@@ -7,12 +7,12 @@ import { LogSigner } from "../../../core/log/signer.ts";
 import type { Nats } from "../connection.ts";
 import { Archive } from "./archive.ts";
 import { type LogAddress, labelsOf } from "./layout.ts";
-import { type Following, type Page, Reader } from "./reader.ts";
+import { type FollowOptions, type Page, Reader } from "./reader.ts";
 import type { Signal } from "./signals.ts";
 import { LogStream } from "./stream.ts";
 import { StoredTree } from "./tree.ts";
-import { WorkQueue } from "./work-queue.ts";
-import { Writer, type WriterParts } from "./writer.ts";
+import { ConsumerGroup } from "./work-queue.ts";
+import { Writer, type WriterDeps } from "./writer.ts";
 
 const MAX_COUNTED_SUBJECTS = 10_000;
 
@@ -35,7 +35,7 @@ export interface Counts {
 }
 
 /** What all Logs of one process share. */
-export interface Shared extends Pick<WriterParts, "signals" | "onStored"> {
+export interface StoredLogDeps extends Pick<WriterDeps, "signals" | "onStored"> {
   nats: Nats;
   seed: Uint8Array;
 }
@@ -50,7 +50,7 @@ export class StoredLog {
   readonly reader: Reader;
   readonly #writer: Writer;
 
-  constructor(address: LogAddress, { nats, signals, seed, onStored }: Shared) {
+  constructor(address: LogAddress, { nats, signals, seed, onStored }: StoredLogDeps) {
     this.address = address;
     this.signer = new LogSigner(seed, originOf(address.namespace, address.name), address.epoch);
     this.stream = new LogStream(nats, address);
@@ -88,7 +88,7 @@ export class StoredLog {
     return page;
   }
 
-  follow(following: Following): AsyncGenerator<Page> {
+  follow(following: FollowOptions): AsyncGenerator<Page> {
     return this.reader.follow(following);
   }
 
@@ -120,8 +120,8 @@ export class StoredLog {
     return counts;
   }
 
-  queue(group: string): WorkQueue {
-    return new WorkQueue(this.stream, this.signer, group);
+  queue(group: string): ConsumerGroup {
+    return new ConsumerGroup(this.stream, this.signer, group);
   }
 
   hear(signal: Signal): void {

@@ -1,6 +1,6 @@
 import type { Entry } from "../../../core/log/entry.ts";
 import { tampered } from "../../../core/log/errors.ts";
-import { SMALL_READ_BYTES } from "../pacing.ts";
+import { SMALL_READ_BYTES } from "../reply-budget.ts";
 import { decodeEntry, type StoredMessage, subjectToken } from "./layout.ts";
 import type { Signals } from "./signals.ts";
 import type { LogStream } from "./stream.ts";
@@ -26,7 +26,7 @@ export interface Page {
   next: number;
 }
 
-export interface Following {
+export interface FollowOptions {
   start: number;
   types?: readonly string[] | undefined;
   signal: AbortSignal;
@@ -89,7 +89,7 @@ export class Reader {
   }
 
   /** Yields what there is and then what comes, reading only as fast as the caller takes it. */
-  async *follow({ start, types, signal }: Following): AsyncGenerator<Page> {
+  async *follow({ start, types, signal }: FollowOptions): AsyncGenerator<Page> {
     let woken = Promise.withResolvers<void>();
     const wake = (): void => woken.resolve();
     const unwatch = this.#signals.watch(this.#stream.name, wake);

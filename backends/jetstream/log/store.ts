@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { Nats } from "../connection.ts";
 import { type LogAddress, type LogName, streamName } from "./layout.ts";
-import { type Shared, StoredLog } from "./log.ts";
+import { StoredLog, type StoredLogDeps } from "./log.ts";
 import { Provisioner } from "./provision.ts";
 import { Signals } from "./signals.ts";
 
@@ -12,10 +12,10 @@ const OPEN_LOGS = 4096;
 export class LogStore {
   readonly streams: Provisioner;
   readonly signals: Signals;
-  readonly #shared: Shared;
+  readonly #shared: StoredLogDeps;
   readonly #open = new LRUCache<string, StoredLog>({ max: OPEN_LOGS });
 
-  constructor(nats: Nats, seed: Uint8Array, onStored: Shared["onStored"] = () => {}) {
+  constructor(nats: Nats, seed: Uint8Array, onStored: StoredLogDeps["onStored"] = () => {}) {
     this.streams = new Provisioner(nats);
     this.signals = new Signals(nats);
     this.#shared = { nats, seed, onStored, signals: this.signals };

@@ -1,7 +1,7 @@
 import type { StreamInfo } from "@nats-io/jetstream";
 import { requireKnownFormat, tampered } from "../../../core/log/errors.ts";
-import { JETSTREAM, type Nats, refusedWith, type Session } from "../connection.ts";
-import { SMALL_READ_BYTES } from "../pacing.ts";
+import { JETSTREAM, type Nats, type NatsClients, refusedWith } from "../connection.ts";
+import { SMALL_READ_BYTES } from "../reply-budget.ts";
 import { gather } from "../requests.ts";
 import { FORMAT_KEY, type LogAddress, type StoredMessage, streamName, subjectRoot } from "./layout.ts";
 
@@ -90,16 +90,16 @@ export class LogStream {
   }
 
   /** Runs work that is safe to repeat, on a stream that must exist, in a format that this release knows. */
-  call<T>(work: (session: Session) => Promise<T>, deadline?: number): Promise<T> {
-    return this.#persist(async (session) => {
-      if (!this.#formatChecked) this.#checkFormat(await session.manager.streams.info(this.name));
-      return work(session);
+  call<T>(work: (clients: NatsClients) => Promise<T>, deadline?: number): Promise<T> {
+    return this.#persist(async (clients) => {
+      if (!this.#formatChecked) this.#checkFormat(await clients.manager.streams.info(this.name));
+      return work(clients);
     }, deadline);
   }
 
   /** Like `call`, for work that brings up to `maxBytes` of entries. */
-  read<T>(maxBytes: number, work: (session: Session) => Promise<T>): Promise<T> {
-    return this.call((session) => this.nats.pacing.read(maxBytes, () => work(session)));
+  read<T>(maxBytes: number, work: (clients: NatsClients) => Promise<T>): Promise<T> {
+    return this.call((clients) => this.nats.replyBudget.read(maxBytes, () => work(clients)));
   }
 
   /** NATS says that the stream's settings have changed. */
@@ -113,7 +113,7 @@ export class LogStream {
     this.#formatChecked = true;
   }
 
-  async #persist<T>(work: (session: Session) => Promise<T>, deadline?: number): Promise<T> {
+  async #persist<T>(work: (clients: NatsClients) => Promise<T>, deadline?: number): Promise<T> {
     try {
       return await this.nats.persist(work, deadline);
     } catch (error) {

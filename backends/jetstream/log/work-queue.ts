@@ -4,7 +4,7 @@ import type { Deliveries, Delivery, Verdict } from "../../../core/log/api.ts";
 import { LIMITS } from "../../../core/log/entry.ts";
 import { LogError } from "../../../core/log/errors.ts";
 import type { LogSigner } from "../../../core/log/signer.ts";
-import { JETSTREAM, REQUEST_TIMEOUT_MS, refusedWith, type Session } from "../connection.ts";
+import { JETSTREAM, type NatsClients, REQUEST_TIMEOUT_MS, refusedWith } from "../connection.ts";
 import { gather } from "../requests.ts";
 import { decodeEntry } from "./layout.ts";
 import { MAX_GROUPS } from "./provision.ts";
@@ -25,14 +25,14 @@ export interface GroupSettings {
   maxPending?: number | undefined;
 }
 
-export interface Take extends GroupSettings {
+export interface TakeOptions extends GroupSettings {
   limit?: number | undefined;
   waitMs?: number | undefined;
   signal?: AbortSignal | undefined;
 }
 
 /** A group of workers that share a Log's entries, each at least once: a durable JetStream consumer. */
-export class WorkQueue {
+export class ConsumerGroup {
   readonly #stream: LogStream;
   readonly #signer: LogSigner;
   readonly #group: string;
@@ -46,7 +46,7 @@ export class WorkQueue {
     this.#group = group;
   }
 
-  async next({ limit = 1, waitMs = 0, signal, ...settings }: Take = {}): Promise<Deliveries> {
+  async next({ limit = 1, waitMs = 0, signal, ...settings }: TakeOptions = {}): Promise<Deliveries> {
     const deadline = performance.now() + waitMs;
     for (;;) {
       const { config } = (await this.#find()) ?? (await this.#create(settings));
@@ -89,7 +89,7 @@ export class WorkQueue {
   }
 
   async #pull(batch: number, waitMs: number, signal: AbortSignal | undefined): Promise<Delivery[]> {
-    const pull = async ({ connection }: Session): ReturnType<typeof gather> => {
+    const pull = async ({ connection }: NatsClients): ReturnType<typeof gather> => {
       const answer = await gather(connection, {
         subject: `$JS.API.CONSUMER.MSG.NEXT.${this.#stream.name}.${this.#group}`,
         request: {

@@ -5,12 +5,12 @@ import { type EntryRef, LIMITS } from "../../../core/log/entry.ts";
 import { isLogError, LogError } from "../../../core/log/errors.ts";
 import { type Head, openHead } from "../../../core/log/head.ts";
 import type { LogSigner } from "../../../core/log/signer.ts";
-import { PATIENCE_MS } from "../connection.ts";
+import { RETRY_FOR_MS } from "../connection.ts";
 import { findStored, storeCommit } from "./commits.ts";
 import type { Signal, Signals } from "./signals.ts";
 import type { LogStream } from "./stream.ts";
 import type { StoredTree } from "./tree.ts";
-import { Turns } from "./turns.ts";
+import { WriterRotation } from "./writer-rotation.ts";
 
 const MAX_WAITING_BYTES = 4 * LIMITS.batchBytes;
 /** Roughly what an entry weighs beside its data. */
@@ -31,7 +31,7 @@ interface Waiting {
   result: PromiseWithResolvers<EntryRef[]>;
 }
 
-export interface WriterParts {
+export interface WriterDeps {
   stream: LogStream;
   tree: StoredTree;
   signer: LogSigner;
@@ -44,8 +44,8 @@ export interface WriterParts {
  * a second in flight, since NATS compares only positions, and it could land on top of a rival's.
  */
 export class Writer {
-  readonly #parts: WriterParts;
-  readonly #turns: Turns;
+  readonly #deps: WriterDeps;
+  readonly #rotation: WriterRotation;
   readonly #waiting: Waiting[] = [];
   #waitingBytes = 0;
   #draining = false;
@@ -53,11 +53,13 @@ export class Writer {
   #announced = "";
   #unannounced: string | undefined;
   #quiet: NodeJS.Timeout | undefined;
-  #rivalSealedHead: string | undefined;
+  #otherWritersHead: string | undefined;
 
-  constructor(parts: WriterParts) {
-    this.#parts = parts;
-    this.#turns = new Turns((kind, text) => parts.signals.send({ stream: parts.stream.name, kind, text }));
+  constructor(deps: WriterDeps) {
+    this.#deps = deps;
+    this.#rotation = new WriterRotation((kind, text) =>
+      deps.signals.send({ stream: deps.stream.name, kind, text }),
+    );
   }
 
   /** Resolves once the entries are on disk. */
@@ -67,7 +69,7 @@ export class Writer {
       return Promise.reject(new LogError("busy", "too many appends are waiting for this Log"));
     }
     const result = Promise.withResolvers<EntryRef[]>();
-    this.#waiting.push({ append, bytes, deadline: performance.now() + PATIENCE_MS, suspect: false, result });
+    this.#waiting.push({ append, bytes, deadline: performance.now() + RETRY_FOR_MS, suspect: false, result });
     this.#waitingBytes += bytes;
     if (!this.#draining) void this.#drain();
     return result.promise;
@@ -75,8 +77,8 @@ export class Writer {
 
   hear({ kind, text }: Signal): void {
     if (kind === "altered") this.#head = undefined;
-    if (kind === "join" || kind === "leave") this.#turns.hear(kind, text);
-    if (kind === "commit" && text !== this.#announced) this.#rivalSealedHead = text;
+    if (kind === "join" || kind === "leave") this.#rotation.hear(kind, text);
+    if (kind === "commit" && text !== this.#announced) this.#otherWritersHead = text;
   }
 
   async #drain(): Promise<void> {
@@ -84,7 +86,7 @@ export class Writer {
     while (this.#waiting.length > 0) {
       // Lets in the appends that are already in this process's sockets.
       await nextTurn();
-      await this.#turns.take(() => this.#commitNext());
+      await this.#rotation.take(() => this.#commitNext());
     }
     this.#draining = false;
   }
@@ -114,7 +116,7 @@ export class Writer {
   }
 
   #isQuickerOneByOne(): boolean {
-    if (this.#parts.stream.nats.clustered || this.#turns.contended) return false;
+    if (this.#deps.stream.nats.clustered || this.#rotation.contended) return false;
     return (
       this.#waiting.length <= FEW_APPENDS && this.#waiting.every(({ append }) => append.drafts.length === 1)
     );
@@ -122,34 +124,34 @@ export class Writer {
 
   /** The group's outcomes, or undefined when nothing was stored and it must be planned again. */
   async #commit(group: Waiting[]): Promise<Commit["outcomes"] | undefined> {
-    const { stream, tree } = this.#parts;
+    const { stream, tree } = this.#deps;
     const commit = await this.#plan(group);
     const mayBeRepeats = group.filter(
       ({ suspect }, at) => !suspect && isLogError(commit.refusalOf(at), "fenced"),
     );
     if (mayBeRepeats.length > 0) return suspect(mayBeRepeats);
     if (commit.drafts.length === 0) return commit.outcomes;
-    const fate = await storeCommit(stream, commit, group[0]?.deadline ?? 0);
-    if (fate === "duplicate") return suspect(group);
-    if (fate === "outrun") {
-      this.#turns.noteRival();
+    const commitResult = await storeCommit(stream, commit, group[0]?.deadline ?? 0);
+    if (commitResult === "duplicate") return suspect(group);
+    if (commitResult === "outrun") {
+      this.#rotation.noteOtherWriter();
       this.#head = undefined;
       return undefined;
     }
     this.#head = commit.head;
     tree.witness(commit.head);
-    this.#parts.onStored(commit);
+    this.#deps.onStored(commit);
     this.#announce(commit.sealedHead);
     return commit.outcomes;
   }
 
   async #plan(group: Waiting[]): Promise<Commit> {
-    const { stream, tree, signer } = this.#parts;
+    const { stream, tree, signer } = this.#deps;
     const ids = group.flatMap(({ append, suspect }) =>
       suspect ? append.drafts.flatMap(({ id }) => id ?? []) : [],
     );
     const stored = await findStored(stream, tree, ids);
-    this.#followRival();
+    this.#followOtherWriter();
     if (!this.#head || this.#head.size < tree.leastSize) this.#head = await tree.head();
     const appends = group.map(({ append }) => append);
     return new Commit(this.#head, appends, {
@@ -162,9 +164,9 @@ export class Writer {
 
   #announce(sealedHead: string): void {
     // A rival needs each head at once.
-    this.#unannounced = this.#quiet && !this.#turns.contended ? sealedHead : undefined;
+    this.#unannounced = this.#quiet && !this.#rotation.contended ? sealedHead : undefined;
     if (this.#unannounced) return;
-    const { stream, signals } = this.#parts;
+    const { stream, signals } = this.#deps;
     signals.send({ stream: stream.name, kind: "commit", text: sealedHead });
     this.#announced = sealedHead;
     this.#quiet ??= setTimeout(() => {
@@ -174,10 +176,10 @@ export class Writer {
   }
 
   /** Takes up the head that another writer announced, which saves a lost race and a read. */
-  #followRival(): void {
-    const sealed = this.#rivalSealedHead;
-    this.#rivalSealedHead = undefined;
-    const head = sealed === undefined ? undefined : openHead(this.#parts.signer, sealed);
+  #followOtherWriter(): void {
+    const sealed = this.#otherWritersHead;
+    this.#otherWritersHead = undefined;
+    const head = sealed === undefined ? undefined : openHead(this.#deps.signer, sealed);
     if (head && this.#head && head.size > this.#head.size) this.#head = head;
   }
 

@@ -5,8 +5,8 @@ import { ContentError } from "../../../core/ucxl/errors.ts";
 import { globIn } from "../../../core/ucxl/pattern.ts";
 import type { Namespace } from "../../../crds/kubernetes/builtin.ts";
 import type { Nats } from "../connection.ts";
-import { type NewContent, Shelf } from "./shelf.ts";
-import { ContentStreams } from "./streams.ts";
+import { ContentProvisioner } from "./provision.ts";
+import { ContentStream, type NewContent } from "./stream.ts";
 
 const MAX_LABEL_BYTES = 4096;
 const MEDIA_TYPE = /^[\w.+-]+\/[\w.+-]+(\s*;[\x20-\x7e]*)?$/;
@@ -22,12 +22,12 @@ interface Options {
 export class ContentStore {
   readonly quotaBytes: number;
   readonly #nats: Nats;
-  readonly #streams: ContentStreams;
+  readonly #streams: ContentProvisioner;
 
   constructor({ nats, namespaceOf, quotaBytes }: Options) {
     this.quotaBytes = quotaBytes;
     this.#nats = nats;
-    this.#streams = new ContentStreams(nats, namespaceOf);
+    this.#streams = new ContentProvisioner(nats, namespaceOf);
   }
 
   get connected(): boolean {
@@ -35,8 +35,8 @@ export class ContentStore {
   }
 
   /** Undefined while the namespace has stored nothing. */
-  async shelf(namespace: string): Promise<Shelf | undefined> {
-    return (await this.#streams.open(namespace)) && new Shelf(this.#nats, namespace);
+  async stream(namespace: string): Promise<ContentStream | undefined> {
+    return (await this.#streams.open(namespace)) && new ContentStream(this.#nats, namespace);
   }
 
   info(namespace: string): Promise<StreamInfo | undefined> {
@@ -63,7 +63,7 @@ export class ContentStore {
         `the namespace holds ${used} bytes of the ${this.quotaBytes} that it may; delete some content, or raise contents.quota`,
       );
     }
-    return new Shelf(this.#nats, namespace).put(address, content);
+    return new ContentStream(this.#nats, namespace).put(address, content);
   }
 }
 

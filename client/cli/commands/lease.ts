@@ -4,7 +4,7 @@ import { messageOf } from "../../../core/errors.ts";
 import { tokenVariables } from "../../../core/lease/jobs.ts";
 import { isRetryable } from "../../sdk/errors.ts";
 import { defaultHolder, isNotGranted, type LeaseGrant, type Leases } from "../../sdk/lease/client.ts";
-import { LeaseLostError } from "../../sdk/lease/holding.ts";
+import { LeaseLostError } from "../../sdk/lease/renewer.ts";
 import { SpawnError, startSupervisor } from "../lease/supervise.ts";
 import { plain } from "../output.ts";
 import { withTutti } from "../tutti.ts";

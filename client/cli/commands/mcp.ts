@@ -4,7 +4,7 @@ import { z } from "zod";
 import { findCluster } from "../../../backends/kube/credentials.ts";
 import { Transport } from "../../../backends/kube/transport.ts";
 import { messageOf } from "../../../core/errors.ts";
-import type { Workplace } from "../../../core/mcp/tool.ts";
+import type { ToolContext } from "../../../core/mcp/tool.ts";
 import { withToken } from "../../sdk/connection.ts";
 import { type Tutti, TuttiError } from "../../sdk/index.ts";
 import type { GlobalOptions } from "../kube.ts";
@@ -24,7 +24,7 @@ async function serve({ transport, namespace }: Tutti, options: GlobalOptions): P
     import("@modelcontextprotocol/server/stdio"),
     import("../../../core/mcp/server.ts"),
   ]);
-  const workplace: Workplace = {
+  const context: ToolContext = {
     namespace,
     gateway: (request) =>
       transport.json(z.unknown(), { ...request, headers: { "x-tutti-namespace": namespace } }),
@@ -38,7 +38,7 @@ async function serve({ transport, namespace }: Tutti, options: GlobalOptions): P
     explain: (error) => (error instanceof TuttiError ? `${error.code}: ${error.message}` : messageOf(error)),
   };
   const hungUp = once(process.stdin, "close");
-  const server = serveStdio(() => createMcpServer(workplace), {
+  const server = serveStdio(() => createMcpServer(context), {
     onerror: (error) => console.error(messageOf(error)),
   });
   await Promise.race([hungUp, once(process.stdin, "end")]);

@@ -1,5 +1,5 @@
 import { Argument, type Command, InvalidArgumentError, Option } from "commander";
-import type { MessageType, Receipt, Standing } from "../../../core/session/messages.ts";
+import type { MessageType, Receipt, SessionSummary } from "../../../core/session/messages.ts";
 import { clip } from "../../../crds/fields.ts";
 import { coordinationSessions } from "../../../crds/schemas/session.ts";
 import { SessionClient } from "../../sdk/session.ts";
@@ -104,6 +104,6 @@ async function show(name: string, options: OutputOptions, command: Command): Pro
   );
 }
 
-function summary({ phase, outcome, message }: Standing): string {
+function summary({ phase, outcome, message }: SessionSummary): string {
   return plain(`${outcome || phase}: ${message}`);
 }

@@ -1,7 +1,7 @@
 import { realpathSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { type Document, parseAllDocuments, stringify } from "yaml";
 import { z } from "zod";
-import { essence } from "../../../core/decision/id.ts";
+import { withoutDefaults } from "../../../core/decision/id.ts";
 import { describeIssues } from "../../../core/errors.ts";
 import { objectName } from "../../../crds/fields.ts";
 import {
@@ -29,7 +29,7 @@ const MAX_MIB = 16;
 const container = z.object({ kind: z.string(), items: z.array(z.unknown()).catch([]) });
 const manifest = z.object({
   metadata: z.object({ name: objectName, namespace: z.string().nullish() }),
-  spec: z.preprocess((spec) => essence(spec as DecisionDraft), decisionSpec),
+  spec: z.preprocess((spec) => withoutDefaults(spec as DecisionDraft), decisionSpec),
 });
 
 /** Checks a record as the API server would, and gives its manifest. */
@@ -40,7 +40,7 @@ export function manifestOf(
   const checked = manifest.safeParse({ metadata, spec });
   if (!checked.success) throw new Error(describeIssues(checked.error));
   const { apiVersion, kind } = decisionRecords;
-  const typed = { apiVersion, kind, metadata, spec: essence(spec) };
+  const typed = { apiVersion, kind, metadata, spec: withoutDefaults(spec) };
   return typed;
 }
 

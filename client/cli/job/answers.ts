@@ -6,7 +6,7 @@ import { type OutputOptions, outputOption, print } from "../output.ts";
 import { withTutti } from "../tutti.ts";
 import { describeAnswer } from "./describe.ts";
 
-const PATIENCE = { forMs: 3000 };
+const RETRY = { forMs: 3000 };
 
 export function registerAnswers(job: Command): void {
   job
@@ -25,7 +25,7 @@ export function registerAnswers(job: Command): void {
 
 function explain(name: string, options: OutputOptions, command: Command): Promise<void> {
   return withTutti(command, async ({ jobs }) => {
-    const answer = await retrying(() => jobs.explain(name), PATIENCE);
+    const answer = await retrying(() => jobs.explain(name), RETRY);
     print(answer, options, () => describeAnswer(answer, { applied: true }));
   });
 }
@@ -44,7 +44,7 @@ async function plan(options: OutputOptions & { filename: string }, command: Comm
     for (const [index, manifest] of manifests.entries()) {
       const namespace = manifest.metadata?.namespace ?? tutti.namespace;
 
-      const answer = await retrying(() => tutti.inNamespace(namespace).jobs.plan(manifest), PATIENCE);
+      const answer = await retrying(() => tutti.inNamespace(namespace).jobs.plan(manifest), RETRY);
       if (index > 0) console.log(options.output === "yaml" ? "---" : "");
       print(answer, options, () => describeAnswer(answer, { applied: false }));
     }

@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { on, once } from "node:events";
 import { constants } from "node:os";
-import type { HeldLease } from "../../sdk/lease/holding.ts";
+import type { HeldLease } from "../../sdk/lease/renewer.ts";
 
 const FORWARDED = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR2"] as const;
 const REPORT_MS = 100;

@@ -1,5 +1,5 @@
 import { isOwn, parseLoosely } from "../../../core/ucxl/address.ts";
-import type { Query } from "./place.ts";
+import type { Query } from "./route.ts";
 
 const PAGES = new Map([
   ["gpujobs", "jobs"],
@@ -25,7 +25,7 @@ function ownObjectAt(text: string): { namespace: string; plural: string; path: s
 }
 
 /** The page of what a UCXL address names: one of Tutti's own objects, or else stored content. */
-export function placeOfAddress(address: string): { path: string[]; query: Query } {
+export function routeOfAddress(address: string): { path: string[]; query: Query } {
   const { namespace = "", plural = "", path: [name, entry] = [] } = ownObjectAt(address) ?? {};
   const page = PAGES.get(plural);
   if (page && name) return { path: [page, namespace, name], query: { entry } };

@@ -1,5 +1,5 @@
 import { credential, signOut } from "./credential.ts";
-import { type Query, target } from "./place.ts";
+import { type Query, target } from "./route.ts";
 
 const TIMEOUT_MS = 35_000;
 

@@ -1,4 +1,4 @@
-import { adjust, place } from "./place.ts";
+import { adjust, route } from "./route.ts";
 import { Store } from "./store.ts";
 
 const KEY = "tutti.token";
@@ -38,7 +38,7 @@ export function signOut(problem?: string): void {
 
 /** Trades the one-time token in a link from `tutti console`, and takes it out of the address. */
 export async function redeemTicket(): Promise<void> {
-  const { ticket } = place.value.query;
+  const { ticket } = route.value.query;
   if (!ticket) return;
   adjust({ ticket: undefined });
   try {

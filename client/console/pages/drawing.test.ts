@@ -1,6 +1,6 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { placeOfAddress } from "../lib/address.ts";
+import { routeOfAddress } from "../lib/address.ts";
 import { clock, inLocalTime } from "../lib/format.ts";
 import { layOut } from "./decision/layout.ts";
 import { arrange, assignColours, groupsOn } from "./fleet/paint.ts";
@@ -19,7 +19,7 @@ test("a job's GPUs are drawn around a faulty one", () => {
     faulty: [1],
     shares: [{ gpus: 2, job: { namespace: "a", name: "x", queue: "q" } }],
   };
-  const keys = (lens) => groupsOn(node, lens).map(({ key }) => key);
+  const keys = (colourBy) => groupsOn(node, colourBy).map(({ key }) => key);
   assert.equal(keys("job"), ["a/x", "faulty", "a/x", "cordoned"]);
   assert.equal(keys("queue"), ["/q", "faulty", "/q", "cordoned"]);
 });
@@ -66,7 +66,7 @@ test("a record stands right of its parents, and a cycle still has a layout", () 
 });
 
 test("an address leads to its object's page, and any other to stored content", () => {
-  assert.equal(placeOfAddress("ucxl://tutti:any@team:logs/orders/7"), {
+  assert.equal(routeOfAddress("ucxl://tutti:any@team:logs/orders/7"), {
     path: ["logs", "team", "orders"],
     query: { entry: "7" },
   });
@@ -75,7 +75,7 @@ test("an address leads to its object's page, and any other to stored content", (
     "ucxl://tutti:any@team:constructor/x",
     "ucxl://a b",
   ])
-    assert.equal(placeOfAddress(address), { path: ["content"], query: { address } });
+    assert.equal(routeOfAddress(address), { path: ["content"], query: { address } });
 });
 
 test("a message's timestamps are put in local time, and what only looks like one is left", () => {

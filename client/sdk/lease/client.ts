@@ -8,7 +8,7 @@ import type { Connection } from "../connection.ts";
 import { isRetryable, TuttiError } from "../errors.ts";
 import { retrying, waitToRetry } from "../retry.ts";
 import { path, type Request } from "../transport.ts";
-import { type HeldLease, Holding, Stopwatch } from "./holding.ts";
+import { GrantRenewer, type HeldLease, Stopwatch } from "./renewer.ts";
 
 export interface AcquireOptions {
   /** A name for people to see. Default: the host's, and a random ending. */
@@ -91,8 +91,8 @@ export class Leases {
     }
   }
 
-  async #ask(name: string, holder: string, patienceMs: number, signal?: AbortSignal): Promise<LeaseGrant> {
-    const waitMs = Math.ceil(Math.min(patienceMs, MAX_WAIT_MS));
+  async #ask(name: string, holder: string, waitForMs: number, signal?: AbortSignal): Promise<LeaseGrant> {
+    const waitMs = Math.ceil(Math.min(waitForMs, MAX_WAIT_MS));
     const asked = new Stopwatch();
     const { token, ttlSeconds, waitedSeconds } = await this.#post(name, "acquire", acquireReply, {
       body: { holder, wait: `${waitMs}ms` },
@@ -100,14 +100,14 @@ export class Leases {
       signal,
     });
     const granted = { name, token, asked, ttlMs: ttlSeconds * 1000, waitedMs: waitedSeconds * 1000 };
-    const holding = new Holding(granted, (timeout) => this.#renew(name, token, timeout));
+    const renewer = new GrantRenewer(granted, (timeout) => this.#renew(name, token, timeout));
     let released: Promise<void> | undefined;
     const release = (): Promise<void> => {
-      holding.end();
+      renewer.end();
       released ??= this.#release(name, token);
       return released;
     };
-    return Object.assign(holding, { release, [Symbol.asyncDispose]: release });
+    return Object.assign(renewer, { release, [Symbol.asyncDispose]: release });
   }
 
   async #renew(name: string, token: string, signal: AbortSignal): Promise<string | undefined> {

@@ -10,7 +10,7 @@ import { openWebSocket } from "../websocket.ts";
 import { deferred } from "./deferred.ts";
 import { unwrap } from "./errors.ts";
 import { type Callback, currentCall, Handlers, type Method } from "./handlers.ts";
-import { Line } from "./line.ts";
+import { RpcSocket } from "./rpc-socket.ts";
 
 export interface PeerOptions {
   /** The Peer to be. Default: `TUTTI_PEER`, which is set in a pod that Tutti runs. */
@@ -51,7 +51,7 @@ export class RunningPeer extends EventEmitter<{
   readonly #firstOnline = deferred<void>();
   readonly #drainOnSigterm: boolean;
   #position: { from?: number; fromLog?: string };
-  #line: Line | undefined;
+  #rpc: RpcSocket | undefined;
   #running: Promise<void> | undefined;
   #closed: Promise<void> | undefined;
 
@@ -95,9 +95,9 @@ export class RunningPeer extends EventEmitter<{
         // It was logged and intercepted when it first happened.
         if (outer?.replayed) return invoke(args);
         const flags = { nested: outer !== undefined && !outer.callback, intercepting: outer?.callback };
-        const line = this.assignment && this.#line;
+        const rpc = this.assignment && this.#rpc;
         return unwrap(
-          (await line?.request(`${name}.${key}`, args, flags)) ??
+          (await rpc?.request(`${name}.${key}`, args, flags)) ??
             failure(RPC.offline, `${this.name} is offline`),
         );
       };
@@ -118,9 +118,9 @@ export class RunningPeer extends EventEmitter<{
 
   async #close(): Promise<void> {
     this.#closing.abort();
-    const line = this.#line;
-    if (line) await Promise.race([line.request(CONTROL.drain), sleep(DRAIN_MS, undefined, { ref: false })]);
-    line?.close();
+    const rpc = this.#rpc;
+    if (rpc) await Promise.race([rpc.request(CONTROL.drain), sleep(DRAIN_MS, undefined, { ref: false })]);
+    rpc?.close();
     await this.ended.catch(() => {});
   }
 
@@ -148,11 +148,11 @@ export class RunningPeer extends EventEmitter<{
       path: path`/v1/namespaces/${namespace}/peers/${this.name}/connect`,
       query: { instance: this.#instance, ...this.#position },
     });
-    const line = new Line(socket, (method, params, context) => this.#answer(method, params, context));
-    this.#line = line;
-    if (this.#closing.signal.aborted) line.close();
-    const reason = await line.closed;
-    this.#line = undefined;
+    const rpc = new RpcSocket(socket, (method, params, context) => this.#answer(method, params, context));
+    this.#rpc = rpc;
+    if (this.#closing.signal.aborted) rpc.close();
+    const reason = await rpc.closed;
+    this.#rpc = undefined;
     this.assignment = undefined;
     this.#handlers.disconnected();
     return reason;

@@ -1,7 +1,7 @@
 import { posix } from "node:path";
 import { type DecisionDraft, RECORD_LIMITS } from "../../../crds/schemas/decision.ts";
 import { messageOf } from "../../errors.ts";
-import { digest, essence } from "../id.ts";
+import { digest, withoutDefaults } from "../id.ts";
 import type { DateOrder } from "./date.ts";
 import { type Mention, resolveMention } from "./links.ts";
 import { type Adr, readAdr } from "./read.ts";
@@ -67,7 +67,7 @@ export function importAdrs(files: AdrFile[], options: ImportOptions = {}): Impor
       return all.slice(0, RECORD_LIMITS.links);
     };
     const provenance = { supersedes: named("supersedes"), influencedBy: named("influencedBy") };
-    const spec = essence({ state: stateOf(adr, replaced.has(adr.path)), ...adr.spec, provenance });
+    const spec = withoutDefaults({ state: stateOf(adr, replaced.has(adr.path)), ...adr.spec, provenance });
     for (const message of new Set(adr.doubts)) remarks.push({ path: adr.path, level: "warning", message });
     return { name: names.get(adr.path) ?? "", spec };
   });

@@ -2,7 +2,7 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { bundleReply, bundleRequest } from "../api.ts";
 import { recordOf, viewOf } from "../fixtures.ts";
-import { Notary } from "../notary.ts";
+import { RecordSigner } from "../signer.ts";
 import { vetAdvice } from "./advice.ts";
 import { ADVICE_BYTES, bundleContent, bytesOf, MAX_BUNDLE_BYTES } from "./content.ts";
 import { issueBundle } from "./issue.ts";
@@ -85,7 +85,7 @@ test("the largest records still make a bundle within 40 KB, with its start", () 
       }),
     );
     const content = bundleOf(huge, { start_id: "r0", top_k: 50, include_full_dr: true });
-    const bundle = bundleReply.parse(issueBundle(content, new Notary(new Uint8Array(32)), 0));
+    const bundle = bundleReply.parse(issueBundle(content, new RecordSigner(new Uint8Array(32)), 0));
     assert.ok(bytesOf(bundle) + ADVICE_BYTES <= MAX_BUNDLE_BYTES, `${bytesOf(bundle)} bytes`);
     assert.ok(bundle.truncated && bundle.timeline.some(({ name }) => name === "r0"));
   }

@@ -3,9 +3,9 @@ import { redact, redactText } from "../../log/redact.ts";
 import { type BundleContent, type BundleRequest, lower, type TimelineItem } from "../api.ts";
 import { byName, timeOf } from "../entry.ts";
 import { addressOf, exposureOf, toSlurp } from "../slurp.ts";
-import type { View } from "../view.ts";
+import type { CatalogView } from "../view.ts";
 import { actionsFor, alignmentOf, constraintsOn, escalationFor, summaryOf } from "./findings.ts";
-import { type Chosen, type Meanings, select } from "./selection.ts";
+import { type Chosen, type EmbeddingQuery, select } from "./selection.ts";
 
 export const MAX_BUNDLE_BYTES = 40_000;
 /** Kept free for a model's suggestions. */
@@ -54,12 +54,16 @@ class Packer {
 }
 
 /** Everything in a bundle that comes from the records. */
-export function bundleContent(view: View, request: BundleRequest, meanings?: Meanings): BundleContent {
-  const chosen = select(view, request, meanings);
+export function bundleContent(
+  view: CatalogView,
+  request: BundleRequest,
+  embedding?: EmbeddingQuery,
+): BundleContent {
+  const chosen = select(view, request, embedding);
   const entries = chosen.map(({ entry }) => entry);
   const packer = new Packer(request.redaction);
   const escalation = escalationFor(view, entries);
-  const alignment = alignmentOf(view, entries[0], meanings);
+  const alignment = alignmentOf(view, entries[0], embedding);
   const frame = {
     start_id: entries[0]?.id ?? "",
     summary: packer.excerpt(summaryOf(view, entries), 1500),
@@ -90,7 +94,11 @@ export function bundleContent(view: View, request: BundleRequest, meanings?: Mea
   return { ...frame, timeline, truncated: packer.truncated };
 }
 
-function itemOf(view: View, { entry, relation, direction, score }: Chosen, packer: Packer): TimelineItem {
+function itemOf(
+  view: CatalogView,
+  { entry, relation, direction, score }: Chosen,
+  packer: Packer,
+): TimelineItem {
   const { type, statement, rationale = "", tags = [], evidence = [] } = entry.record.spec;
   return {
     id: entry.id,

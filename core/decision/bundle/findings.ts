@@ -1,10 +1,10 @@
 import { RECORDED_BY } from "../../../crds/schemas/decision.ts";
 import { type BundleContent, lower, type SuggestedAction } from "../api.ts";
 import { verdictOn } from "../check.ts";
-import { byName, type Entry } from "../entry.ts";
-import { rounded, similarityTo } from "../similarity.ts";
-import type { View } from "../view.ts";
-import { askLike, type Meanings, statementOf } from "./selection.ts";
+import { byName, type CatalogEntry } from "../entry.ts";
+import { rounded, similarityTo } from "../search/similarity.ts";
+import type { CatalogView } from "../view.ts";
+import { askLike, type EmbeddingQuery, statementOf } from "./selection.ts";
 
 const GOALS_NAMED = 3;
 const LOW_CONFIDENCE_PERCENT = 50;
@@ -17,17 +17,20 @@ function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
 
-function ownerOf({ record }: Entry): string | null {
+function ownerOf({ record }: CatalogEntry): string | null {
   const { actor } = record.spec;
   return actor?.role || actor?.id || record.metadata.annotations?.[RECORDED_BY] || null;
 }
 
-function violatedBy(view: View, entry: Entry): Entry[] {
+function violatedBy(view: CatalogView, entry: CatalogEntry): CatalogEntry[] {
   return unique(view.violationsOf(entry).flatMap(({ policy }) => view.find(policy)));
 }
 
 /** The Policies that the records are, name or break; the broken ones first. */
-export function constraintsOn(view: View, entries: Entry[]): BundleContent["constraints_summary"] {
+export function constraintsOn(
+  view: CatalogView,
+  entries: CatalogEntry[],
+): BundleContent["constraints_summary"] {
   const named = entries
     .flatMap(({ record }) => record.spec.constraints ?? [])
     .flatMap((name) => view.find(name));
@@ -42,25 +45,25 @@ export function constraintsOn(view: View, entries: Entry[]): BundleContent["cons
 }
 
 /** A Policy's approvers, or else whoever made it. */
-function guardiansOf(policy: Entry): string[] {
+function guardiansOf(policy: CatalogEntry): string[] {
   const roles = policy.record.spec.rules?.flatMap(({ approvers }) => approvers?.role ?? []) ?? [];
   const owner = ownerOf(policy);
   return roles.length === 0 && owner ? [owner] : roles;
 }
 
-export function escalationFor(view: View, entries: Entry[]): BundleContent["escalation"] {
+export function escalationFor(view: CatalogView, entries: CatalogEntry[]): BundleContent["escalation"] {
   const broken = unique(entries.flatMap((entry) => violatedBy(view, entry)));
   return { required: broken.length > 0, who: unique(broken.flatMap(guardiansOf)) };
 }
 
 export function alignmentOf(
-  view: View,
-  start: Entry | undefined,
-  meanings?: Meanings,
+  view: CatalogView,
+  start: CatalogEntry | undefined,
+  embedding?: EmbeddingQuery,
 ): BundleContent["goal_alignment"] {
   const goals = view.activeGoals();
   if (goals.length === 0) return { score: null, reasons: ["No active record is tagged goal."] };
-  const similarity = start ? similarityTo(view, askLike(start, meanings)) : () => 0;
+  const similarity = start ? similarityTo(view, askLike(start, embedding)) : () => 0;
   const served = goals
     .map((goal) => ({ goal, score: rounded(similarity(statementOf(goal))) }))
     .filter(({ score }) => score > 0)
@@ -78,7 +81,7 @@ export function alignmentOf(
   };
 }
 
-export function summaryOf(view: View, [start, ...others]: Entry[]): string {
+export function summaryOf(view: CatalogView, [start, ...others]: CatalogEntry[]): string {
   if (!start) return "No record is about this.";
   const { type, statement, outcome } = start.record.spec;
   const successors = view.successorsOf(start).slice(0, 3);
@@ -95,7 +98,7 @@ export function summaryOf(view: View, [start, ...others]: Entry[]): string {
 }
 
 /** What follows from the records alone. Confidence is 1 for a fact, and less for a rule of thumb. */
-export function actionsFor(view: View, entries: Entry[]): SuggestedAction[] {
+export function actionsFor(view: CatalogView, entries: CatalogEntry[]): SuggestedAction[] {
   const [start] = entries;
   if (!start) return [action("research", "Nothing is recorded about this: record what you find.", null, 0.5)];
   const escalations = entries.flatMap((entry) =>
@@ -116,7 +119,7 @@ export function actionsFor(view: View, entries: Entry[]): SuggestedAction[] {
   return [...escalations, ...nextStepsFor(view, start), ...failures];
 }
 
-function nextStepsFor(view: View, start: Entry): SuggestedAction[] {
+function nextStepsFor(view: CatalogView, start: CatalogEntry): SuggestedAction[] {
   const { name, record } = start;
   const state = view.stateOf(start);
   const [successor] = view.successorsOf(start);

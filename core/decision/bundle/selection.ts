@@ -1,18 +1,18 @@
 import type { BundleRequest, TimelineItem } from "../api.ts";
-import { byName, type Entry, type Passage } from "../entry.ts";
-import { closest, type Question, rounded, SAME_IDEA, similarityTo } from "../similarity.ts";
-import type { View } from "../view.ts";
+import { byName, type CatalogEntry, type Passage } from "../entry.ts";
+import { closest, type Question, rounded, SAME_IDEA, similarityTo } from "../search/similarity.ts";
+import type { CatalogView } from "../view.ts";
 import { reach, requireEntry } from "../walk.ts";
 
 /** The model's part in a bundle's similarity. */
-export interface Meanings {
+export interface EmbeddingQuery {
   /** Of the request's query, if it has one. */
   query?: Int8Array | undefined;
   threshold: number;
 }
 
 export interface Chosen {
-  entry: Entry;
+  entry: CatalogEntry;
   relation: string;
   direction?: TimelineItem["direction"];
   hops: number;
@@ -24,23 +24,27 @@ const CANDIDATES_EACH_WAY = 250;
 /** Context may be looser than a match. */
 const RELATED = SAME_IDEA / 2;
 
-export function statementOf(entry: Entry): Passage {
+export function statementOf(entry: CatalogEntry): Passage {
   return entry.passages[0] as Passage;
 }
 
 /** A record's own statement as a question. */
-export function askLike(entry: Entry, meanings: Meanings | undefined): Question {
+export function askLike(entry: CatalogEntry, embedding: EmbeddingQuery | undefined): Question {
   const { vector } = statementOf(entry);
   return {
     query: entry.record.spec.statement,
-    meaning: meanings && vector && { vector, threshold: meanings.threshold },
+    meaning: embedding && vector && { vector, threshold: embedding.threshold },
   };
 }
 
 /** The start, then the other records that a bundle tells of, best first. Empty when a query finds nothing. */
-export function select(view: View, request: BundleRequest, meanings: Meanings | undefined): Chosen[] {
+export function select(
+  view: CatalogView,
+  request: BundleRequest,
+  embedding: EmbeddingQuery | undefined,
+): Chosen[] {
   const query = request.query?.trim();
-  const meaning = meanings?.query && { vector: meanings.query, threshold: meanings.threshold };
+  const meaning = embedding?.query && { vector: embedding.query, threshold: embedding.threshold };
   const asked = query ? { query, meaning } : undefined;
   const similar = (asked ? closest(view, asked, { limit: request.top_k, wanted: () => true }) : [])
     .filter(({ score }) => score >= RELATED)
@@ -48,7 +52,7 @@ export function select(view: View, request: BundleRequest, meanings: Meanings | 
   const start = request.start_id ? requireEntry(view, request.start_id) : similar[0];
   if (!start) return [];
 
-  const found = new Map<Entry, Omit<Chosen, "score">>([
+  const found = new Map<CatalogEntry, Omit<Chosen, "score">>([
     [start, { entry: start, relation: "start", hops: 0 }],
   ]);
   for (const direction of ["upstream", "downstream"] as const) {
@@ -61,7 +65,7 @@ export function select(view: View, request: BundleRequest, meanings: Meanings | 
     if (!found.has(entry)) found.set(entry, { entry, relation: "similar", hops: Number.POSITIVE_INFINITY });
   }
 
-  const similarity = similarityTo(view, asked ?? askLike(start, meanings));
+  const similarity = similarityTo(view, asked ?? askLike(start, embedding));
   const scored = [...found.values()].map((candidate): Chosen => {
     const { entry, hops } = candidate;
     const blocked = view.violationsOf(entry).some(({ action }) => action !== "Warn");

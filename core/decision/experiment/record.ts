@@ -3,7 +3,7 @@ import { type DecisionDraft, RECORD_LIMITS, SUBMITTED_BY } from "../../../crds/s
 import { type GpuJob, jobFinished } from "../../../crds/schemas/gpujob.ts";
 import { formatDuration } from "../../duration.ts";
 import { redactText } from "../../log/redact.ts";
-import { essence } from "../id.ts";
+import { withoutDefaults } from "../id.ts";
 import { fingerprintOf } from "./fingerprint.ts";
 
 /** A job's name may be used again, so its UID tells the records apart. */
@@ -42,7 +42,7 @@ export function experimentRecord(job: GpuJob, approvals: string[], now: number):
   const { name, uid } = metadata;
   const fingerprint = fingerprintOf(spec);
   return {
-    ...essence(draft),
+    ...withoutDefaults(draft),
     job: {
       name,
       uid,

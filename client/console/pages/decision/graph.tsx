@@ -1,8 +1,8 @@
 import type { JSX } from "preact";
 import type { Lineage, RecordRow } from "../../../../core/console/views.ts";
-import { href } from "../../lib/place.ts";
-import { Card, toneOf } from "../../parts/basics.tsx";
-import { Empty } from "../../parts/states.tsx";
+import { Card, toneOf } from "../../components/basics.tsx";
+import { Empty } from "../../components/states.tsx";
+import { href } from "../../lib/route.ts";
 import { layOut } from "./layout.ts";
 
 interface Point {

@@ -1,11 +1,11 @@
 import type { JSX } from "preact";
-import type { DecisionBoard, PolicyLight } from "../../../../core/console/views.ts";
+import type { DecisionBoard, PolicyRow } from "../../../../core/console/views.ts";
+import { Badge, Breadcrumbs, Card, Heading, Rest, Time, toneOf } from "../../components/basics.tsx";
+import { Empty, Loaded } from "../../components/states.tsx";
 import { view } from "../../lib/api.ts";
 import { counted } from "../../lib/format.ts";
 import { useLive } from "../../lib/live.ts";
-import { href } from "../../lib/place.ts";
-import { Badge, Card, Heading, Rest, Time, Trail, toneOf } from "../../parts/basics.tsx";
-import { Empty, Loaded } from "../../parts/states.tsx";
+import { href } from "../../lib/route.ts";
 import { Graph, verdictOf } from "./graph.tsx";
 import { RecordCard } from "./record.tsx";
 import { WasThisTried } from "./tried.tsx";
@@ -34,7 +34,7 @@ export function DecisionsPage({ known, chosen, focus }: Props): JSX.Element {
     <>
       <Heading
         title={focus ?? "Decisions"}
-        above={focus && namespace && <Trail list="Decisions" namespace={namespace} />}
+        above={focus && namespace && <Breadcrumbs list="Decisions" namespace={namespace} />}
       >
         {!focus && known.length > 0 && (
           <select
@@ -116,7 +116,7 @@ function Board({
   );
 }
 
-function describe({ breaches, approvals }: PolicyLight): string {
+function describe({ breaches, approvals }: PolicyRow): string {
   const notes = [
     breaches > 0 && `Broken by ${counted(breaches, "record")}`,
     approvals > 0 && `${counted(approvals, "approval")} open`,

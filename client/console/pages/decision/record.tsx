@@ -1,12 +1,12 @@
 import type { JSX } from "preact";
 import type { Named } from "../../../../core/console/views.ts";
 import type { RecordReply } from "../../../../core/decision/api.ts";
+import { Badge, Card, Facts, LinkedText } from "../../components/basics.tsx";
+import { Loaded } from "../../components/states.tsx";
 import { native } from "../../lib/api.ts";
 import { counted, shortUser } from "../../lib/format.ts";
 import { useLive } from "../../lib/live.ts";
-import { href } from "../../lib/place.ts";
-import { Badge, Card, Facts, Words } from "../../parts/basics.tsx";
-import { Loaded } from "../../parts/states.tsx";
+import { href } from "../../lib/route.ts";
 
 export function RecordCard({ namespace, name }: Named): JSX.Element {
   const live = useLive<RecordReply>(native(namespace, ["decisions", name]), { everyMs: 5000 });
@@ -36,7 +36,7 @@ function Body({
       <p class="lead">{spec.statement}</p>
       {spec.rationale && (
         <p>
-          <Words text={spec.rationale} />
+          <LinkedText text={spec.rationale} />
         </p>
       )}
       <Facts
@@ -60,8 +60,8 @@ function Body({
           Job: links(job && [job.name], "jobs"),
           Cost: job && counted(job.gpuHours, "GPU hour"),
           Session: links(session && [session.name], "sessions"),
-          About: spec.address && <Words text={spec.address} />,
-          Evidence: lines(spec.evidence, (text) => <Words text={text} />),
+          About: spec.address && <LinkedText text={spec.address} />,
+          Evidence: lines(spec.evidence, (text) => <LinkedText text={text} />),
           Tags: spec.tags?.join(", "),
           Sealed: spec.sealed && "Open it with `tutti decision open`.",
           "Recorded by": recorded_by && shortUser(recorded_by),

@@ -1,10 +1,10 @@
 import type { JSX } from "preact";
 import type { CheckReply } from "../../../../core/decision/api.ts";
+import { Badge, Card, submitted } from "../../components/basics.tsx";
+import { Failure, sentence } from "../../components/states.tsx";
 import { json, native } from "../../lib/api.ts";
 import { useAction } from "../../lib/live.ts";
-import { href } from "../../lib/place.ts";
-import { Badge, Card, submitted } from "../../parts/basics.tsx";
-import { Failure, sentence } from "../../parts/states.tsx";
+import { href } from "../../lib/route.ts";
 
 export function WasThisTried({ namespace }: { namespace: string }): JSX.Element {
   const check = useAction((query: string) =>

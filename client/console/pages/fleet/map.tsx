@@ -2,7 +2,7 @@ import type { JSX } from "preact";
 import { useMemo } from "preact/hooks";
 import type { MapNode } from "../../../../core/console/views.ts";
 import { shortDomain, sum } from "../../lib/format.ts";
-import { adjust } from "../../lib/place.ts";
+import { adjust } from "../../lib/route.ts";
 import { type Rack, wekaTrouble } from "./paint.ts";
 import { GUTTER, type Scale, scaleFor, shapesOf } from "./shapes.ts";
 

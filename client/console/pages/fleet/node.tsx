@@ -1,13 +1,13 @@
 import type { JSX } from "preact";
 import type { MapNode, NodeDetail } from "../../../../core/console/views.ts";
 import type { Inventory } from "../../../../crds/schemas/node-inventory.ts";
+import { Badge, Card, Facts } from "../../components/basics.tsx";
+import { Close } from "../../components/close.tsx";
+import { Loaded } from "../../components/states.tsx";
 import { view } from "../../lib/api.ts";
 import { bytes, counted } from "../../lib/format.ts";
 import { useLive } from "../../lib/live.ts";
-import { href } from "../../lib/place.ts";
-import { Badge, Card, Facts } from "../../parts/basics.tsx";
-import { Close } from "../../parts/close.tsx";
-import { Loaded } from "../../parts/states.tsx";
+import { href } from "../../lib/route.ts";
 
 export function NodePanel({ node }: { node: MapNode }): JSX.Element {
   const live = useLive<NodeDetail>(view(["nodes", node.name]), { everyMs: 3000 });

@@ -1,30 +1,30 @@
 import type { JSX } from "preact";
 import { useCallback, useMemo, useRef } from "preact/hooks";
 import type { MapNode } from "../../../../core/console/views.ts";
+import { Card, Choice, Heading, Rest } from "../../components/basics.tsx";
+import { Empty, Loaded } from "../../components/states.tsx";
 import { view } from "../../lib/api.ts";
 import { counted, number, sum } from "../../lib/format.ts";
 import { useLive } from "../../lib/live.ts";
-import { adjust, href, type Place } from "../../lib/place.ts";
-import { Card, Choice, Heading, Rest } from "../../parts/basics.tsx";
-import { Empty, Loaded } from "../../parts/states.tsx";
+import { adjust, href, type Route } from "../../lib/route.ts";
 import { FleetMap, usedOn } from "./map.tsx";
 import { NodePanel } from "./node.tsx";
 import {
   arrange,
   assignColours,
+  COLOUR_BY,
+  type ColourBy,
   type Group,
   groupsOn,
-  LENSES,
-  type Lens,
   legendOf,
   wekaTrouble,
 } from "./paint.ts";
 
 const LEGEND_LINES = 20;
 
-export function FleetPage({ query }: Pick<Place, "query">): JSX.Element {
+export function FleetPage({ query }: Pick<Route, "query">): JSX.Element {
   const live = useLive<MapNode[]>(view(["fleet"]));
-  const lens = query.by === "queue" || query.by === "health" ? query.by : "job";
+  const colourBy = query.by === "queue" || query.by === "health" ? query.by : "job";
   return (
     <>
       <Heading title="Fleet">
@@ -32,8 +32,8 @@ export function FleetPage({ query }: Pick<Place, "query">): JSX.Element {
           <small>Colour by</small>
           <Choice
             label="Colour by"
-            options={LENSES}
-            value={lens}
+            options={COLOUR_BY}
+            value={colourBy}
             onChoose={(by) => adjust({ by, only: undefined })}
           />
         </div>
@@ -41,7 +41,7 @@ export function FleetPage({ query }: Pick<Place, "query">): JSX.Element {
       <Loaded live={live}>
         {(nodes) =>
           nodes.length > 0 ? (
-            <Fleet nodes={nodes} lens={lens} query={query} />
+            <Fleet nodes={nodes} colourBy={colourBy} query={query} />
           ) : (
             <Empty title="No node has GPUs">
               A node appears once a device plugin offers its GPUs. <code>tutti doctor</code> checks the node
@@ -54,20 +54,27 @@ export function FleetPage({ query }: Pick<Place, "query">): JSX.Element {
   );
 }
 
-function Fleet({ nodes, lens, query }: { nodes: MapNode[]; lens: Lens } & Pick<Place, "query">): JSX.Element {
+function Fleet({
+  nodes,
+  colourBy,
+  query,
+}: { nodes: MapNode[]; colourBy: ColourBy } & Pick<Route, "query">): JSX.Element {
   const blocks = useMemo(() => arrange(nodes), [nodes]);
   const totals = useMemo(() => <Totals nodes={nodes} />, [nodes]);
-  const groups = useMemo(() => new Map(nodes.map((node) => [node, groupsOn(node, lens)])), [nodes, lens]);
+  const groups = useMemo(
+    () => new Map(nodes.map((node) => [node, groupsOn(node, colourBy)])),
+    [nodes, colourBy],
+  );
   const legend = useMemo(() => legendOf(groups.values()), [groups]);
-  // Each lens keeps its own, so that a job is the same colour on the way back.
-  const palettes = useRef<Partial<Record<Lens, Map<string, string>>>>({}).current;
+  // Each way of colouring keeps its own, so that a job is the same colour on the way back.
+  const palettes = useRef<Partial<Record<ColourBy, Map<string, string>>>>({}).current;
   const only = legend.find(({ key }) => key === query.only)?.key;
   const classes = useMemo(() => {
     const colours = assignColours(
-      palettes[lens] ?? new Map(),
+      palettes[colourBy] ?? new Map(),
       legend.map(({ key }) => key),
     );
-    palettes[lens] = colours;
+    palettes[colourBy] = colours;
     const faded = ({ key, job }: Group): boolean =>
       only ? key !== only : Boolean(job && query.namespace && job.namespace !== query.namespace);
     return new Map(
@@ -91,7 +98,7 @@ function Fleet({ nodes, lens, query }: { nodes: MapNode[]; lens: Lens } & Pick<P
         </Card>
         <div class="stack sticky">
           {selected && <NodePanel node={selected} />}
-          <Card title={`GPUs by ${lens}`}>
+          <Card title={`GPUs by ${colourBy}`}>
             <ul class="legend">
               {[...listed, ...legend.filter(({ key }) => !key.includes("/"))].map((group) => (
                 <li key={group.key}>

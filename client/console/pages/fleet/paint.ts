@@ -2,8 +2,8 @@
 import type { FleetJob, MapNode } from "../../../../core/console/views.ts";
 import { naturally } from "../../lib/format.ts";
 
-export const LENSES = { job: "Job", queue: "Queue", health: "Health" };
-export type Lens = keyof typeof LENSES;
+export const COLOUR_BY = { job: "Job", queue: "Queue", health: "Health" };
+export type ColourBy = keyof typeof COLOUR_BY;
 
 /** GPUs that look the same. A key with a slash is a job's, or a queue's; the others are classes in the style sheet. */
 export interface Group {
@@ -21,19 +21,21 @@ const DOWN = { key: "down", label: "Node not ready" };
 const COLOURS = 12;
 const RACK_HEIGHT = 18;
 
-function groupOf(job: FleetJob | undefined, lens: Lens): Group {
+function groupOf(job: FleetJob | undefined, colourBy: ColourBy): Group {
   if (!job) return OTHER;
-  return lens === "job"
+  return colourBy === "job"
     ? { key: `${job.namespace}/${job.name}`, label: job.name, job }
     : { key: `/${job.queue}`, label: job.queue };
 }
 
 /** One for each GPU. Kubernetes says how many GPUs a pod has, not which, so only a fault is drawn in its true place. */
-export function groupsOn(node: MapNode, lens: Lens): Group[] {
+export function groupsOn(node: MapNode, colourBy: ColourBy): Group[] {
   const used: Group[] = [];
-  for (const { gpus, job } of lens === "health" ? [] : node.shares)
-    used.push(...Array<Group>(gpus).fill(groupOf(job, lens)));
-  const idle = { Ready: lens === "health" ? HEALTHY : FREE, Cordoned: CORDONED, NotReady: DOWN }[node.state];
+  for (const { gpus, job } of colourBy === "health" ? [] : node.shares)
+    used.push(...Array<Group>(gpus).fill(groupOf(job, colourBy)));
+  const idle = { Ready: colourBy === "health" ? HEALTHY : FREE, Cordoned: CORDONED, NotReady: DOWN }[
+    node.state
+  ];
   return Array<Group>(node.gpus)
     .fill(idle)
     .map((_, index) => (node.faulty.includes(index) ? FAULTY : (used.shift() ?? idle)));

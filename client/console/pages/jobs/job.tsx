@@ -1,12 +1,12 @@
 import type { JSX } from "preact";
 import type { JobDetail, Named } from "../../../../core/console/views.ts";
 import type { Placement } from "../../../../crds/schemas/gpujob.ts";
+import { Badge, Breadcrumbs, Card, Facts, Heading, Rest, Time, toneOf } from "../../components/basics.tsx";
+import { Loaded, sentence } from "../../components/states.tsx";
 import { view } from "../../lib/api.ts";
 import { counted, shortDomain, shortUser } from "../../lib/format.ts";
 import { useLive } from "../../lib/live.ts";
-import { href } from "../../lib/place.ts";
-import { Badge, Card, Facts, Heading, Rest, Time, Trail, toneOf } from "../../parts/basics.tsx";
-import { Loaded, sentence } from "../../parts/states.tsx";
+import { href } from "../../lib/route.ts";
 import { WhyItWaits } from "./why.tsx";
 
 const LISTED_RANKS = 128;
@@ -15,7 +15,7 @@ export function JobPage(job: Named): JSX.Element {
   const live = useLive<JobDetail>(view(["namespaces", job.namespace, "gpujobs", job.name]));
   return (
     <>
-      <Heading title={job.name} above={<Trail list="Jobs" namespace={job.namespace} />}>
+      <Heading title={job.name} above={<Breadcrumbs list="Jobs" namespace={job.namespace} />}>
         {live.data && <Badge word={live.data.status.phase} />}
       </Heading>
       <Loaded live={live}>

@@ -1,18 +1,18 @@
 import type { JSX } from "preact";
 import type { JobListing, JobRow } from "../../../../core/console/views.ts";
+import { Badge, Card, Choice, Heading, NameCell, Rest, Table, Time } from "../../components/basics.tsx";
+import { Empty, Loaded } from "../../components/states.tsx";
 import { view } from "../../lib/api.ts";
 import { counted, inLocalTime, number, shortDomain } from "../../lib/format.ts";
 import { useLive } from "../../lib/live.ts";
-import { adjust, type Place } from "../../lib/place.ts";
-import { Badge, Card, Choice, Heading, NameCell, Rest, Table, Time } from "../../parts/basics.tsx";
-import { Empty, Loaded } from "../../parts/states.tsx";
+import { adjust, type Route } from "../../lib/route.ts";
 import { Queues } from "./queues.tsx";
 
 const PHASES = ["Pending", "Starting", "Running", "Suspended", "Succeeded", "Failed"] as const;
 
 export function JobsPage({
   query: { namespace, phase = "", search = "" },
-}: Pick<Place, "query">): JSX.Element {
+}: Pick<Route, "query">): JSX.Element {
   const live = useLive<JobListing>(view(["gpujobs"], { namespace, phase, search }), { keep: true });
   const counts = live.data?.phases ?? {};
   const phases = PHASES.filter((each) => counts[each] || each === phase).map((each) => [

@@ -1,10 +1,10 @@
 import type { JSX } from "preact";
 import type { QueueRow } from "../../../../core/console/views.ts";
+import { Card } from "../../components/basics.tsx";
+import { Loaded } from "../../components/states.tsx";
 import { ApiError, view } from "../../lib/api.ts";
 import { number } from "../../lib/format.ts";
 import { useLive } from "../../lib/live.ts";
-import { Card } from "../../parts/basics.tsx";
-import { Loaded } from "../../parts/states.tsx";
 
 export function Queues(): JSX.Element {
   const live = useLive<QueueRow[]>(view(["gpuqueues"]), { everyMs: 2000 });

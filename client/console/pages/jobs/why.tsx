@@ -2,12 +2,12 @@ import type { JSX } from "preact";
 import type { Listing, Named, SessionRow } from "../../../../core/console/views.ts";
 import type { JobAnswer } from "../../../../core/job-answer.ts";
 import type { DomainReport, JobList } from "../../../../core/scheduling/explanation/schema.ts";
+import { Badge, Card, Facts, Time } from "../../components/basics.tsx";
+import { Loaded, sentence } from "../../components/states.tsx";
 import { native, view } from "../../lib/api.ts";
 import { counted, inLocalTime, shortDomain, sum } from "../../lib/format.ts";
 import { useLive } from "../../lib/live.ts";
-import { href } from "../../lib/place.ts";
-import { Badge, Card, Facts, Time } from "../../parts/basics.tsx";
-import { Loaded, sentence } from "../../parts/states.tsx";
+import { href } from "../../lib/route.ts";
 
 /** More nodes than this are drawn as a bar, and not one by one. */
 const DRAWN_NODES = 72;

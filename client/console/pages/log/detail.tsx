@@ -4,13 +4,13 @@ import type { LogRow, Named } from "../../../../core/console/views.ts";
 import type { EntryPage } from "../../../../core/log/api.ts";
 import type { Entry } from "../../../../core/log/entry.ts";
 import { ownAddress } from "../../../../core/ucxl/address.ts";
+import { Breadcrumbs, Card, Facts, Heading, LinkedText, Table } from "../../components/basics.tsx";
+import { Close } from "../../components/close.tsx";
+import { Empty, Failure, Loaded } from "../../components/states.tsx";
 import { native, view } from "../../lib/api.ts";
 import { clock, shortUser } from "../../lib/format.ts";
 import { useLive } from "../../lib/live.ts";
-import { adjust, href, type Place } from "../../lib/place.ts";
-import { Card, Facts, Heading, Table, Trail, Words } from "../../parts/basics.tsx";
-import { Close } from "../../parts/close.tsx";
-import { Empty, Failure, Loaded } from "../../parts/states.tsx";
+import { adjust, href, type Route } from "../../lib/route.ts";
 import { KEPT, useTail } from "./tail.ts";
 import { Verify } from "./verify.tsx";
 
@@ -19,7 +19,7 @@ const PREVIEW_LENGTH = 600;
 export function LogPage({
   query: { filter = "", entry },
   ...log
-}: Named & Pick<Place, "query">): JSX.Element {
+}: Named & Pick<Route, "query">): JSX.Element {
   const { namespace, name } = log;
   const [following, setFollowing] = useState(true);
   const object = useLive<LogRow>(view(["namespaces", namespace, "logs", name]), { everyMs: 5000 }).data;
@@ -40,7 +40,7 @@ export function LogPage({
   );
   return (
     <>
-      <Heading title={name} above={<Trail list="Logs" namespace={namespace} />} />
+      <Heading title={name} above={<Breadcrumbs list="Logs" namespace={namespace} />} />
       <Failure error={object?.trouble?.message} />
       <Verify {...(object ?? { ...log, entries: 0, bytes: 0, verifierKey: "" })} />
       {entry && <OneEntry {...log} index={entry} />}
@@ -124,7 +124,7 @@ function OneEntry({ namespace, name, index }: Named & { index: string }): JSX.El
                 }}
               />
               <pre>
-                <Words text={JSON.stringify(entry.data, null, 2)} />
+                <LinkedText text={JSON.stringify(entry.data, null, 2)} />
               </pre>
             </>
           ) : (

@@ -1,13 +1,13 @@
 import type { JSX } from "preact";
 import type { Listing, LogRow } from "../../../../core/console/views.ts";
+import { Badge, Card, Heading, NameCell, Rest, Table } from "../../components/basics.tsx";
+import { Empty, Loaded } from "../../components/states.tsx";
 import { view } from "../../lib/api.ts";
 import { bytes, number } from "../../lib/format.ts";
 import { useLive } from "../../lib/live.ts";
-import type { Place } from "../../lib/place.ts";
-import { Badge, Card, Heading, NameCell, Rest, Table } from "../../parts/basics.tsx";
-import { Empty, Loaded } from "../../parts/states.tsx";
+import type { Route } from "../../lib/route.ts";
 
-export function LogsPage({ query: { namespace } }: Pick<Place, "query">): JSX.Element {
+export function LogsPage({ query: { namespace } }: Pick<Route, "query">): JSX.Element {
   const live = useLive<Listing<LogRow>>(view(["logs"], { namespace }), { everyMs: 2000 });
   return (
     <>

@@ -7,7 +7,7 @@ import { fromBase64, utf8 } from "../../../../core/log/bytes.ts";
 import { type Entry, originOf } from "../../../../core/log/entry.ts";
 import { type Verified, type VerifyOptions, verifyLog } from "../../../../core/log/verify.ts";
 import { call, json, native } from "../../lib/api.ts";
-import type { Query } from "../../lib/place.ts";
+import type { Query } from "../../lib/route.ts";
 
 interface Options extends Omit<VerifyOptions, "sha256"> {
   onProgress(index: number): void;

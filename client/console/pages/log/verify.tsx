@@ -2,10 +2,10 @@ import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import type { LogRow } from "../../../../core/console/views.ts";
 import { messageOf } from "../../../../core/errors.ts";
+import { Card } from "../../components/basics.tsx";
+import { Failure } from "../../components/states.tsx";
 import { counted, number } from "../../lib/format.ts";
 import { useAction } from "../../lib/live.ts";
-import { Card } from "../../parts/basics.tsx";
-import { Failure } from "../../parts/states.tsx";
 
 export function Verify(log: LogRow): JSX.Element {
   const [progress, onProgress] = useState(0);

@@ -1,16 +1,16 @@
 import type { JSX } from "preact";
 import type { LeaseRow, Listing, Overview, PeerRow } from "../../../../core/console/views.ts";
+import { Badge, Card, Heading, NameCell, Rest, Table, Time } from "../../components/basics.tsx";
+import { Empty, Loaded } from "../../components/states.tsx";
 import { view } from "../../lib/api.ts";
 import { useLive } from "../../lib/live.ts";
-import type { Place } from "../../lib/place.ts";
-import { Badge, Card, Heading, NameCell, Rest, Table, Time } from "../../parts/basics.tsx";
-import { Empty, Loaded } from "../../parts/states.tsx";
+import type { Route } from "../../lib/route.ts";
 import { JoinTokens } from "./tokens.tsx";
 
 export function PeersPage({
   served,
   query,
-}: { served: Overview["namespaces"] } & Pick<Place, "query">): JSX.Element {
+}: { served: Overview["namespaces"] } & Pick<Route, "query">): JSX.Element {
   return (
     <>
       <Heading title="Peers and leases" />
@@ -21,7 +21,7 @@ export function PeersPage({
   );
 }
 
-function Peers({ query: { namespace, mark } }: Pick<Place, "query">): JSX.Element {
+function Peers({ query: { namespace, mark } }: Pick<Route, "query">): JSX.Element {
   const live = useLive<Listing<PeerRow>>(view(["peers"], { namespace }), { everyMs: 2000 });
   return (
     <Card title="Peers">
@@ -61,7 +61,7 @@ function Peers({ query: { namespace, mark } }: Pick<Place, "query">): JSX.Elemen
   );
 }
 
-function Leases({ query: { namespace, mark } }: Pick<Place, "query">): JSX.Element {
+function Leases({ query: { namespace, mark } }: Pick<Route, "query">): JSX.Element {
   const live = useLive<Listing<LeaseRow>>(view(["leases"], { namespace }));
   return (
     <Card title="Leases">

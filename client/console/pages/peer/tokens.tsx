@@ -1,10 +1,10 @@
 import type { JSX } from "preact";
 import type { TokenRequest, TokenView } from "../../../../core/peer/joining.ts";
+import { Card, submitted, Table, Time } from "../../components/basics.tsx";
+import { Empty, Failure, Loaded } from "../../components/states.tsx";
 import { call, json } from "../../lib/api.ts";
 import { shortUser } from "../../lib/format.ts";
 import { useAction, useLive } from "../../lib/live.ts";
-import { Card, submitted, Table, Time } from "../../parts/basics.tsx";
-import { Empty, Failure, Loaded } from "../../parts/states.tsx";
 
 const TOKENS = "api/cluster/tokens";
 

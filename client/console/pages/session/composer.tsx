@@ -1,10 +1,10 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import type { Named } from "../../../../core/console/views.ts";
-import type { Standing, Transcript } from "../../../../core/session/messages.ts";
+import type { SessionSummary, Transcript } from "../../../../core/session/messages.ts";
+import { Failure } from "../../components/states.tsx";
 import { call, native } from "../../lib/api.ts";
 import { useAction } from "../../lib/live.ts";
-import { Failure } from "../../parts/states.tsx";
 
 interface Move {
   label: string;
@@ -28,7 +28,7 @@ const RULINGS: Move[] = [
   { label: "Settle as rejected", route: "settle", body: { outcome: "Rejected" }, style: "danger" },
 ];
 
-type Props = Named & Pick<Transcript, "you"> & Pick<Standing, "proposal">;
+type Props = Named & Pick<Transcript, "you"> & Pick<SessionSummary, "proposal">;
 
 export function Composer({ namespace, name, you, proposal }: Props): JSX.Element {
   const [content, setContent] = useState("");

@@ -1,13 +1,22 @@
 import type { JSX } from "preact";
 import { useRef } from "preact/hooks";
 import type { Named, SessionDetail } from "../../../../core/console/views.ts";
-import type { Message, Standing, Transcript } from "../../../../core/session/messages.ts";
+import type { Message, SessionSummary, Transcript } from "../../../../core/session/messages.ts";
+import {
+  Badge,
+  Breadcrumbs,
+  Card,
+  Facts,
+  Heading,
+  LinkedText,
+  Time,
+  toneOf,
+} from "../../components/basics.tsx";
+import { Loaded, sentence } from "../../components/states.tsx";
 import { json, native, view } from "../../lib/api.ts";
 import { shortUser } from "../../lib/format.ts";
 import { type Live, useLive } from "../../lib/live.ts";
-import { href } from "../../lib/place.ts";
-import { Badge, Card, Facts, Heading, Time, Trail, toneOf, Words } from "../../parts/basics.tsx";
-import { Loaded, sentence } from "../../parts/states.tsx";
+import { href } from "../../lib/route.ts";
 import { Composer } from "./composer.tsx";
 import { stateOf } from "./list.tsx";
 
@@ -27,18 +36,21 @@ export function SessionPage(session: Named): JSX.Element {
   const { namespace, name } = session;
   const terms = useLive<SessionDetail>(view(["namespaces", namespace, "sessions", name]), { everyMs: 2000 });
   const transcript = useTranscript(session);
-  const standing = transcript.data?.session;
+  const summary = transcript.data?.session;
   return (
     <>
-      <Heading title={terms.data?.spec.topic ?? name} above={<Trail list="Sessions" namespace={namespace} />}>
-        {standing && <Badge word={stateOf(standing)} />}
+      <Heading
+        title={terms.data?.spec.topic ?? name}
+        above={<Breadcrumbs list="Sessions" namespace={namespace} />}
+      >
+        {summary && <Badge word={stateOf(summary)} />}
       </Heading>
       <div class="split">
         <Card title="Discussion">
           <Loaded live={transcript}>{(heard) => <Discussion {...heard} of={session} />}</Loaded>
         </Card>
         <div class="stack">
-          {standing && <Votes standing={standing} participants={terms.data?.spec.participants ?? []} />}
+          {summary && <Votes summary={summary} participants={terms.data?.spec.participants ?? []} />}
           <Card title="Terms">
             <Loaded live={terms}>{(detail) => <Terms {...detail} namespace={namespace} />}</Loaded>
           </Card>
@@ -71,7 +83,7 @@ function Discussion({
               <Time at={timestamp} />
             </small>
             <p>
-              <Words text={content} />
+              <LinkedText text={content} />
             </p>
           </li>
         ))}
@@ -86,14 +98,14 @@ function Discussion({
 }
 
 function Votes({
-  standing,
+  summary,
   participants,
 }: {
-  standing: Standing;
+  summary: SessionSummary;
   participants: SessionDetail["spec"]["participants"];
 }): JSX.Element {
   const seats = participants.flatMap(({ user, peer, role, count, veto }) => {
-    const cast = standing.votes.filter(
+    const cast = summary.votes.filter(
       (vote) => vote.role === role && vote.peer === peer && (!user || vote.user === user),
     );
     return Array.from({ length: count }, (_, seat) => ({
@@ -104,7 +116,7 @@ function Votes({
   });
   return (
     <Card title="Votes">
-      <p>{sentence(standing.message)}</p>
+      <p>{sentence(summary.message)}</p>
       <ul class="rows">
         {seats.map(({ who, note, vote }) => (
           <li>
@@ -133,7 +145,7 @@ function Terms({ spec, status, namespace }: SessionDetail & { namespace: string 
         Quorum: `${spec.quorumPercent}% of all seats`,
         Messages: `${status.messages} of ${spec.limits.messages}`,
         Escalates: status.phase === "Active" && status.deadline && <Time at={status.deadline} />,
-        Plan: status.plan && <Words text={status.plan} />,
+        Plan: status.plan && <LinkedText text={status.plan} />,
         Record: link("decisions", status.decisionRecord),
       }}
     />

@@ -1,16 +1,16 @@
 import type { JSX } from "preact";
 import type { InboxRow, Listing, SessionRow } from "../../../../core/console/views.ts";
+import { Badge, Card, Heading, Rest, Table, Time } from "../../components/basics.tsx";
+import { Empty, Loaded } from "../../components/states.tsx";
 import { view } from "../../lib/api.ts";
 import { useLive } from "../../lib/live.ts";
-import { href, type Place } from "../../lib/place.ts";
-import { Badge, Card, Heading, Rest, Table, Time } from "../../parts/basics.tsx";
-import { Empty, Loaded } from "../../parts/states.tsx";
+import { href, type Route } from "../../lib/route.ts";
 
 export function stateOf({ phase, outcome }: Pick<SessionRow, "phase" | "outcome">): string {
   return outcome || (phase === "Active" ? "Open" : phase);
 }
 
-export function SessionsPage({ query: { namespace } }: Pick<Place, "query">): JSX.Element {
+export function SessionsPage({ query: { namespace } }: Pick<Route, "query">): JSX.Element {
   const inbox = useLive<InboxRow[]>(view(["inbox"], { namespace }), { everyMs: 3000 });
   const all = useLive<Listing<SessionRow>>(view(["sessions"], { namespace }), { everyMs: 2000 });
   return (

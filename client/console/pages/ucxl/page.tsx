@@ -1,16 +1,16 @@
 import type { JSX } from "preact";
 import { fromBase64 } from "../../../../core/log/bytes.ts";
 import type { GetReply } from "../../../../core/ucxl/api.ts";
+import { Card, Facts, Heading, LinkedText, Time } from "../../components/basics.tsx";
+import { Empty, Loaded } from "../../components/states.tsx";
 import { bytes } from "../../lib/format.ts";
 import { useLive } from "../../lib/live.ts";
-import { type Place, target } from "../../lib/place.ts";
-import { Card, Facts, Heading, Time, Words } from "../../parts/basics.tsx";
-import { Empty, Loaded } from "../../parts/states.tsx";
+import { type Route, target } from "../../lib/route.ts";
 
 const SHOWN_LENGTH = 100_000;
 
 /** What a UCXL address holds. Whatever its type, it is shown as text. */
-export function ContentPage({ query: { address = "", namespace } }: Pick<Place, "query">): JSX.Element {
+export function ContentPage({ query: { address = "", namespace } }: Pick<Route, "query">): JSX.Element {
   const live = useLive<{ response: { data: GetReply } }>(target(["ucxi", "v1", "get"], { address }), {
     namespace,
     everyMs: 10_000,
@@ -47,7 +47,7 @@ function Body({ data, content_type, version, updated_at }: GetReply["content"]):
         </Empty>
       ) : (
         <pre>
-          <Words text={text} />
+          <LinkedText text={text} />
         </pre>
       )}
     </>
