@@ -1,14 +1,14 @@
 import type { Etcd } from "../backends/etcd/client.ts";
 import type { LeaseStore } from "../backends/etcd/lease/store.ts";
 import type { Nats } from "../backends/jetstream/connection.ts";
-import { leasesTurnedOff } from "../controllers/lease/job-gate.ts";
+import { leasesTurnedOff } from "../controllers/lease/gpujob-gate.ts";
 import type { Controller } from "./config.ts";
 import type { Context, Feature } from "./feature.ts";
 import { startBackends } from "./features/backends.ts";
 import { serveConsole } from "./features/console.ts";
 import { type DecisionFeature, stampJobs, startDecisions } from "./features/decision.ts";
-import { startGpu } from "./features/gpu.ts";
-import { serveGpuJobs } from "./features/gpu-serving.ts";
+import { startGpuJobs } from "./features/gpujob.ts";
+import { serveGpuJobs } from "./features/gpujob-serving.ts";
 import { startLeases } from "./features/lease.ts";
 import { checkLeasesOfJobs, serveLeases } from "./features/lease-serving.ts";
 import { type LogFeature, startLogs } from "./features/log.ts";
@@ -36,14 +36,14 @@ export async function startFeatures(context: Context): Promise<Feature[]> {
       : {};
 
   const gates = [...(onLogs.decisions?.gates ?? []), leases?.gate ?? leasesTurnedOff];
-  const gpu = isOn(context, "GpuJob") ? startGpu(context, gates) : undefined;
-  if (gpu) {
+  const gpuJobs = isOn(context, "GpuJob") ? startGpuJobs(context, gates) : undefined;
+  if (gpuJobs) {
     stampJobs(serving);
-    serveGpuJobs(context, serving, gpu.feed);
+    serveGpuJobs(context, serving, gpuJobs.feed);
     checkLeasesOfJobs(serving);
   }
-  serveConsole(context, serving.gateway, { ...onLogs, leases, gpu });
-  const features = [backends, leases, ...Object.values(onLogs), gpu, await serving.start()];
+  serveConsole(context, serving.gateway, { ...onLogs, leases, gpuJobs });
+  const features = [backends, leases, ...Object.values(onLogs), gpuJobs, await serving.start()];
   return features.filter((feature) => feature !== undefined);
 }
 

@@ -14,7 +14,7 @@ const PROGRAMS = [
   "client/cli/commands/!(*.test).ts",
   "gpu-device-plugin/main.ts",
   "operator/main.ts",
-  "sandbox/session/detached.ts",
+  "sandbox/supervisor/detached.ts",
 ];
 const SDK = "client/sdk/index.ts";
 /** What is read from disk at run time. It keeps its place relative to the code. */

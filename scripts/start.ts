@@ -11,8 +11,8 @@ import { messageOf } from "../core/errors.ts";
 import { example, judge, type Verdict } from "../sandbox/examples.ts";
 import { DEFAULT_FLEET } from "../sandbox/fleet/spec.ts";
 import { Kubectl } from "../sandbox/kubectl.ts";
-import { DEFAULT_DIR } from "../sandbox/session/folder.ts";
-import { forever, prepareSession, runSession, welcome } from "../sandbox/session/session.ts";
+import { DEFAULT_DIR } from "../sandbox/supervisor/folder.ts";
+import { forever, prepareSandbox, superviseSandbox, welcome } from "../sandbox/supervisor/supervisor.ts";
 import { PACKAGE_ROOT } from "../sandbox/tutti/manifests.ts";
 import { until } from "../sandbox/wait.ts";
 
@@ -58,10 +58,10 @@ async function start(): Promise<boolean> {
   // So that --once works beside a sandbox that is up.
   const temporary = values.once && !values.dir ? mkdtempSync(join(tmpdir(), "tutti-")) : undefined;
   const options = { dir: resolve(temporary ?? values.dir ?? DEFAULT_DIR), fleet: values.fleet };
-  await prepareSession(options);
+  await prepareSandbox(options);
   console.log("Starting Kubernetes, Tutti and a simulated GPU fleet...");
   let asExpected = false;
-  await runSession(options, async ({ controlPlane }) => {
+  await superviseSandbox(options, async ({ controlPlane }) => {
     console.log("Applying the examples. Their pods are simulated: no container runs.");
     asExpected = await runExamples(new Kubectl(controlPlane.kubeconfig), values.examples).catch((error) => {
       console.error(messageOf(error));

@@ -2,7 +2,7 @@ import { type GatewayStatus, gatewayStatus, type Identity, identity } from "../.
 import { type BeatOptions, Beats } from "./beat.ts";
 import { type Connection, type ConnectOptions, openConnection } from "./connection.ts";
 import { Decisions } from "./decision.ts";
-import { Jobs } from "./jobs.ts";
+import { Jobs } from "./gpujob.ts";
 import { Leases } from "./lease/client.ts";
 import { LogClient } from "./log/client.ts";
 import { Topic } from "./log/topic.ts";
@@ -15,7 +15,7 @@ import { Contents } from "./ucxl.ts";
 export type { Beat, StatusClaim } from "../../core/beat/api.ts";
 export type { Bundle, CheckReply, RecordReply, WalkReply } from "../../core/decision/api.ts";
 export type { GatewayStatus, Identity } from "../../core/gateway.ts";
-export type { JobAnswer } from "../../core/job-answer.ts";
+export type { JobAnswer } from "../../core/gpujob/api.ts";
 export type { Delivery, EntryPage } from "../../core/log/api.ts";
 export type { Entry, EntryRef, Fence, NewEntry } from "../../core/log/entry.ts";
 export type { Verified } from "../../core/log/verify.ts";

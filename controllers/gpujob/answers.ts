@@ -1,6 +1,6 @@
 import { inSlices } from "../../backends/slices.ts";
+import type { JobAnswer } from "../../core/gpujob/api.ts";
 import type { Cause } from "../../core/gpujob/assess.ts";
-import type { JobAnswer } from "../../core/job-answer.ts";
 import type { Visible } from "../../core/scheduling/explanation/schema.ts";
 import { type GpuJob, jobFinished } from "../../crds/schemas/gpujob.ts";
 import type { ClusterFeed } from "./cluster-feed.ts";

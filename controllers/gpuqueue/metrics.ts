@@ -1,6 +1,6 @@
 import { Gauge, type Registry } from "prom-client";
 import type { Informer } from "../../backends/kube/informer.ts";
-import { type GpusByModel, modelsIn, queueRow } from "../../core/console/jobs.ts";
+import { type GpusByModel, modelsIn, queueRow } from "../../core/console/gpujob.ts";
 import type { Scheduler } from "../../core/scheduling/scheduler.ts";
 import { DEFAULT_QUEUE, type GpuQueue } from "../../crds/schemas/gpuqueue.ts";
 

@@ -17,7 +17,7 @@ import { WorkQueue } from "../runtime/work-queue.ts";
 /** Opens a session for each pair of claimed tasks that a rule connects, until the term ends. */
 export async function watchDependencies(
   tasks: TaskStore,
-  book: RuleMatcher,
+  matcher: RuleMatcher,
   leadership: Leadership,
 ): Promise<void> {
   const { kube, informers, signal, log } = leadership;
@@ -53,7 +53,7 @@ export async function watchDependencies(
     const [task, before] = [claimIn(current), claimIn(previous)];
     const scope = (current ?? previous)?.scope;
     if (!scope || (task?.uid === before?.uid && task?.peer === before?.peer)) return;
-    const index = indexes.get(scope.uid) ?? new ClaimIndex(book);
+    const index = indexes.get(scope.uid) ?? new ClaimIndex(matcher);
     if (before) index.remove(before.id);
     if (task) open(scope.namespace, task, index.add(task));
     if (index.size > 0) indexes.set(scope.uid, index);

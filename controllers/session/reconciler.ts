@@ -28,7 +28,7 @@ export interface SessionReconcilerDeps {
   records: RecordIndex;
   recorder: Recorder;
   audit: Audit;
-  book: RuleMatcher;
+  matcher: RuleMatcher;
   model: LanguageModel | undefined;
   escalation: EscalationSettings | undefined;
 }
@@ -117,11 +117,11 @@ export class SessionReconciler implements Reconciler<SessionSpec, SessionStatus>
   }
 
   async #plan({ metadata, spec }: CoordinationSession): Promise<string> {
-    const { model, book, audit } = this.#deps;
+    const { model, matcher, audit } = this.#deps;
     const { topic, tasks = [] } = spec;
     if (tasks.length === 0) return "";
     const advice = await model?.ask(planReply(tasks), planPrompt(topic, tasks));
-    const plan = writePlan(tasks, advice?.steps ?? stepsByRules(tasks, book));
+    const plan = writePlan(tasks, advice?.steps ?? stepsByRules(tasks, matcher));
     const data = { session: metadata.name, plan, by: advice ? "model" : "rules" };
     await audit.record(metadata.namespace ?? "", { type: "plan_proposed", id: `${metadata.uid}/plan`, data });
     return plan;

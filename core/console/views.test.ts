@@ -1,7 +1,7 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { mapNode, summarizeInventory } from "./fleet.ts";
-import { listJobs, queueRow } from "./jobs.ts";
+import { listJobs, queueRow } from "./gpujob.ts";
 import { LISTED } from "./rows.ts";
 
 const node = {

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { type InventorySummary, mapNode, summarizeInventory } from "../../core/console/fleet.ts";
-import { jobDetail, listJobs, modelsIn, queueRow } from "../../core/console/jobs.ts";
+import { jobDetail, listJobs, modelsIn, queueRow } from "../../core/console/gpujob.ts";
 import { inOrder } from "../../core/console/rows.ts";
 import type { MapNode, NodeDetail, QueueRow } from "../../core/console/views.ts";
 import { inventoryOf } from "../../core/gpujob/node-health.ts";

@@ -23,7 +23,7 @@ import type { Context, Feature } from "../feature.ts";
 
 /** The features that are on. The console has a page for each. */
 interface Shown {
-  gpu?: { feed: ClusterFeed } | undefined;
+  gpuJobs?: { feed: ClusterFeed } | undefined;
   logs?: Feature | undefined;
   leases?: { store: LeaseStore } | undefined;
   peers?: { directory: PeerDirectory } | undefined;
@@ -33,10 +33,10 @@ interface Shown {
 
 /** The web console. It reads only the caches that the other features keep anyway. */
 export function serveConsole({ config, informers }: Context, gateway: Gateway, shown: Shown): void {
-  const { gpu, logs, leases, peers, decisions, sessions } = shown;
+  const { gpuJobs, logs, leases, peers, decisions, sessions } = shown;
   const kinds: PageDeps["kinds"] = [];
-  if (gpu) {
-    const { scheduler, nodes, jobs } = gpu.feed;
+  if (gpuJobs) {
+    const { scheduler, nodes, jobs } = gpuJobs.feed;
     gateway.mount(gpuViews, { scheduler, nodes, jobs, queues: informers.of(gpuQueues) });
     kinds.push(jobs);
   }

@@ -4,7 +4,7 @@ import { LogAnchors } from "../../backends/etcd/log/anchors.ts";
 import { AuditCursors } from "../../backends/etcd/log/audit-cursors.ts";
 import type { Nats } from "../../backends/jetstream/connection.ts";
 import { LogStore } from "../../backends/jetstream/log/store.ts";
-import { JobAudit } from "../../controllers/log/job-audit.ts";
+import { JobAudit } from "../../controllers/log/gpujob-audit.ts";
 import { dependenciesOf, LogReconciler } from "../../controllers/log/reconciler.ts";
 import { runController } from "../../controllers/runtime/loop.ts";
 import type { Commit } from "../../core/log/commit.ts";

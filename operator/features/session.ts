@@ -45,14 +45,14 @@ export function startSessions(
     if (previous && !current) sessionMessages.forget(previous);
   });
   const sessions = new Sessions({ kube, objects, sessionMessages, identityOf });
-  const book = new RuleMatcher([...BUILT_IN_RULES, ...config.sessions.dependencyRules]);
+  const matcher = new RuleMatcher([...BUILT_IN_RULES, ...config.sessions.dependencyRules]);
   const { records, recorder, model } = decisions;
   const deps = {
     sessionMessages,
     records,
     recorder,
     model,
-    book,
+    matcher,
     audit: logs.audit,
     escalation: config.sessions.escalationWebhook,
   };
@@ -65,7 +65,7 @@ export function startSessions(
     async lead(leadership): Promise<void> {
       await Promise.all([
         runController(new SessionReconciler(deps, leadership), leadership),
-        tasks && watchDependencies(tasks, book, leadership),
+        tasks && watchDependencies(tasks, matcher, leadership),
       ]);
     },
   };

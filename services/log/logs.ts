@@ -1,8 +1,8 @@
+import type { ConsumerGroup } from "../../backends/jetstream/log/consumer-group.ts";
 import type { LogName } from "../../backends/jetstream/log/layout.ts";
 import type { Range, StoredLog } from "../../backends/jetstream/log/log.ts";
 import type { FollowOptions, Page } from "../../backends/jetstream/log/reader.ts";
 import type { LogStore } from "../../backends/jetstream/log/store.ts";
-import type { ConsumerGroup } from "../../backends/jetstream/log/work-queue.ts";
 import type { KubeClient } from "../../backends/kube/client.ts";
 import { unless } from "../../backends/kube/errors.ts";
 import type { Informer } from "../../backends/kube/informer.ts";

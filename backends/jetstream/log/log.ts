@@ -6,12 +6,12 @@ import { consistencyPath, inclusionPath } from "../../../core/log/merkle.ts";
 import { LogSigner } from "../../../core/log/signer.ts";
 import type { Nats } from "../connection.ts";
 import { Archive } from "./archive.ts";
+import { ConsumerGroup } from "./consumer-group.ts";
 import { type LogAddress, labelsOf } from "./layout.ts";
 import { type FollowOptions, type Page, Reader } from "./reader.ts";
 import type { Signal } from "./signals.ts";
 import { LogStream } from "./stream.ts";
 import { StoredTree } from "./tree.ts";
-import { ConsumerGroup } from "./work-queue.ts";
 import { Writer, type WriterDeps } from "./writer.ts";
 
 const MAX_COUNTED_SUBJECTS = 10_000;

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import { type GpuJob, gpuJobs, jobFinished } from "../../../crds/schemas/gpujob.ts";
-import { registerAnswers } from "../job/answers.ts";
-import { registerLogs } from "../job/logs.ts";
-import { registerRun } from "../job/run.ts";
+import { registerAnswers } from "../gpujob/answers.ts";
+import { registerLogs } from "../gpujob/logs.ts";
+import { registerRun } from "../gpujob/run.ts";
 import { withKube } from "../kube.ts";
 import { listWhole } from "../listing.ts";
 import { age, type Cell, type OutputOptions, outputOption, print, table } from "../output.ts";

@@ -1,8 +1,8 @@
 import { resolve } from "node:path";
 import { Argument, type Command, Option } from "commander";
 import { DEFAULT_FLEET } from "../../../sandbox/fleet/spec.ts";
-import { readStatus, type SandboxStatus, stopSandbox } from "../../../sandbox/session/control.ts";
-import { DEFAULT_DIR } from "../../../sandbox/session/folder.ts";
+import { readStatus, type SandboxStatus, stopSandbox } from "../../../sandbox/supervisor/control.ts";
+import { DEFAULT_DIR } from "../../../sandbox/supervisor/folder.ts";
 import { TOOLS, type ToolName } from "../../../sandbox/tools/catalog.ts";
 import { findTool } from "../../../sandbox/tools/find.ts";
 import { type OutputOptions, outputOption, print, table } from "../output.ts";
@@ -40,21 +40,21 @@ export function register(program: Command): void {
 
 async function up({ dir, fleet, detach }: DirOptions & { fleet: string; detach?: boolean }): Promise<void> {
   // Loaded only here, since the other commands need none of it.
-  const { forever, prepareSession, runSession, welcome } = await import(
-    "../../../sandbox/session/session.ts"
+  const { forever, prepareSandbox, superviseSandbox, welcome } = await import(
+    "../../../sandbox/supervisor/supervisor.ts"
   );
   const options = { dir: resolve(dir), fleet };
-  await prepareSession(options);
+  await prepareSandbox(options);
   console.error("Starting the sandbox...");
   if (detach) {
-    const { detachSession } = await import("../../../sandbox/session/detach.ts");
-    await detachSession(options);
+    const { detachSandbox } = await import("../../../sandbox/supervisor/detach.ts");
+    await detachSandbox(options);
     console.log(
       `${welcome(options)}\n\nStop it with \`tutti sandbox down\`${dir === DEFAULT_DIR ? "" : " and the same --dir"}.`,
     );
     return;
   }
-  await runSession(options, async () => {
+  await superviseSandbox(options, async () => {
     console.log(`${welcome(options)}\n\nStop it with Ctrl-C.`);
     await forever();
   });

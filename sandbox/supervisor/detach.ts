@@ -4,10 +4,10 @@ import { join } from "node:path";
 import { lastLines } from "../process/logs.ts";
 import { EXTENSION } from "../tutti/manifests.ts";
 import { SUPERVISOR_LOG } from "./folder.ts";
-import type { SessionOptions } from "./session.ts";
+import type { SupervisorOptions } from "./supervisor.ts";
 
 /** Runs a prepared sandbox in a process that outlives this one, and returns once it is ready. */
-export async function detachSession({ dir, fleet }: SessionOptions): Promise<void> {
+export async function detachSandbox({ dir, fleet }: SupervisorOptions): Promise<void> {
   const logFile = join(dir, SUPERVISOR_LOG);
   const log = openSync(logFile, "w");
   const child = fork(join(import.meta.dirname, `detached${EXTENSION}`), [dir, fleet], {

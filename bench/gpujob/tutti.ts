@@ -2,11 +2,11 @@ import { join } from "node:path";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { startTutti } from "../../sandbox/tutti/tutti.ts";
 import { bundle } from "../../scripts/bundle.ts";
-import { type Contender, GPUS_PER_WORKER, NAMESPACE, podTemplate, type Stage } from "./contender.ts";
+import { type BenchContext, type Contender, GPUS_PER_WORKER, NAMESPACE, podTemplate } from "./contender.ts";
 
 /** The whole operator as the image has it, with its webhooks, NATS and etcd. */
 export async function startOperator(
-  { dir, controlPlane, kube }: Stage,
+  { dir, controlPlane, kube }: BenchContext,
   nodeFlags: string[],
 ): Promise<Contender> {
   const { operator } = await bundle(join(dir, "image"));

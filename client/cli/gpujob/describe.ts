@@ -1,5 +1,5 @@
 import { formatDuration } from "../../../core/duration.ts";
-import type { JobAnswer } from "../../../core/job-answer.ts";
+import type { JobAnswer } from "../../../core/gpujob/api.ts";
 import type { DomainReport, JobList } from "../../../core/scheduling/explanation/schema.ts";
 import { type Cell, plain, table } from "../output.ts";
 

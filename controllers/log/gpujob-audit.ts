@@ -7,7 +7,7 @@ import { type GpuJob, gpuJobs } from "../../crds/schemas/gpujob.ts";
 import type { Audit } from "../../services/log/audit.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import { WorkQueue } from "../runtime/work-queue.ts";
-import { auditEntry, backlogOfVanished, extendBacklog, type JobBacklog } from "./job-backlog.ts";
+import { auditEntry, backlogOfVanished, extendBacklog, type JobBacklog } from "./gpujob-backlog.ts";
 
 /** Beyond this many jobs waiting in a namespace, what a deleted one left unrecorded is dropped. */
 const MAX_WAITING_JOBS = 10_000;

@@ -15,11 +15,11 @@ import { createNodes, fleetNodes } from "../sandbox/fleet/nodes.ts";
 import { parseFleet } from "../sandbox/fleet/spec.ts";
 import { simulateKubelets } from "../sandbox/sandbox.ts";
 import { preinstallCrds } from "../sandbox/tutti/tutti.ts";
-import type { Contender, Stage } from "./gangs/contender.ts";
-import { startFloor } from "./gangs/floor.ts";
-import { buildKueue, installKueueCrds, startKueue } from "./gangs/kueue.ts";
-import { type Lap, Track } from "./gangs/track.ts";
-import { startOperator } from "./gangs/tutti.ts";
+import type { BenchContext, Contender } from "./gpujob/contender.ts";
+import { startFloor } from "./gpujob/floor.ts";
+import { GangTimer, type GangTiming } from "./gpujob/gang-timer.ts";
+import { buildKueue, installKueueCrds, startKueue } from "./gpujob/kueue.ts";
+import { startOperator } from "./gpujob/tutti.ts";
 
 const RACK = 18;
 type Work = "single" | "burst" | "preempt";
@@ -29,12 +29,12 @@ interface Entry {
   isPeer?: boolean;
   /** Before the garbage collector starts, or it would not know the kinds for 30 s. */
   installCrds?: (kubeconfig: string) => Promise<void>;
-  start(stage: Stage): Promise<Contender>;
+  start(context: BenchContext): Promise<Contender>;
 }
 
 interface Result {
   name: string;
-  laps: Record<Work, Lap[]>;
+  timings: Record<Work, GangTiming[]>;
   peakMib: number | undefined;
 }
 
@@ -82,35 +82,36 @@ async function measure({ name, installCrds, start }: Entry, racks: number): Prom
   await createNodes(kube, fleetNodes(parseFleet(`gb200:${racks * RACK}`)));
   const contender = await start({ dir, controlPlane, kube });
   stack.defer(contender.stop);
-  const track = stack.use(new Track({ dir, controlPlane, kube }, contender));
+  const timer = stack.use(new GangTimer({ dir, controlPlane, kube }, contender));
 
-  const laps: Result["laps"] = { single: [], burst: [], preempt: [] };
-  const record = (work: Work, lap: Lap): void => {
-    laps[work].push(lap);
+  const timings: Result["timings"] = { single: [], burst: [], preempt: [] };
+  const record = (work: Work, timing: GangTiming): void => {
+    timings[work].push(timing);
     const peakMib = peakMibOf(contender.server?.pid);
     console.error(
-      `  ${nameOf(work, racks)}: ${lap.ms.toFixed(0)} ms${peakMib ? `, ${peakMib.toFixed(0)} MiB at most so far` : ""}`,
+      `  ${nameOf(work, racks)}: ${timing.ms.toFixed(0)} ms${peakMib ? `, ${peakMib.toFixed(0)} MiB at most so far` : ""}`,
     );
-    if (flags.detail) console.error(`    writes: ${listOf(lap.writes)}\n    CPU ms: ${listOf(lap.cpuMs)}`);
+    if (flags.detail)
+      console.error(`    writes: ${listOf(timing.writes)}\n    CPU ms: ${listOf(timing.cpuMs)}`);
   };
-  await track.time(1, RACK);
-  // Short laps are noisier, so they get more.
-  for (let lap = 0; lap < 3; lap++) record("single", await track.timeWhenEmpty(1, RACK));
-  record("burst", await track.timeWhenEmpty(burst, 3));
+  await timer.time(1, RACK);
+  // Short runs are noisier, so they get more.
+  for (let timing = 0; timing < 3; timing++) record("single", await timer.timeWhenEmpty(1, RACK));
+  record("burst", await timer.timeWhenEmpty(burst, 3));
   if (contender.server) {
-    await track.time((racks * RACK) / 3 - burst, 3);
-    record("preempt", await track.time(1, RACK, true));
+    await timer.time((racks * RACK) / 3 - burst, 3);
+    record("preempt", await timer.time(1, RACK, true));
   }
-  return { name, laps, peakMib: peakMibOf(contender.server?.pid) };
+  return { name, timings, peakMib: peakMibOf(contender.server?.pid) };
 }
 
 function merged(rounds: Result[]): Result[] {
   return [...Map.groupBy(rounds, ({ name }) => name)].map(([name, own]) => {
-    const lapsOf = (work: Work): Lap[] => own.flatMap(({ laps }) => laps[work]);
+    const lapsOf = (work: Work): GangTiming[] => own.flatMap(({ timings }) => timings[work]);
     const peaks = own.flatMap(({ peakMib }) => peakMib ?? []);
     return {
       name,
-      laps: { single: lapsOf("single"), burst: lapsOf("burst"), preempt: lapsOf("preempt") },
+      timings: { single: lapsOf("single"), burst: lapsOf("burst"), preempt: lapsOf("preempt") },
       peakMib: peaks.length > 0 ? Math.max(...peaks) : undefined,
     };
   });
@@ -123,15 +124,15 @@ function peakMibOf(pid: number | undefined): number | undefined {
 
 const listOf = (counts: Map<string, number>): string =>
   [...counts].map(([name, count]) => `${count} ${name}`).join(", ");
-const inOrder = (laps: Lap[]): Lap[] => laps.toSorted((a, b) => a.ms - b.ms);
-const medianOf = (laps: Lap[]): Lap | undefined => inOrder(laps)[laps.length >> 1];
+const inOrder = (timings: GangTiming[]): GangTiming[] => timings.toSorted((a, b) => a.ms - b.ms);
+const medianOf = (timings: GangTiming[]): GangTiming | undefined => inOrder(timings)[timings.length >> 1];
 
 function rowsOf(work: Work, results: Result[]): (string | undefined)[][] {
-  const tutti = medianOf(results.find(({ name }) => name === "Tutti")?.laps[work] ?? []);
-  return results.flatMap(({ name, laps }) => {
-    const median = medianOf(laps[work]);
+  const tutti = medianOf(results.find(({ name }) => name === "Tutti")?.timings[work] ?? []);
+  return results.flatMap(({ name, timings }) => {
+    const median = medianOf(timings[work]);
     if (!median) return [];
-    const all = inOrder(laps[work]).map(({ ms }) => ms.toFixed(0));
+    const all = inOrder(timings[work]).map(({ ms }) => ms.toFixed(0));
     const writes = String(sumOf(median.writes.values(), (count) => count));
     const ratio = tutti && (median.ms / tutti.ms).toFixed(2);
 
@@ -149,7 +150,7 @@ function growthOf(whole: Result, tenth: Result): string[][] {
     ...WORKS.flatMap((work) =>
       row(
         `${work}, ms`,
-        both.map(({ laps }) => medianOf(laps[work])?.ms),
+        both.map(({ timings }) => medianOf(timings[work])?.ms),
       ),
     ),
     ...row(
@@ -162,7 +163,7 @@ function growthOf(whole: Result, tenth: Result): string[][] {
 const profiling = flags.profile ? ["--cpu-prof", `--cpu-prof-dir=${flags.profile}`] : [];
 const entries: Entry[] = [
   { name: "Floor", start: startFloor },
-  { name: "Tutti", installCrds: preinstallCrds, start: (stage) => startOperator(stage, profiling) },
+  { name: "Tutti", installCrds: preinstallCrds, start: (context) => startOperator(context, profiling) },
 ];
 if (flags.peer) {
   const build = await buildKueue();
@@ -170,7 +171,7 @@ if (flags.peer) {
     name: `Kueue ${build.version}`,
     isPeer: true,
     installCrds: (kubeconfig) => installKueueCrds(kubeconfig, build),
-    start: (stage) => startKueue(stage, build),
+    start: (context) => startKueue(context, build),
   });
 }
 const TENTH = Math.max(1, Math.round(RACKS / 10));

@@ -6,7 +6,7 @@ import type { Informers } from "../../backends/kube/informers.ts";
 import { messageOf } from "../../core/errors.ts";
 import { lostAt } from "../../core/gpujob/node-health.ts";
 import { jobOf, outOfTheWayAt } from "../../core/gpujob/workers.ts";
-import { claimantOfJob, jobNameOf } from "../../core/lease/jobs.ts";
+import { claimantOfJob, jobNameOf } from "../../core/lease/gpujob.ts";
 import { type Claimant, claimantsOf } from "../../core/lease/queue.ts";
 import { nodes } from "../../crds/kubernetes/node.ts";
 import { type Pod, pods } from "../../crds/kubernetes/pod.ts";

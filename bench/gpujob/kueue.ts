@@ -14,12 +14,12 @@ import { Server } from "../../sandbox/process/server.ts";
 import { cached, cachePath } from "../../sandbox/tools/cache.ts";
 import { until } from "../../sandbox/wait.ts";
 import {
+  type BenchContext,
   type BenchGang,
   type Contender,
   GPU_LIMITS,
   NAMESPACE,
   podTemplate,
-  type Stage,
 } from "./contender.ts";
 
 const MODULE = "sigs.k8s.io/kueue";
@@ -60,12 +60,12 @@ export async function installKueueCrds(kubeconfig: string, { dir }: KueueBuild):
 }
 
 /** Kueue with topology-aware scheduling, for Jobs only, and with its client limits out of the way. */
-export async function startKueue(stage: Stage, build: KueueBuild): Promise<Contender> {
-  const { controlPlane, kube } = stage;
+export async function startKueue(context: BenchContext, build: KueueBuild): Promise<Contender> {
+  const { controlPlane, kube } = context;
   const kubectl = new Kubectl(controlPlane.kubeconfig);
 
   const port = await freePort();
-  const server = await managerOf(stage, build, port);
+  const server = await managerOf(context, build, port);
   await server.start();
   const webhooks = await readFile(
     join(build.dir, "config", "components", "webhook", "manifests.yaml"),
@@ -83,7 +83,7 @@ export async function startKueue(stage: Stage, build: KueueBuild): Promise<Conte
 }
 
 async function managerOf(
-  { dir, controlPlane }: Stage,
+  { dir, controlPlane }: BenchContext,
   { binary }: KueueBuild,
   port: number,
 ): Promise<Server> {

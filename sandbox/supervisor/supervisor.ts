@@ -11,7 +11,7 @@ import { findTool } from "../tools/find.ts";
 import { refuseIfRunning, type SandboxStatus, serveStatus } from "./control.ts";
 import { claimFolder, clearFolder, writeEnvFile } from "./folder.ts";
 
-export interface SessionOptions {
+export interface SupervisorOptions {
   /** An absolute path. */
   dir: string;
   fleet: string;
@@ -20,7 +20,7 @@ export interface SessionOptions {
 const RESTART = { firstMs: 1000, longestMs: 60_000 };
 
 /** Refuses what cannot work, and gets the servers, which takes minutes the first time. */
-export async function prepareSession({ dir, fleet }: SessionOptions): Promise<void> {
+export async function prepareSandbox({ dir, fleet }: SupervisorOptions): Promise<void> {
   parseFleet(fleet);
   claimFolder(dir);
   await refuseIfRunning(dir);
@@ -31,8 +31,8 @@ export async function prepareSession({ dir, fleet }: SessionOptions): Promise<vo
  * Runs a prepared sandbox for a person: `status` and `down` can find it, and a server that crashes is started again. It
  * stops when `use` is done, or at Ctrl-C.
  */
-export async function runSession(
-  options: SessionOptions,
+export async function superviseSandbox(
+  options: SupervisorOptions,
   use: (sandbox: Sandbox) => Promise<void>,
 ): Promise<void> {
   const { dir, fleet } = options;
@@ -76,7 +76,7 @@ export function forever(): Promise<never> {
 }
 
 /** What to tell someone whose sandbox is ready. */
-export function welcome({ dir, fleet }: SessionOptions): string {
+export function welcome({ dir, fleet }: SupervisorOptions): string {
   const nearby = relative(process.cwd(), dir);
   const shown = nearby.startsWith("..") ? dir : `./${nearby}`;
   const nodes = [...parseFleet(fleet)].map(([model, count]) => `${count} ${model}`).join(", ") || "none";

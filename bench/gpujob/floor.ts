@@ -1,15 +1,15 @@
 import { pods } from "../../crds/kubernetes/pod.ts";
 import {
+  type BenchContext,
   type BenchGang,
   type Contender,
   GPU_LIMITS,
   NAMESPACE,
   podTemplate,
-  type Stage,
 } from "./contender.ts";
 
 /** No controller at all: the pods are created already pinned, and kube-scheduler binds them. */
-export async function startFloor({ kube }: Stage): Promise<Contender> {
+export async function startFloor({ kube }: BenchContext): Promise<Contender> {
   const create = (gang: BenchGang, node: string, rank: number): Promise<unknown> => {
     const { metadata, spec } = podTemplate(gang, GPU_LIMITS);
     const nodeSelectorTerms = [{ matchFields: [{ key: "metadata.name", operator: "In", values: [node] }] }];

@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
 import type { Listing, Named, SessionRow } from "../../../../core/console/views.ts";
-import type { JobAnswer } from "../../../../core/job-answer.ts";
+import type { JobAnswer } from "../../../../core/gpujob/api.ts";
 import type { DomainReport, JobList } from "../../../../core/scheduling/explanation/schema.ts";
 import { Badge, Card, Facts, Time } from "../../components/basics.tsx";
 import { Loaded, sentence } from "../../components/states.tsx";

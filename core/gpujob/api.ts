@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { explanationSchema } from "./scheduling/explanation/schema.ts";
+import { explanationSchema } from "../scheduling/explanation/schema.ts";
 
 /** The scheduler's explanation, widened to the jobs that are not before the scheduler. */
 export const jobAnswer = explanationSchema.extend({

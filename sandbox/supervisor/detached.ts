@@ -1,6 +1,6 @@
 // The process behind `tutti sandbox up --detach`.
 import { messageOf } from "../../core/errors.ts";
-import { forever, runSession } from "./session.ts";
+import { forever, superviseSandbox } from "./supervisor.ts";
 
 const [dir = "", fleet = ""] = process.argv.slice(2);
 
@@ -10,7 +10,7 @@ process.once("disconnect", abandon);
 if (!process.connected) abandon();
 
 try {
-  await runSession({ dir, fleet }, () => {
+  await superviseSandbox({ dir, fleet }, () => {
     process.off("disconnect", abandon).send?.("ready");
     return forever();
   });

@@ -1,6 +1,6 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { auditEntry, extendBacklog } from "./job-backlog.ts";
+import { auditEntry, extendBacklog } from "./gpujob-backlog.ts";
 
 const step = (sequence, type = "Admitted") => ({ sequence, type, time: "t", attempt: 1, message: "" });
 const job = (phase, ...sequences) => ({

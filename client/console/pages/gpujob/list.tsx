@@ -6,7 +6,7 @@ import { view } from "../../lib/api.ts";
 import { counted, inLocalTime, number, shortDomain } from "../../lib/format.ts";
 import { useLive } from "../../lib/live.ts";
 import { adjust, type Route } from "../../lib/route.ts";
-import { Queues } from "./queues.tsx";
+import { Queues } from "../gpuqueue/list.tsx";
 
 const PHASES = ["Pending", "Starting", "Running", "Suspended", "Succeeded", "Failed"] as const;
 

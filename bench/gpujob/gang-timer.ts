@@ -8,9 +8,9 @@ import { addCount, sumOf } from "../../core/lib/collections.ts";
 import { resource } from "../../crds/kubernetes/builtin.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
 import { until } from "../../sandbox/wait.ts";
-import { BATCH_LABEL, type BenchGang, type Contender, NAMESPACE, type Stage } from "./contender.ts";
+import { BATCH_LABEL, type BenchContext, type BenchGang, type Contender, NAMESPACE } from "./contender.ts";
 
-export interface Lap {
+export interface GangTiming {
   ms: number;
   /** All that anyone wrote to the API server until it fell quiet again, by verb and resource. */
   writes: Map<string, number>;
@@ -27,22 +27,22 @@ const WRITE =
   /^apiserver_request_total\{.*resource="(\w+)",scope="\w*",subresource="(\w*)",verb="(POST|PUT|PATCH|APPLY|DELETE)".*\} (\d+)$/gm;
 
 /** Times gangs from submission until their last pod is bound, as a watch sees it. */
-export class Track implements AsyncDisposable {
-  readonly #stage: Stage;
+export class GangTimer implements AsyncDisposable {
+  readonly #context: BenchContext;
   readonly #contender: Contender;
   readonly #pods: Informer<z.infer<typeof boundPods.schema>>;
   readonly #stopped = new AbortController();
   readonly #watching: Promise<void>;
   #batches = 0;
 
-  constructor(stage: Stage, contender: Contender) {
-    this.#stage = stage;
+  constructor(context: BenchContext, contender: Contender) {
+    this.#context = context;
     this.#contender = contender;
-    this.#pods = new Informer(stage.kube, boundPods, { log: console, namespace: NAMESPACE });
+    this.#pods = new Informer(context.kube, boundPods, { log: console, namespace: NAMESPACE });
     this.#watching = this.#pods.run(this.#stopped.signal);
   }
 
-  async time(gangs: number, workers: number, urgent = false): Promise<Lap> {
+  async time(gangs: number, workers: number, urgent = false): Promise<GangTiming> {
     const batch = `b${this.#batches++}`;
     const all = Array.from({ length: gangs }, (_, index): BenchGang => {
       const nodes = Array.from({ length: workers }, (_, rank) => `gb200-${index * workers + rank}`);
@@ -62,8 +62,8 @@ export class Track implements AsyncDisposable {
     return { ms: ended - started, cpuMs, writes: since(before, await this.#quiet()) };
   }
 
-  async timeWhenEmpty(gangs: number, workers: number): Promise<Lap> {
-    const kube = this.#stage.kube.with({ deadlineMs: DEADLINE_MS });
+  async timeWhenEmpty(gangs: number, workers: number): Promise<GangTiming> {
+    const kube = this.#context.kube.with({ deadlineMs: DEADLINE_MS });
     const path = pathOf(this.#contender.resource, { namespace: NAMESPACE });
     await kube.call(z.unknown(), { method: "DELETE", path, body: { propagationPolicy: "Background" } });
     await until("the pods to go", () => this.#pods.size === 0, { timeoutMs: DEADLINE_MS });
@@ -96,7 +96,7 @@ export class Track implements AsyncDisposable {
   #cpuMs(): Map<string, number> {
     const { user, system } = process.cpuUsage();
     const times = new Map([["client and kubelets", Math.round((user + system) / 1000)]]);
-    for (const server of [...this.#stage.controlPlane.servers, this.#contender.server]) {
+    for (const server of [...this.#context.controlPlane.servers, this.#contender.server]) {
       if (!server?.pid || process.platform !== "linux") continue;
       const [userTicks, systemTicks] = readFileSync(`/proc/${server.pid}/stat`, "utf8").split(" ").slice(13);
       times.set(server.name, (Number(userTicks) + Number(systemTicks)) * MS_PER_TICK);
@@ -118,7 +118,7 @@ export class Track implements AsyncDisposable {
   }
 
   async #writes(): Promise<Map<string, number>> {
-    const body = await this.#stage.kube.transport.stream({ method: "GET", path: "/metrics" });
+    const body = await this.#context.kube.transport.stream({ method: "GET", path: "/metrics" });
     const writes = new Map<string, number>();
     for (const [, kind, part, verb, count] of (await body.text()).matchAll(WRITE)) {
       if (kind !== "leases") addCount(writes, `${verb} ${kind}${part && `/${part}`}`, Number(count));

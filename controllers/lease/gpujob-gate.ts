@@ -1,13 +1,13 @@
 import { EtcdError } from "../../backends/etcd/errors.ts";
 import type { LeaseStore } from "../../backends/etcd/lease/store.ts";
 import type { Cause } from "../../core/gpujob/assess.ts";
-import { claimantOfJob, tokenVariables, whyUnusable } from "../../core/lease/jobs.ts";
+import { claimantOfJob, tokenVariables, whyUnusable } from "../../core/lease/gpujob.ts";
 import { LeaseRefusal } from "../../core/lease/refusal.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import type { GpuJob } from "../../crds/schemas/gpujob.ts";
 import type { Gate, OpenGate } from "../gpujob/gate.ts";
 import type { Triggers } from "../runtime/reconciler.ts";
-import { type JobCaches, JobGrants, leasesOf } from "./job-grants.ts";
+import { type JobCaches, JobGrants, leasesOf } from "./gpujob-grants.ts";
 
 const RETRY_MS = 2000;
 

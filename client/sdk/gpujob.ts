@@ -1,4 +1,4 @@
-import { type JobAnswer, jobAnswer } from "../../core/job-answer.ts";
+import { type JobAnswer, jobAnswer } from "../../core/gpujob/api.ts";
 import type { Connection } from "./connection.ts";
 import { path } from "./transport.ts";
 

@@ -7,7 +7,7 @@ export const NAMESPACE = "default";
 export const BATCH_LABEL = "bench.tutti.dev/batch";
 export const GPUS_PER_WORKER = 4;
 
-export interface Stage {
+export interface BenchContext {
   dir: string;
   controlPlane: ControlPlane;
   kube: KubeClient;

@@ -9,13 +9,13 @@ import type { QueueUsage } from "../../core/scheduling/types.ts";
 import { gpuQueues } from "../../crds/schemas/gpuqueue.ts";
 import type { Context, Feature } from "../feature.ts";
 
-export interface GpuFeature extends Feature {
+export interface GpuJobFeature extends Feature {
   /** Current on every replica, so any of them can explain a wait. */
   feed: ClusterFeed;
 }
 
 /** GpuJob and GpuQueue. A job passes the gates in the order given. */
-export function startGpu({ config, informers, registry }: Context, gates: Gate[]): GpuFeature {
+export function startGpuJobs({ config, informers, registry }: Context, gates: Gate[]): GpuJobFeature {
   const {
     unschedulableSeconds,
     bindSeconds,
