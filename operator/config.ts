@@ -9,7 +9,6 @@ import { tempoSettings } from "../core/beat/beat.ts";
 import { describeIssues, messageOf } from "../core/errors.ts";
 import { consoleSettings } from "../gateway/console/settings.ts";
 import { sessionSettings } from "../services/session/settings.ts";
-import { passwordsSettings } from "./features/passwords.ts";
 import { servingSettings } from "./serving-settings.ts";
 
 const CONTROLLERS = ["GpuJob", "Log", "Lease", "Peer", "DecisionRecord", "CoordinationSession"] as const;
@@ -21,6 +20,11 @@ const labelKey = z
 
 const seconds = (least: number, usual: number, meaning: string): z.ZodDefault<z.ZodInt> =>
   z.int().min(least).max(86_400).default(usual).describe(meaning);
+
+/** The `passwords` section: Secrets to make once, each with the file that is to hold a copy of its key `password`. */
+const passwordsSettings = z
+  .array(z.strictObject({ secret: z.string().min(1), file: z.string().min(1) }))
+  .default([]);
 
 export const configSchema = z.strictObject({
   namespace: z

@@ -1,5 +1,6 @@
 import type { Informers } from "../../backends/kube/informers.ts";
-import { type AdmittedSpec, type Description, describe } from "../../core/gpujob/description.ts";
+import { type Description, describe } from "../../core/gpujob/description.ts";
+import type { AdmittedSpec } from "../../core/gpujob/job-state.ts";
 import { readTemplate, type TemplateReading } from "../../core/gpujob/template.ts";
 import type { FleetSettings } from "../../core/scheduling/types.ts";
 import { type GpuJob, type GpuJobSpec, gpuJobs, jobFinished } from "../../crds/schemas/gpujob.ts";

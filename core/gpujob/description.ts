@@ -1,4 +1,5 @@
 // Reads a GpuJob in the light of all else that decides whether and where its pods can run.
+
 import {
   type DisruptionBudget,
   type LimitRange,
@@ -16,6 +17,7 @@ import { toGang } from "../scheduling/input/translate.ts";
 import type { Charges, FleetSettings, Gang } from "../scheduling/types.ts";
 import type { Cause } from "./assess.ts";
 import { type DeviceNeeds, deviceNeeds } from "./device-claims.ts";
+import type { AdmittedSpec } from "./job-state.ts";
 import { larger } from "./job-state.ts";
 import { unmetPrerequisite } from "./prerequisites.ts";
 import { chargesOf } from "./quota-charges.ts";
@@ -39,9 +41,6 @@ export interface Surroundings extends Storage {
 export type Description =
   | { gang: Gang; obstacle?: Cause | undefined; exclusiveClaims?: string[] }
   | { gang?: undefined; obstacle: Cause; exclusiveClaims?: undefined };
-
-/** A worker as the API server would store it, with what admission adds, such as a sidecar. */
-export type AdmittedSpec = PodFootprint & { nodeSelector?: Record<string, string> | undefined };
 
 export interface Reading {
   template: SoundTemplate;

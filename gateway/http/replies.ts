@@ -1,6 +1,5 @@
 // What a handler can return besides a value to send as JSON.
 import type { IncomingMessage, ServerResponse } from "node:http";
-import type { Channel } from "./websocket.ts";
 
 /** A body that is ready to send: text, bytes, or JSON that is already serialised. */
 export class Content {
@@ -40,6 +39,15 @@ export class EventStream {
   constructor(events: AsyncIterable<ServerEvent | ServerEvent[]>) {
     this.events = events;
   }
+}
+
+/** An open WebSocket. */
+export interface Channel {
+  /** Resolves once the message has left, or the socket has closed. A reader who falls 4 MiB behind is cut off. */
+  send(message: string | Uint8Array): Promise<void>;
+  /** Call it before the first `await`. What the listener throws closes the socket. */
+  onMessage(listener: (message: Buffer) => void): void;
+  readonly closed: Promise<void>;
 }
 
 /** Accepts a WebSocket, which stays open until `serve` settles or `call.signal` aborts. */

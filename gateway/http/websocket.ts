@@ -4,16 +4,7 @@ import { aborted } from "../../backends/pause.ts";
 import { HEARTBEAT_MS } from "../../core/gateway.ts";
 import { GatewayError } from "./errors.ts";
 import { STALL_MS } from "./events.ts";
-import type { Upgrade } from "./replies.ts";
-
-/** An open WebSocket. */
-export interface Channel {
-  /** Resolves once the message has left, or the socket has closed. A reader who falls 4 MiB behind is cut off. */
-  send(message: string | Uint8Array): Promise<void>;
-  /** Call it before the first `await`. What the listener throws closes the socket. */
-  onMessage(listener: (message: Buffer) => void): void;
-  readonly closed: Promise<void>;
-}
+import type { Channel, Upgrade } from "./replies.ts";
 
 interface Options {
   signal: AbortSignal;

@@ -17,7 +17,7 @@ import {
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
 import { GatewayError } from "../http/errors.ts";
-import type { Channel } from "../http/websocket.ts";
+import type { Channel } from "../http/replies.ts";
 import { Callee, type CalleeDeps } from "./callee.ts";
 import { holdLeases } from "./held-leases.ts";
 import { Replay } from "./replay.ts";

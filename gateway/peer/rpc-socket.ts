@@ -14,7 +14,7 @@ import {
 } from "../../core/peer/rpc.ts";
 import { GatewayError } from "../http/errors.ts";
 import { MAX_DEPTH, parseJson } from "../http/json.ts";
-import type { Channel } from "../http/websocket.ts";
+import type { Channel } from "../http/replies.ts";
 
 /** Twice what a peer's open calls may take. */
 const MAX_UNSENT_BYTES = 32 * 2 ** 20;

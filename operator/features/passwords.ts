@@ -1,18 +1,12 @@
 import { randomBytes } from "node:crypto";
 import { rename, writeFile } from "node:fs/promises";
-import { z } from "zod";
 import { unless } from "../../backends/kube/errors.ts";
 import { pause } from "../../backends/pause.ts";
 import { messageOf } from "../../core/errors.ts";
 import { secrets } from "../../crds/kubernetes/builtin.ts";
 import type { Context } from "../feature.ts";
 
-/** The `passwords` section: Secrets to make once, each with the file that is to hold a copy of its key `password`. */
-export const passwordsSettings = z
-  .array(z.strictObject({ secret: z.string().min(1), file: z.string().min(1) }))
-  .default([]);
-
-type Password = z.infer<typeof passwordsSettings>[number];
+type Password = Context["config"]["passwords"][number];
 type Needs = Pick<Context, "kube" | "namespace" | "log" | "signal">;
 
 const RECHECK_MS = 30_000;
