@@ -5,6 +5,7 @@ import { leasesTurnedOff } from "../controllers/lease/gpujob-gate.ts";
 import type { Controller } from "./config.ts";
 import type { Context, Feature } from "./feature.ts";
 import { startBackends } from "./features/backends.ts";
+import { startBeats } from "./features/beat.ts";
 import { serveConsole } from "./features/console.ts";
 import { type DecisionFeature, stampJobs, startDecisions } from "./features/decision.ts";
 import { startGpuJobs } from "./features/gpujob.ts";
@@ -17,7 +18,7 @@ import { startPasswords } from "./features/passwords.ts";
 import { type PeerFeature, startPeers } from "./features/peer.ts";
 import { prepareServing, type Serving } from "./features/serving.ts";
 import { type SessionFeature, startSessions } from "./features/session.ts";
-import { startTeamwork, type TeamworkFeature } from "./features/teamwork.ts";
+import { startTasks, type TaskFeature } from "./features/task.ts";
 import { serveCollaboration, serveUcxl } from "./features/ucxl.ts";
 
 /** Makes the features that the configuration turns on, and hands each what it needs of the others. */
@@ -57,7 +58,8 @@ interface Foundation {
 type OnLogs = Partial<{
   logs: LogFeature;
   peers: PeerFeature;
-  teamwork: TeamworkFeature;
+  tasks: TaskFeature;
+  beats: Feature;
   decisions: DecisionFeature;
   sessions: SessionFeature;
 }>;
@@ -71,8 +73,8 @@ async function startOnLogs(context: Context, foundation: Foundation): Promise<On
   serveUcxl(context, serving, nats, audit);
 
   const peers = isOn(context, "Peer") ? startPeers(context, { ...foundation, logs }) : undefined;
-  const teamwork =
-    peers && startTeamwork(context, serving, { nats, etcd, audit, directory: peers.directory });
+  const tasks = peers && startTasks(context, serving, { etcd, audit, directory: peers.directory });
+  const beats = peers && startBeats(context, serving, { nats, etcd, directory: peers.directory });
   const decisions = isOn(context, "DecisionRecord")
     ? await startDecisions(context, { serving, logs, signers: peers?.objects })
     : undefined;
@@ -84,11 +86,11 @@ async function startOnLogs(context: Context, foundation: Foundation): Promise<On
           logs,
           decisions,
           directory: peers?.directory,
-          tasks: teamwork?.taskStore,
+          tasks: tasks?.store,
         })
       : undefined;
   serveCollaboration(serving, { directory: peers?.directory, sessions: sessions?.sessions, audit });
-  return { logs, peers, teamwork, decisions, sessions };
+  return { logs, peers, tasks, beats, decisions, sessions };
 }
 
 function isOn({ config }: Context, kind: Controller): boolean {
