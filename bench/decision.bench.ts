@@ -1,5 +1,6 @@
 // How well `check` finds an idea, and how fast walk, check and bundle are. It starts no server.
 // With `--embeddings URL --model NAME`, recall is also measured with that OpenAI-compatible endpoint.
+
 import { existsSync, readFileSync } from "node:fs";
 import { parseArgs } from "node:util";
 import { LanguageModel } from "../backends/llm/model.ts";
@@ -12,9 +13,9 @@ import { RecordSigner } from "../core/decision/signer.ts";
 import { CatalogView } from "../core/decision/view.ts";
 import { walk } from "../core/decision/walk.ts";
 import { Adviser } from "../services/decision/adviser.ts";
-
 import { Filler, IDEAS } from "./decision/corpus.ts";
 import { measureRecall, type Result } from "./decision/recall.ts";
+import { cpuMs } from "./timing.ts";
 
 const { values: flags } = parseArgs({
   options: { embeddings: { type: "string" }, model: { type: "string" } },
@@ -31,10 +32,6 @@ function heapMiB(): number {
 }
 
 /** This thread's processor time, which the rest of the machine's load does not stretch. */
-function cpuMs(): number {
-  const { user, system } = process.threadCpuUsage();
-  return (user + system) / 1000;
-}
 
 /** How long this thread has waited for a core while others had them. Only Linux says. */
 function queuedMs(): number {

@@ -1,4 +1,5 @@
 // The scheduler alone, with no cluster. `--trace FILE` or TUTTI_TRACE adds a replay on gb200:360.
+
 import { readFileSync } from "node:fs";
 import { parseArgs } from "node:util";
 import { simulatedFleet } from "../client/cli/commands/simulate.ts";
@@ -10,6 +11,7 @@ import { FirstFitFifo, type Policy, TuttiPolicy } from "../core/simulation/polic
 import { simulate } from "../core/simulation/simulate.ts";
 import { headlineOf, tablesOf } from "../core/simulation/tables.ts";
 import { readTrace } from "../core/simulation/trace.ts";
+import { cpuMs } from "./timing.ts";
 
 const PLACEMENTS = 20_000;
 const WAITING = 10_000;
@@ -122,10 +124,6 @@ function heapOf({ scheduler }: TuttiPolicy): number {
 }
 
 /** Unlike the clock, this stands still while other processes have the core. */
-function cpuMs(): number {
-  const { user, system } = process.threadCpuUsage();
-  return (user + system) / 1000;
-}
 
 function timeSteps(steps: Iterable<unknown>): Record<"total" | "longest" | "longestCpu", number> {
   const result = { total: 0, longest: 0, longestCpu: 0 };

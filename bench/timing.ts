@@ -26,3 +26,9 @@ export async function compare(ours: () => Promise<number>, bare: () => Promise<n
   const [mine, theirs] = [median(rounds.map(([one]) => one)), median(rounds.map(([, other]) => other))];
   return [mine.toFixed(2), theirs.toFixed(2), `${(mine / theirs).toFixed(2)}×`];
 }
+
+/** The CPU time that this thread has used. */
+export function cpuMs(): number {
+  const { user, system } = process.threadCpuUsage();
+  return (user + system) / 1000;
+}

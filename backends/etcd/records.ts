@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { jsonOrUndefined } from "../../core/lib/json.ts";
 
 /** The version of everything that Tutti keeps in etcd. */
 const ETCD_FORMAT = 1;
@@ -13,7 +14,7 @@ export function encodeRecord(fields: object): string {
 }
 
 export function decodeRecord<T>(schema: z.ZodType<T>, { key, value }: { key: string; value: string }): T {
-  const json = parseJson(value);
+  const json = jsonOrUndefined(value);
   const format = Versioned.safeParse(json).data?.format;
   if (format !== undefined && format > ETCD_FORMAT) {
     throw new UnreadableRecordError(
@@ -25,12 +26,4 @@ export function decodeRecord<T>(schema: z.ZodType<T>, { key, value }: { key: str
     throw new UnreadableRecordError(`${key} in etcd is not a record that Tutti wrote`);
   }
   return record.data;
-}
-
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { errorBody } from "../../core/gateway.ts";
+import { jsonOrUndefined } from "../../core/lib/json.ts";
 
 interface Facts {
   status: number;
@@ -70,12 +71,4 @@ export function failureOf(status: number, text: string, retryAfter?: unknown): T
     retryable,
     retryAfterMs,
   });
-}
-
-function jsonOrUndefined(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import type { Intercept, Peer } from "../../crds/schemas/peer.ts";
+import { globMatches } from "../lib/glob.ts";
 import { usernameOf } from "./identity.ts";
 import {
   callerSchema,
@@ -68,21 +69,6 @@ export function hooksFor(
     .toSorted((a, b) => (a.metadata.name < b.metadata.name ? -1 : 1))
     .flatMap((interceptor) => interceptor.spec.intercepts.map((intercept) => ({ ...intercept, interceptor })))
     .filter(({ peer, match }) => peer === target.metadata.name && globMatches(match, method));
-}
-
-/** `*` stands for any text. It never backtracks, whatever the pattern. */
-export function globMatches(pattern: string, text: string): boolean {
-  const [first = "", ...rest] = pattern.split("*");
-  const last = rest.pop();
-  if (last === undefined) return pattern === text;
-  if (!text.startsWith(first)) return false;
-  let from = first.length;
-  for (const part of rest) {
-    const at = text.indexOf(part, from);
-    if (at < 0) return false;
-    from = at + part.length;
-  }
-  return text.length - last.length >= from && text.endsWith(last);
 }
 
 /** Runs a call inside its hooks, the first of them outermost. */

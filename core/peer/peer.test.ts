@@ -1,8 +1,7 @@
-import * as fc from "fast-check";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { actsAs, userOf } from "./identity.ts";
-import { globMatches, hooksFor, intercept } from "./intercepts.ts";
+import { hooksFor, intercept } from "./intercepts.ts";
 import { addressOfSecret, hasHash, hashOf, newSecret, peerNameOf } from "./joining.ts";
 import { failure, parseExactly, RPC, readRequest } from "./rpc.ts";
 import { callToReplay, dataOfCall } from "./wal.ts";
@@ -62,14 +61,6 @@ test("an Around intercept leaves a call's own failure as it was", async () => {
     const hook = { when: "Around", failurePolicy: "Fail", interceptor: peer("monitor") };
     assert.is((await intercept([hook], { id: "1", method: "m", caller }, performers)).error.code, code);
   }
-});
-
-test("a glob agrees with the regular expression that it stands for", async () => {
-  const word = (...letters) => fc.string({ unit: fc.constantFrom(...letters), maxLength: 7 });
-  const property = fc.property(word("a", "b", "*"), word("a", "b"), (pattern, text) => {
-    assert.is(globMatches(pattern, text), new RegExp(`^${pattern.replaceAll("*", ".*")}$`).test(text));
-  });
-  await fc.assert(property, { seed: 3, numRuns: 2000 });
 });
 
 test("only an interceptable peer is intercepted, and never by or for its interceptor", () => {

@@ -1,6 +1,6 @@
 // The report's tables, for the terminal and the page alike.
 import { formatDuration } from "../duration.ts";
-import { counted } from "../scheduling/explanation/obstacles.ts";
+import { counted } from "../lib/text.ts";
 import type { Outcome, Waits } from "./outcome.ts";
 import type { Simulation } from "./simulate.ts";
 

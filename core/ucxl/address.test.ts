@@ -12,7 +12,7 @@ import {
   versionAt,
 } from "./address.ts";
 import { inherit } from "./inherit.ts";
-import { concerns, globMatches, matches } from "./pattern.ts";
+import { concerns, matches } from "./pattern.ts";
 
 const SEEDED = { seed: 1, numRuns: 500 };
 const textOf = (pieces, more) => fc.string({ unit: fc.constantFrom(...pieces), ...more });
@@ -122,15 +122,6 @@ test("versions count back from the latest, forward from the first, or from where
   );
   assert.equal([among5("~~1", 3), among5("^^1", 3)], [2, 4]);
   assert.is(versionAt(parseAddress(pinned(parseAddress("ucxl://a:b@c:d/x"), 3)).temporal, 9), 3);
-});
-
-test("globs agree with a regular expression", async () => {
-  const property = fc.property(
-    textOf("ab*"),
-    textOf("ab"),
-    (glob, text) => globMatches(glob, text) === new RegExp(`^${glob.replaceAll("*", ".*")}$`).test(text),
-  );
-  await fc.assert(property, SEEDED);
 });
 
 test("a glob stays within its part, and `any` reaches both ways only for those it concerns", () => {

@@ -1,3 +1,4 @@
+import { globMatches } from "../lib/glob.ts";
 import { type Address, ANY, PARTS } from "./address.ts";
 
 /** Whether a part stands for more than itself. */
@@ -27,19 +28,4 @@ export function partMatches(pattern: string, value: string): boolean {
 
 function pathMatches(pattern: Address, { path }: Address): boolean {
   return pattern.path === "" || globMatches(pattern.path, path);
-}
-
-/** Takes each piece at its first place, so it never backtracks. */
-export function globMatches(glob: string, text: string): boolean {
-  const [head = "", ...pieces] = glob.split("*");
-  const tail = pieces.pop();
-  if (tail === undefined) return glob === text;
-  if (!text.startsWith(head)) return false;
-  let at = head.length;
-  for (const piece of pieces) {
-    const found = text.indexOf(piece, at);
-    if (found < 0) return false;
-    at = found + piece.length;
-  }
-  return text.length - at >= tail.length && text.endsWith(tail);
 }

@@ -1,5 +1,6 @@
 import { formatDuration } from "../../../core/duration.ts";
 import type { JobAnswer } from "../../../core/gpujob/api.ts";
+import { counted } from "../../../core/lib/text.ts";
 import type { DomainReport, JobList } from "../../../core/scheduling/explanation/schema.ts";
 import { type Cell, plain, table } from "../output.ts";
 
@@ -72,8 +73,4 @@ function listJobs({ named, others }: JobList, home: string, limit = named.length
 function shortList(nodes: string[]): string {
   const more = nodes.length - NODES_SHOWN;
   return nodes.slice(0, NODES_SHOWN).join(", ") + (more > 0 ? `, and ${more} more` : "");
-}
-
-function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }

@@ -25,10 +25,6 @@ export function counted(count: number, one: string, many = `${one}s`): string {
   return `${number(count)} ${count === 1 ? one : many}`;
 }
 
-export function sum<T>(items: readonly T[], amountOf: (item: T) => number): number {
-  return items.reduce((total, item) => total + amountOf(item), 0);
-}
-
 export function relative(time: string, now: number): string {
   const seconds = (now - Date.parse(time)) / 1000;
   const span = SPANS.find(([, length]) => Math.abs(seconds) >= length);

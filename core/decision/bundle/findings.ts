@@ -1,4 +1,5 @@
 import { RECORDED_BY } from "../../../crds/schemas/decision.ts";
+import { counted } from "../../lib/text.ts";
 import { type BundleContent, lower, type SuggestedAction } from "../api.ts";
 import { verdictOn } from "../check.ts";
 import { byName, type CatalogEntry } from "../entry.ts";
@@ -11,10 +12,6 @@ const LOW_CONFIDENCE_PERCENT = 50;
 
 function unique<T>(items: T[]): T[] {
   return [...new Set(items)];
-}
-
-function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
 
 function ownerOf({ record }: CatalogEntry): string | null {

@@ -7,7 +7,3 @@ export interface Advice extends Finding {
   /** Commands to run first. */
   before?: string[];
 }
-
-export function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? "" : "s"}`;
-}

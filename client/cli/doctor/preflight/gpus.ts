@@ -1,7 +1,8 @@
 // Who offers the cluster's GPUs today.
+import { counted } from "../../../../core/lib/text.ts";
 import { INVENTORY_ANNOTATION } from "../../../../crds/schemas/node-inventory.ts";
 import { ok, some, warning } from "../finding.ts";
-import { type Advice, counted } from "./advice.ts";
+import type { Advice } from "./advice.ts";
 import { type DaemonSet, DRA, GPU_DRIVER, must, type Node, orNone, type Survey } from "./survey.ts";
 
 const CHANNEL_CLASS = "compute-domain-default-channel.nvidia.com";

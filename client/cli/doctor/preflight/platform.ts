@@ -1,6 +1,7 @@
 // What the chart needs of any cluster.
+import { counted } from "../../../../core/lib/text.ts";
 import { ok, problem, some, warning } from "../finding.ts";
-import { type Advice, counted } from "./advice.ts";
+import type { Advice } from "./advice.ts";
 import { gpuNodes, namesOf } from "./gpus.ts";
 import { ENFORCE, must, orNone, type StorageClass, type Survey } from "./survey.ts";
 

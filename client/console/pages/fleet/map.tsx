@@ -1,13 +1,14 @@
 import type { JSX } from "preact";
 import { useMemo } from "preact/hooks";
 import type { MapNode } from "../../../../core/console/views.ts";
-import { shortDomain, sum } from "../../lib/format.ts";
+import { sumOf } from "../../../../core/lib/collections.ts";
+import { shortDomain } from "../../lib/format.ts";
 import { adjust } from "../../lib/route.ts";
 import { type Rack, wekaTrouble } from "./paint.ts";
 import { GUTTER, type Scale, scaleFor, shapesOf } from "./shapes.ts";
 
 export function usedOn({ shares }: MapNode): number {
-  return sum(shares, ({ gpus }) => gpus);
+  return sumOf(shares, ({ gpus }) => gpus);
 }
 
 function describe(node: MapNode): string {
@@ -68,7 +69,7 @@ function RackView({ rack, scale, looksOf, ...chosen }: RackProps): JSX.Element {
       <>
         <b title={domain}>{domain ? shortDomain(domain) : "No rack"}</b>
         <small>
-          <span class="model">{model}</span> {sum(nodes, usedOn)}/{sum(nodes, ({ gpus }) => gpus)}
+          <span class="model">{model}</span> {sumOf(nodes, usedOn)}/{sumOf(nodes, ({ gpus }) => gpus)}
         </small>
         <div class="trays">
           {nodes.map((node) => (

@@ -1,10 +1,11 @@
 import type { JSX } from "preact";
 import { useCallback, useMemo, useRef } from "preact/hooks";
 import type { MapNode } from "../../../../core/console/views.ts";
+import { sumOf } from "../../../../core/lib/collections.ts";
 import { Card, Choice, Heading, Rest } from "../../components/basics.tsx";
 import { Empty, Loaded } from "../../components/states.tsx";
 import { view } from "../../lib/api.ts";
-import { counted, number, sum } from "../../lib/format.ts";
+import { counted, number } from "../../lib/format.ts";
 import { useLive } from "../../lib/live.ts";
 import { adjust, href, type Route } from "../../lib/route.ts";
 import { FleetMap, usedOn } from "./map.tsx";
@@ -140,11 +141,11 @@ function WekaKey(): JSX.Element {
 }
 
 function Totals({ nodes }: { nodes: MapNode[] }): JSX.Element {
-  const gpus = sum(nodes, (node) => node.gpus);
-  const used = sum(nodes, usedOn);
+  const gpus = sumOf(nodes, (node) => node.gpus);
+  const used = sumOf(nodes, usedOn);
   const ready = nodes.filter(({ state }) => state === "Ready");
-  const free = sum(ready, (node) => Math.max(0, node.gpus - node.faulty.length - usedOn(node)));
-  const faulty = sum(nodes, (node) => node.faulty.length);
+  const free = sumOf(ready, (node) => Math.max(0, node.gpus - node.faulty.length - usedOn(node)));
+  const faulty = sumOf(nodes, (node) => node.faulty.length);
   const out = nodes.length - ready.length;
   const weka = nodes.filter(wekaTrouble).length;
   const totals = [

@@ -1,11 +1,12 @@
 import type { JSX } from "preact";
 import type { Listing, Named, SessionRow } from "../../../../core/console/views.ts";
 import type { JobAnswer } from "../../../../core/gpujob/api.ts";
+import { sumOf } from "../../../../core/lib/collections.ts";
 import type { DomainReport, JobList } from "../../../../core/scheduling/explanation/schema.ts";
 import { Badge, Card, Facts, Time } from "../../components/basics.tsx";
 import { Loaded, sentence } from "../../components/states.tsx";
 import { native, view } from "../../lib/api.ts";
-import { counted, inLocalTime, shortDomain, sum } from "../../lib/format.ts";
+import { counted, inLocalTime, shortDomain } from "../../lib/format.ts";
 import { useLive } from "../../lib/live.ts";
 import { href } from "../../lib/route.ts";
 
@@ -87,7 +88,7 @@ function colourOf(obstacle: string): string {
 function Domain({ name, model, nodes, room, obstacles, jobs }: DomainReport): JSX.Element {
   const open = {
     what: "with room",
-    nodes: nodes - sum(obstacles, (obstacle) => obstacle.nodes),
+    nodes: nodes - sumOf(obstacles, (obstacle) => obstacle.nodes),
     colour: "healthy",
   };
   const parts = [open, ...obstacles.map((each) => ({ ...each, colour: colourOf(each.what) }))].filter(
