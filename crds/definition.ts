@@ -1,3 +1,4 @@
+// Turns a kind's zod schema into its CustomResourceDefinition.
 import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
 import { GROUP, type Kind, VERSION } from "./kind.ts";

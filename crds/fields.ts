@@ -1,3 +1,4 @@
+// Field types and CEL rules that the kinds' schemas share.
 import { z } from "zod";
 
 /** A CEL rule that the API server enforces, even while the operator is down. */

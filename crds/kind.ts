@@ -1,3 +1,4 @@
+// What all of Tutti's kinds have in common.
 import { z } from "zod";
 import { MESSAGE_LIMIT, type Rule, text, timestamp } from "./fields.ts";
 import { type ObjectMeta, objectMeta, type Resource } from "./kubernetes/resource.ts";

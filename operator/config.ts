@@ -1,3 +1,4 @@
+// Every setting of the operator. `npm run generate` makes the reference page and the chart's schema from it.
 import { readFileSync } from "node:fs";
 import { parse } from "yaml";
 import { z } from "zod";

@@ -1,3 +1,4 @@
+// Whether an object from examples/ has come to the state that it is meant to.
 import { z } from "zod";
 
 /** Names the phase or condition at which an example has done what it shows. Without it, that is `Ready`. */

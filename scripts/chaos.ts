@@ -1,3 +1,4 @@
+// `npm run chaos`.
 import { randomInt } from "node:crypto";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";

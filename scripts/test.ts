@@ -1,3 +1,4 @@
+// `npm test`: finds the test files, and runs each in the suite that its folder belongs to.
 import { existsSync, globSync } from "node:fs";
 import { resolve } from "node:path";
 import { parseArgs } from "node:util";

@@ -1,3 +1,4 @@
+// The process in which uvu.ts runs test files.
 import { registerHooks } from "node:module";
 import { resolve } from "node:path";
 import { setImmediate } from "node:timers/promises";

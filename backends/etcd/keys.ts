@@ -1,3 +1,5 @@
+// How a path of names becomes an etcd key.
+
 const ROOT = "/tutti/";
 
 /** The key for a path such as `("checkpoints", namespace, name)`. No part can run into its neighbour. */

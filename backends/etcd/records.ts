@@ -1,3 +1,4 @@
+// How any value is stored in etcd, with the version of its format.
 import { z } from "zod";
 import { jsonOrUndefined } from "../../core/lib/json.ts";
 

@@ -1,3 +1,4 @@
+// The conditions and operations that an etcd transaction is made of.
 import type { ICompare, IKeyValue, IRequestOp } from "etcd3";
 import { rangeOf } from "./keys.ts";
 

@@ -1,3 +1,4 @@
+// Chooses the page for an address. The menu is in components/frame.tsx.
 import type { JSX } from "preact";
 import { useEffect, useErrorBoundary, useRef } from "preact/hooks";
 import type { Overview } from "../../core/console/views.ts";

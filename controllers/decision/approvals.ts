@@ -1,3 +1,4 @@
+// Opens and reads the votes that a Policy's rule asks for.
 import type { KubeClient } from "../../backends/kube/client.ts";
 import { unless } from "../../backends/kube/errors.ts";
 import {

@@ -1,3 +1,4 @@
+// What a kind's reconciler gives the shared loop in loop.ts.
 import type { KubeEvent } from "../../backends/kube/events.ts";
 import type { Fact, Health } from "../../core/conditions.ts";
 import type { Kind, TuttiObject } from "../../crds/kind.ts";

@@ -1,3 +1,4 @@
+// The bodies of the gateway's decision routes, shared with the SDK.
 import { z } from "zod";
 import { objectName } from "../../crds/fields.ts";
 import { decisionSpec, RECORD_STATES, RECORD_TYPES } from "../../crds/schemas/decision.ts";

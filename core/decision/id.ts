@@ -1,3 +1,4 @@
+// A record's id, which is a hash of its content.
 import type { DecisionDraft } from "../../crds/schemas/decision.ts";
 import { canonicalJson } from "../log/entry.ts";
 import { sha256 } from "../log/sha256.ts";

@@ -1,3 +1,4 @@
+// Converts records to and from the format of CHORUS's SLURP service.
 import { z } from "zod";
 import { objectName } from "../../crds/fields.ts";
 import {

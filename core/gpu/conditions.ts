@@ -1,3 +1,4 @@
+// The health checks on one reading of one GPU. Faults that the driver reports as events are in xid.ts.
 import type { Gpu, GpuFault } from "../../crds/schemas/node-inventory.ts";
 import type { Reading } from "./reading.ts";
 

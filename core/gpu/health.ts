@@ -1,3 +1,4 @@
+// How surveys and events begin and end a GPU's fault. The checks themselves are in conditions.ts.
 import * as z from "zod";
 import { type Gpu, type GpuFault, gpuFaultSchema, gpuSchema } from "../../crds/schemas/node-inventory.ts";
 import { awaitsReset, conditionOf, expectedLinks, type Problem, UNCORRECTABLE_ECC } from "./conditions.ts";

@@ -1,3 +1,5 @@
+// The servers that the sandbox simulates.
+
 /** One kind of GPU server, as its driver describes it. */
 export interface HardwareProfile {
   product: string;

@@ -1,3 +1,4 @@
+// What the agent learns from the driver.
 import type { Gpu } from "../../crds/schemas/node-inventory.ts";
 
 /** One look at one GPU. What the driver does not support is absent. */

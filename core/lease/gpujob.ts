@@ -1,3 +1,4 @@
+// How a GpuJob stands in line for Leases.
 import type { GpuJob } from "../../crds/schemas/gpujob.ts";
 import { type Claimant, OPERATOR, type Terms } from "./queue.ts";
 

@@ -1,3 +1,4 @@
+// When a licensed Lease is open, and when its authority is asked again.
 import { clip } from "../../crds/fields.ts";
 import type { LicenseStatus } from "../../crds/schemas/lease.ts";
 

@@ -1,3 +1,5 @@
+// Who holds and who waits for a Lease, and whose turn it is.
+
 /** Who asks. Grants to a `Client` expire; the others last until a controller withdraws them. */
 export interface Claimant {
   /** One for each request: random, a job's UID, or a claim's holder. */

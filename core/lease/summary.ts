@@ -1,3 +1,4 @@
+// A Lease's queue as its `status` shows it.
 import { type LeaseStatus, LISTED_HOLDERS } from "../../crds/schemas/lease.ts";
 import { available, type Queue, type Terms } from "./queue.ts";
 

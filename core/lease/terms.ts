@@ -1,3 +1,4 @@
+// What a Lease object allows, read from its spec and licence.
 import type { Lease } from "../../crds/schemas/lease.ts";
 import { parseDuration } from "../duration.ts";
 import { whyClosed } from "./license.ts";

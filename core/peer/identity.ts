@@ -1,3 +1,4 @@
+// Which Kubernetes user may act as a Peer.
 import type { Peer } from "../../crds/schemas/peer.ts";
 import type { User } from "../access.ts";
 

@@ -1,3 +1,4 @@
+// Runs other peers' hooks before, around and after a call.
 import { z } from "zod";
 import type { Intercept, Peer } from "../../crds/schemas/peer.ts";
 import { globMatches } from "../lib/glob.ts";

@@ -1,3 +1,4 @@
+// The vote that lets an object break a Policy's rule.
 import { clip } from "../../crds/fields.ts";
 import type { ObjectMeta } from "../../crds/kubernetes/resource.ts";
 import {

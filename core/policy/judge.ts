@@ -1,3 +1,4 @@
+// Evaluates the Policies of a namespace against a job or a record.
 import { isDeepStrictEqual } from "node:util";
 import { clip } from "../../crds/fields.ts";
 import { objectMeta } from "../../crds/kubernetes/resource.ts";

@@ -1,3 +1,4 @@
+// The order that a session proposes for tasks that depend on each other.
 import { z } from "zod";
 import { clip } from "../../crds/fields.ts";
 import { PLAN_LIMIT, type SessionTask } from "../../crds/schemas/session.ts";

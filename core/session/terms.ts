@@ -1,3 +1,4 @@
+// What a session's spec fixes: its deadline, and who may take part.
 import { clip } from "../../crds/fields.ts";
 import type { CoordinationSession, SessionDraft, SessionSpec } from "../../crds/schemas/session.ts";
 import { homeNamespace, type User } from "../access.ts";

@@ -1,3 +1,4 @@
+// Which tasks are offered again, and which are forgotten.
 import type { TaskRecord, Worker } from "./task.ts";
 
 /** Long enough for a peer to find another gateway replica. */

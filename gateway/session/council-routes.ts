@@ -1,3 +1,4 @@
+// Sessions, in the route that CHORUS's clients know as councils.
 import { z } from "zod";
 import { roleName } from "../../crds/schemas/peer.ts";
 import { MAX_SEATS } from "../../crds/schemas/session.ts";

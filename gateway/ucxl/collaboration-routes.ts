@@ -1,3 +1,4 @@
+// Asking peers to work together, which opens a session.
 import { z } from "zod";
 import type { PeerView } from "../../core/peer/api.ts";
 import { CONTENT_LIMIT } from "../../core/session/messages.ts";

@@ -1,3 +1,4 @@
+// How a simulated pod starts, runs and ends.
 import { z } from "zod";
 import { parseDuration } from "../../core/duration.ts";
 import { messageOf } from "../../core/errors.ts";

@@ -1,3 +1,4 @@
+// How `tutti sandbox status` and `down` reach a running sandbox.
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";

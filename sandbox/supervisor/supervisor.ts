@@ -1,3 +1,4 @@
+// Keeps a sandbox running for a person, as `npm start` and `tutti sandbox up` do.
 import { relative } from "node:path";
 import { pause } from "../../backends/pause.ts";
 import { backoffMs } from "../../core/backoff.ts";

@@ -1,3 +1,5 @@
+// The servers and tools that the sandbox runs, with the versions that it accepts.
+
 export interface Project {
   /** The Go module, pinned at `version` in sandbox/servers/go.mod. */
   module: string;

@@ -1,3 +1,4 @@
+// The objects that make the API server call the operator: webhooks and the aggregated API.
 import { isIPv4 } from "node:net";
 import { LOOPBACK } from "../process/ports.ts";
 import type { TypedManifest } from "./installer.ts";

@@ -1,3 +1,4 @@
+// How a Lease's grants and waiters lie in etcd.
 import { z } from "zod";
 import { FIRST_HEAD, type Grant, type Head, type Queue, type Waiter } from "../../../core/lease/queue.ts";
 import type { ObjectRef } from "../../../crds/kubernetes/resource.ts";

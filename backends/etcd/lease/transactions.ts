@@ -1,3 +1,4 @@
+// The two conditional writes on Leases: to take them, and to stand in line for them.
 import { MAX_WAITERS } from "../../../core/lease/limits.ts";
 import { type Claimant, type Grant, headAfter, placeOf, type Terms } from "../../../core/lease/queue.ts";
 import { LeaseRefusal } from "../../../core/lease/refusal.ts";

@@ -1,3 +1,4 @@
+// The kinds that a backup holds, read with all of their fields.
 import { z } from "zod";
 import { GROUP, VERSION } from "../../../crds/kind.ts";
 import { namespaces, secrets } from "../../../crds/kubernetes/builtin.ts";

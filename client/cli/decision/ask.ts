@@ -1,3 +1,4 @@
+// The verbs of `tutti decision` that ask the gateway about records.
 import { type Command, InvalidArgumentError, Option } from "commander";
 import type { BundleOptions, ReadOptions } from "../../sdk/decision.ts";
 import { type OutputOptions, outputOption, print } from "../output.ts";

@@ -1,3 +1,4 @@
+// The verbs of `tutti decision` that encrypt a record with age, and decrypt it.
 import { statSync } from "node:fs";
 import type { Command } from "commander";
 import { messageOf } from "../../../core/errors.ts";

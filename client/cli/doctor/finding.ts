@@ -1,3 +1,4 @@
+// What every check of `tutti doctor` returns.
 import { plain } from "../output.ts";
 
 export interface Finding {

@@ -1,3 +1,4 @@
+// The verbs of `tutti job` that ask the scheduler why a job waits, or what would become of one.
 import type { Command } from "commander";
 import { retrying } from "../../sdk/retry.ts";
 import type { GlobalOptions } from "../kube.ts";

@@ -1,3 +1,4 @@
+// The small components that most pages use.
 import { type ComponentChildren, Fragment, type JSX } from "preact";
 import { useEffect } from "preact/hooks";
 import type { Listing, Named } from "../../../core/console/views.ts";

@@ -1,3 +1,4 @@
+// What surrounds every page: the menu, the search box and the keyboard's shortcuts.
 import type { JSX } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import type { InboxRow, Overview } from "../../../core/console/views.ts";

@@ -1,3 +1,4 @@
+// What a page shows while its data is loading, missing or refused.
 import type { ComponentChildren, JSX } from "preact";
 import { messageOf } from "../../../core/errors.ts";
 import { ApiError, isPassing } from "../lib/api.ts";

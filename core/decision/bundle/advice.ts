@@ -1,3 +1,4 @@
+// What a language model is asked for a bundle, and which of its answers are kept.
 import { z } from "zod";
 import { ACTION_TYPES, type BundleContent, type SuggestedAction } from "../api.ts";
 import { ADVICE_BYTES, bytesOf } from "./content.ts";

@@ -1,3 +1,4 @@
+// What a bundle concludes from its records: constraints, escalation, alignment and actions.
 import { RECORDED_BY } from "../../../crds/schemas/decision.ts";
 import { counted } from "../../lib/text.ts";
 import { type BundleContent, lower, type SuggestedAction } from "../api.ts";

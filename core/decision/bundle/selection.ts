@@ -1,3 +1,4 @@
+// Which records go into a bundle.
 import type { BundleRequest, TimelineItem } from "../api.ts";
 import { byName, type CatalogEntry, type Passage } from "../entry.ts";
 import { closest, type Question, rounded, SAME_IDEA, similarityTo } from "../search/similarity.ts";
