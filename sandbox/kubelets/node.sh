@@ -32,6 +32,10 @@ for folder in /var/lib /var/log /mnt; do
   mount --bind "$dir/root$folder" "$folder"
 done
 
+# As on a real node, its name resolves to its address. That is where gloo listens in a pod with hostNetwork.
+printf '127.0.0.1 localhost\n%s %s\n' "${address%/*}" "$name" >/run/hosts
+mount --bind /run/hosts /etc/hosts
+
 # The kubelet would write these host-wide settings. It finds plain files that hold its values already.
 for setting in vm/overcommit_memory=1 vm/panic_on_oom=0 kernel/panic=10 kernel/panic_on_oops=1 \
   kernel/keys/root_maxkeys=1000000 kernel/keys/root_maxbytes=25000000; do
