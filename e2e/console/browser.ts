@@ -7,6 +7,7 @@ import { programsNamed } from "../../sandbox/tools/find.ts";
 import { findProgram } from "../../sandbox/tools/system.ts";
 import { PACKAGE_ROOT } from "../../sandbox/tutti/manifests.ts";
 import { until } from "../support/eventually.ts";
+import { scratchDir } from "../support/scratch.ts";
 
 const OTHER_NAMES = ["chromium-browser", "google-chrome"];
 
@@ -15,7 +16,10 @@ export async function findChromium(): Promise<string> {
 }
 
 export async function launchChromium(): Promise<Browser> {
-  return chromium.launch({ executablePath: await findChromium() });
+  // It writes crash reports and a font cache outside its profile.
+  const home = scratchDir();
+  const env = { ...process.env, XDG_CONFIG_HOME: home, XDG_CACHE_HOME: home };
+  return chromium.launch({ executablePath: await findChromium(), env });
 }
 
 export interface Tab {

@@ -9,6 +9,8 @@ export interface SystemPackage {
   alone?: boolean;
   /** The shell command that starts it from the folder `$root`, if that takes more than finding its libraries. */
   start?: string;
+  /** Written into `$root`, in place of what its installation would set up. */
+  files?: Record<string, string>;
 }
 
 /** By Debian's name for each. */
@@ -18,7 +20,13 @@ export const SYSTEM_PACKAGES = {
   chromium: {
     programs: ["chromium"],
     check: ["--version"],
-    start: '"$root/usr/lib/chromium/chromium"',
+    start: 'env FONTCONFIG_FILE="$root/fonts.conf" "$root/usr/lib/chromium/chromium"',
+    // With no font, it crashes on the first page.
+    files: {
+      "fonts.conf": `<fontconfig>
+<dir>/usr/share/fonts</dir><dir prefix="relative">usr/share/fonts</dir><cachedir prefix="xdg">fontconfig</cachedir>
+</fontconfig>`,
+    },
   },
   "containernetworking-plugins": { programs: ["ptp", "host-local", "loopback"], check: [], alone: true },
   gcc: {

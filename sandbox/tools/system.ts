@@ -90,13 +90,14 @@ function release(): string {
 
 /** Fills `home` with the packages' files in root/, and with launchers in bin/ if the programs need them. */
 async function unpack(name: string, wanted: SystemPackage, home: string): Promise<void> {
-  const { programs, check, extras = [], alone, start } = wanted;
+  const { programs, check, extras = [], alone, start, files = {} } = wanted;
   if (programsNamed("apt-get").length === 0) throw new Error("there is no apt-get");
   console.error(`Unpacking Debian's ${name}, once; it is kept in ${cachePath()}`);
   const root = join(home, "root");
   await mkdir(root, { recursive: true });
   await unpackPackages({ names: [name, ...extras], alone }, root, dirname(home));
   await relocateLinkerScripts(root);
+  for (const [path, content] of Object.entries(files)) await writeFile(join(root, path), content);
   if (!alone) {
     await mkdir(join(home, "bin"));
     for (const program of programs)
