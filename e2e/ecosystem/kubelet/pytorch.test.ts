@@ -6,7 +6,7 @@ import { runningPods } from "../../chart/release.ts";
 import { assertTrained, PATIENT, trainingCluster } from "../training/cluster.ts";
 import { PYTORCH } from "../training/requirements.ts";
 
-const { team, submit, logs, reports, remove } = await trainingCluster(PYTORCH);
+const { team, otherPlugin, submit, logs, reports, remove } = await trainingCluster(PYTORCH);
 test.after(remove);
 
 const TORCHRUN = ["torchrun", "train_ddp.py"];
@@ -56,6 +56,10 @@ for (const [gpusPerWorker, how] of [
 test("Accelerate finds its gang under plain python", async () => {
   await submit("accelerate", ["python", "train_accelerate.py"], APART);
   assertTrained(await reports("accelerate"), 2);
+});
+
+test("the other device plugin served its node throughout", () => {
+  assert.equal(otherPlugin.watches, { open: 1, ever: 1 });
 });
 
 test.run();

@@ -6,6 +6,7 @@ import { pythonPackages } from "../../../sandbox/tools/pip.ts";
 import { findProgram } from "../../../sandbox/tools/system.ts";
 import { nvmlHeaderFolder } from "../../agent/support/compile.ts";
 import { equipNode } from "../../agent/support/equip.ts";
+import { OtherPlugin } from "../../agent/support/other-plugin.ts";
 import { NAMESPACE } from "../../chart/helm.ts";
 import { Release } from "../../chart/release.ts";
 import { kubeletCluster } from "../../support/kubelets.ts";
@@ -27,6 +28,8 @@ interface JobOptions {
 
 export interface TrainingCluster {
   team: TestNamespace;
+  /** It served the first node's GPUs before Tutti came. */
+  otherPlugin: OtherPlugin;
   /** Makes a job of two workers. They share /checkpoints, and have no variables but Tutti's. */
   submit(name: string, command: string[], options?: JobOptions): Promise<GpuJob>;
   logs(name: string): Promise<string>;
@@ -39,7 +42,7 @@ export async function prepareTraining(requirements: string[]): Promise<void> {
   await Promise.all([findProgram("cc"), nvmlHeaderFolder(), pythonPackages(requirements)]);
 }
 
-/** The real kubelets with four stand-in GPUs each, and Tutti from the chart. */
+/** The real kubelets with four stand-in GPUs each, and Tutti from the chart beside another device plugin. */
 export async function trainingCluster(requirements: string[]): Promise<TrainingCluster> {
   const cluster = await kubeletCluster();
   const release = new Release(cluster);
@@ -50,6 +53,11 @@ export async function trainingCluster(requirements: string[]): Promise<TrainingC
     cluster.loadImage(image),
     release.loadImages(),
   ]);
+  const [taken] = cluster.nodes;
+  const uuids = machines[0]?.nvml.gpus.map(({ uuid }) => uuid);
+  if (!taken || !uuids) throw new Error("The cluster has no node");
+  const otherPlugin = new OtherPlugin(taken, "nvidia-gpu.sock", uuids);
+  await otherPlugin.start();
   await release.deploy("install");
 
   const [stdlib, packages] = folders;
@@ -66,6 +74,7 @@ export async function trainingCluster(requirements: string[]): Promise<TrainingC
 
   return {
     team,
+    otherPlugin,
     logs,
     submit(name, command, { spec, pod, container } = {}) {
       const containers = [{ name: "main", image: IMAGE, command, volumeMounts, ...container }];
@@ -91,6 +100,7 @@ export async function trainingCluster(requirements: string[]): Promise<TrainingC
       await cluster.kubectl.run(["delete", "--filename=crds"]);
       await release.kubectl.run(["delete", "pods", "--all", "--grace-period=1", "--wait=false"]);
       await cluster.kubectl.run(["delete", "namespace", NAMESPACE, team.name]);
+      otherPlugin.stop();
       await Promise.all(machines.map((machine) => machine.remove()));
     },
   };
