@@ -1,13 +1,12 @@
 import { once } from "node:events";
 import { type Logger, pino } from "pino";
-import { messageOf } from "../core/errors.ts";
+import { messageOf } from "../core/lib/errors.ts";
 import { INVENTORY_VERSION, type Inventory } from "../crds/schemas/node-inventory.ts";
 import type { Config } from "./config.ts";
 import { GpuMonitor } from "./gpu-monitor.ts";
 import { HealthFile } from "./health-file.ts";
 import { Host } from "./host.ts";
 import { serveHttp } from "./http.ts";
-import { troubleJournal } from "./journal.ts";
 import { History } from "./kubelet/history.ts";
 import { Holders } from "./kubelet/holders.ts";
 import { Injector } from "./kubelet/injection.ts";
@@ -17,6 +16,7 @@ import { Loop, loggingFailures } from "./loop.ts";
 import { createMetrics, type Sources } from "./metrics.ts";
 import { OwnNode } from "./own-node.ts";
 import { Publisher } from "./publisher.ts";
+import { troubleLog } from "./trouble-log.ts";
 import { WekaMonitor } from "./weka/monitor.ts";
 
 const KUBELET_CHECK_MS = 500;
@@ -107,7 +107,7 @@ function describer(config: Config, parts: Parts, log: Logger): () => Promise<voi
     ? new Publisher(node, SURVEYS_PER_NODE_CHECK * config.interval, log)
     : undefined;
   if (!publisher) log.warn("Without --node-name no labels and no inventory are published");
-  const journal = troubleJournal(log);
+  const logTroubles = troubleLog(log);
   const askKubelet = loggingFailures(
     "ask the kubelet which pods hold GPUs",
     () => holders.refresh(monitor.gpus),
@@ -129,7 +129,7 @@ function describer(config: Config, parts: Parts, log: Logger): () => Promise<voi
         ...offer.status,
       }),
     };
-    journal(inventory);
+    logTroubles(inventory);
     await publisher?.publish(inventory);
   };
 }

@@ -1,6 +1,6 @@
 import { type ChildProcess, fork } from "node:child_process";
 import { setTimeout as sleep } from "node:timers/promises";
-import { formatDuration } from "../core/duration.ts";
+import { formatDuration } from "../core/lib/duration.ts";
 
 /** What a child sends: the answer to a request, or news of its own. Id 0 says that it has started. */
 export type ChildMessage = { id: number; answer?: unknown; error?: string } | { event: unknown };

@@ -1,5 +1,5 @@
 import { Command, Option } from "commander";
-import { messageOf } from "../core/errors.ts";
+import { messageOf } from "../core/lib/errors.ts";
 import { configSchema, flagOf, parseConfig, variableOf } from "./config.ts";
 
 const program = new Command("tutti-agent")

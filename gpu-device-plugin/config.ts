@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import * as z from "zod";
-import { parseDuration } from "../core/duration.ts";
-import { messageOf } from "../core/errors.ts";
+import { parseDuration } from "../core/lib/duration.ts";
+import { messageOf } from "../core/lib/errors.ts";
 
 const folder = z.string().transform((path) => resolve(path));
 

@@ -1,8 +1,8 @@
 import { EventEmitter } from "node:events";
-import { messageOf } from "../core/errors.ts";
 import { afterEvent, afterSurvey, gpusOf, type Health } from "../core/gpu/health.ts";
 import type { GpuEvent, Reading } from "../core/gpu/reading.ts";
 import { xidAction } from "../core/gpu/xid.ts";
+import { messageOf } from "../core/lib/errors.ts";
 import type { Gpu, Inventory } from "../crds/schemas/node-inventory.ts";
 import type { Config } from "./config.ts";
 import type { Host } from "./host.ts";

@@ -1,8 +1,8 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import * as z from "zod";
-import { messageOf } from "../core/errors.ts";
 import { type Health, healthSchema, NO_GPUS } from "../core/gpu/health.ts";
+import { messageOf } from "../core/lib/errors.ts";
 import { writeState } from "./state-file.ts";
 
 const VERSION = 1;

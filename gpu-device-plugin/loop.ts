@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import { messageOf } from "../core/errors.ts";
+import { messageOf } from "../core/lib/errors.ts";
 
 export interface LoopOptions {
   intervalMs: number;

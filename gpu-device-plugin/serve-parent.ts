@@ -1,4 +1,4 @@
-import { messageOf } from "../core/errors.ts";
+import { messageOf } from "../core/lib/errors.ts";
 import type { ChildMessage } from "./child-process.ts";
 
 /** Resolves once the message has left, so that a busy parent slows the sender down. */

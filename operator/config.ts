@@ -7,7 +7,7 @@ import { natsSettings } from "../backends/jetstream/settings.ts";
 import { authoritiesSettings } from "../backends/kaching/settings.ts";
 import { llmSettings } from "../backends/llm/settings.ts";
 import { tempoSettings } from "../core/beat/beat.ts";
-import { describeIssues, messageOf } from "../core/errors.ts";
+import { describeIssues, messageOf } from "../core/lib/errors.ts";
 import { consoleSettings } from "../gateway/console/settings.ts";
 import { sessionSettings } from "../services/session/settings.ts";
 import { servingSettings } from "./serving-settings.ts";

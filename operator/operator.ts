@@ -3,12 +3,12 @@ import { setMaxListeners } from "node:events";
 import { hostname } from "node:os";
 import type { Logger } from "pino";
 import { Registry } from "prom-client";
+import { aborted, pause } from "../backends/clock/pause.ts";
 import { KubeClient } from "../backends/kube/client.ts";
 import { Election } from "../backends/kube/election.ts";
 import { EventRecorder } from "../backends/kube/events.ts";
 import { Informers } from "../backends/kube/informers.ts";
 import { loadSigningSeed } from "../backends/kube/signing-key.ts";
-import { aborted, pause } from "../backends/pause.ts";
 import { ControllerMetrics } from "../controllers/runtime/metrics.ts";
 import type { Config } from "./config.ts";
 import type { Context, Feature } from "./feature.ts";
@@ -73,9 +73,9 @@ function obstacles({ informers }: Context, features: Feature[]): string[] {
 async function campaign(context: Context, features: Feature[], stop: AbortSignal): Promise<void> {
   const { config, namespace, identity, kube, informers, registry, log } = context;
   // A connection of its own, so that a renewal never waits behind a thousand pods.
-  const electorate = await KubeClient.connect();
+  const electionClient = await KubeClient.connect();
   const lease = { namespace, name: LEADER_LEASE };
-  const election = new Election(electorate, { lease, identity, log, ...config.leaderElection });
+  const election = new Election(electionClient, { lease, identity, log, ...config.leaderElection });
   const shared = {
     informers,
     log,
@@ -93,5 +93,5 @@ async function campaign(context: Context, features: Feature[], stop: AbortSignal
     log.info("no longer leading");
   }, stop);
   await Promise.race([shared.events.flush(), pause(EVENT_FLUSH_MS)]);
-  await electorate.close();
+  await electionClient.close();
 }

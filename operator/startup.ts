@@ -1,7 +1,7 @@
 import type { Logger } from "pino";
+import { pause } from "../backends/clock/pause.ts";
 import { describeFailure } from "../backends/kube/errors.ts";
-import { pause } from "../backends/pause.ts";
-import { backoffMs, jitter } from "../core/backoff.ts";
+import { backoffMs, jitter } from "../core/lib/backoff.ts";
 
 const RETRY = { firstMs: 200, longestMs: 5000 };
 

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { formatDuration, parseDuration } from "../core/duration.ts";
-import { messageOf } from "../core/errors.ts";
+import { formatDuration, parseDuration } from "../core/lib/duration.ts";
+import { messageOf } from "../core/lib/errors.ts";
 
 export interface WaitOptions {
   timeoutMs?: number | undefined;

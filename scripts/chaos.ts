@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { z } from "zod";
-import { describeIssues, messageOf } from "../core/errors.ts";
+import { describeIssues, messageOf } from "../core/lib/errors.ts";
 import { requireNamespaces } from "../sandbox/kubelets/requirements.ts";
 import { run } from "../sandbox/process/run.ts";
 import { SANDBOX_TOOLS } from "../sandbox/sandbox.ts";

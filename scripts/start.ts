@@ -8,7 +8,7 @@ import { findCluster } from "../backends/kube/credentials.ts";
 import { startRelay } from "../client/cli/console/relay.ts";
 import { table } from "../client/cli/output.ts";
 import { connect } from "../client/sdk/index.ts";
-import { messageOf } from "../core/errors.ts";
+import { messageOf } from "../core/lib/errors.ts";
 import { example, judge, type Verdict } from "../sandbox/examples.ts";
 import { DEFAULT_FLEET } from "../sandbox/fleet/spec.ts";
 import { Kubectl } from "../sandbox/kubectl.ts";

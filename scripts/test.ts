@@ -2,7 +2,7 @@
 import { existsSync, globSync } from "node:fs";
 import { resolve } from "node:path";
 import { parseArgs } from "node:util";
-import { messageOf } from "../core/errors.ts";
+import { messageOf } from "../core/lib/errors.ts";
 import { Unavailable } from "../sandbox/tools/unavailable.ts";
 import { runTestFiles, type Tally } from "./uvu.ts";
 import { describeSkips } from "./uvu-skips.ts";

@@ -2,7 +2,7 @@
 // `details` is an object, and any error in a `before` hook.
 import { inspect } from "node:util";
 import * as uvu from "uvu";
-import { messageOf } from "../core/errors.ts";
+import { messageOf } from "../core/lib/errors.ts";
 import { Unavailable } from "../sandbox/tools/unavailable.ts";
 import { reportSkip } from "./uvu-skips.ts";
 

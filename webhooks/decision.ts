@@ -1,4 +1,4 @@
-import type { FieldProblem } from "../core/field-shapes.ts";
+import type { FieldProblem } from "../core/kube/field-shapes.ts";
 import { flawsIn } from "../core/policy/judge.ts";
 import { APPROVE, rightsFor } from "../core/policy/rights.ts";
 import {

@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
 import type { PodSchema } from "../backends/kube/pod-schema.ts";
-import type { FieldProblem } from "../core/field-shapes.ts";
 import { gpusAskedBy } from "../core/gpujob/container-gpus.ts";
 import { editableSpec, readTemplate } from "../core/gpujob/template.ts";
 import { unappliedJob } from "../core/gpujob/unapplied.ts";
+import type { FieldProblem } from "../core/kube/field-shapes.ts";
 import { type GpuJob, type GpuJobSpec, gpuJobs, IMMUTABLE_MESSAGE, LEVELS } from "../crds/schemas/gpujob.ts";
 import { type Check, defineWebhook } from "./framework/webhook.ts";
 

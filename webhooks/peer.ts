@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { PodSchema } from "../backends/kube/pod-schema.ts";
-import type { Permission } from "../core/access.ts";
+import type { Permission } from "../core/kube/access.ts";
 import { HOLDERS } from "../core/lease/api.ts";
 import { CREDENTIAL_ANNOTATION, type PeerSpec, peers } from "../crds/schemas/peer.ts";
 import { type Check, defineWebhook, type Submitted } from "./framework/webhook.ts";

@@ -1,5 +1,5 @@
-import { messageOf } from "../../core/errors.ts";
-import { pause } from "../pause.ts";
+import { messageOf } from "../../core/lib/errors.ts";
+import { pause } from "../clock/pause.ts";
 import { EtcdError, failedWith } from "./errors.ts";
 import { Member, type Tls, type WatchStream } from "./member.ts";
 import type { Method, RequestOf, ResponseOf } from "./protocol.ts";

@@ -1,6 +1,6 @@
 import type { IWatchResponse } from "etcd3";
-import { backoffMs, jitter } from "../../core/backoff.ts";
-import { pause } from "../pause.ts";
+import { backoffMs, jitter } from "../../core/lib/backoff.ts";
+import { pause } from "../clock/pause.ts";
 import type { Etcd } from "./client.ts";
 import { EtcdError } from "./errors.ts";
 import { rangeOf } from "./keys.ts";

@@ -1,6 +1,6 @@
 import { createSecureContext } from "node:tls";
 import { Client, type ClientDuplexStream, connectivityState, credentials, Metadata } from "@grpc/grpc-js";
-import { ANY_ANCHOR } from "../tls.ts";
+import { ANY_ANCHOR } from "../net/tls.ts";
 import { classify } from "./errors.ts";
 import { definitionOf, type Method, type RequestOf, type ResponseOf } from "./protocol.ts";
 

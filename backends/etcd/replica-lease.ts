@@ -1,4 +1,4 @@
-import { pause } from "../pause.ts";
+import { pause } from "../clock/pause.ts";
 import type { Etcd } from "./client.ts";
 
 /** For this long, what hangs on the lease of a replica that died is still there. */

@@ -1,9 +1,9 @@
 import { JetStreamApiError, type JetStreamManager, jetstreamManager } from "@nats-io/jetstream";
 import { connect, type Msg, type NatsConnection } from "@nats-io/transport-node";
-import { backoffMs, jitter } from "../../core/backoff.ts";
-import { messageOf } from "../../core/errors.ts";
+import { backoffMs, jitter } from "../../core/lib/backoff.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { LogError } from "../../core/log/errors.ts";
-import { pause } from "../pause.ts";
+import { pause } from "../clock/pause.ts";
 import { ReplyBudget } from "./reply-budget.ts";
 import { connectionOptions, type NatsSettings } from "./settings.ts";
 

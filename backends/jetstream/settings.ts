@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { type ConnectionOptions, credsAuthenticator } from "@nats-io/transport-node";
 import { z } from "zod";
-import { ANY_ANCHOR } from "../tls.ts";
+import { ANY_ANCHOR } from "../net/tls.ts";
 
 const path = z.string().min(1).optional();
 

@@ -2,9 +2,9 @@ import { readFile } from "node:fs/promises";
 import { ConsecutiveBreaker, circuitBreaker, handleAll, isBrokenCircuitError } from "cockatiel";
 import { Agent, request } from "undici";
 import { z } from "zod";
-import { messageOf } from "../../core/errors.ts";
 import type { Failure, RequestAnswer, ValidationAnswer } from "../../core/lease/license.ts";
-import { ANY_ANCHOR } from "../tls.ts";
+import { messageOf } from "../../core/lib/errors.ts";
+import { ANY_ANCHOR } from "../net/tls.ts";
 import type { AuthoritySettings } from "./settings.ts";
 
 export interface Timing {

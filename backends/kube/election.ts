@@ -1,7 +1,7 @@
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { type ElectionLease, electionLeases } from "../../crds/kubernetes/builtin.ts";
 import type { ObjectRef } from "../../crds/kubernetes/resource.ts";
-import { pause } from "../pause.ts";
+import { pause } from "../clock/pause.ts";
 import type { KubeClient } from "./client.ts";
 import { hasStatus, unless } from "./errors.ts";
 import type { Warner } from "./informer.ts";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 
 const failure = z.object({ reason: z.string().optional(), message: z.string() });
 

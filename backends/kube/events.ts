@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { bulkhead } from "cockatiel";
 import { LRUCache } from "lru-cache";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { clip } from "../../crds/fields.ts";
 import { events } from "../../crds/kubernetes/builtin.ts";
 import type { KubeObject, ObjectRef, Resource } from "../../crds/kubernetes/resource.ts";

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { backoffMs, jitter } from "../../core/backoff.ts";
-import { describeIssues } from "../../core/errors.ts";
+import { backoffMs, jitter } from "../../core/lib/backoff.ts";
+import { describeIssues } from "../../core/lib/errors.ts";
 import {
   type KubeObject,
   keyOf,
@@ -8,7 +8,7 @@ import {
   type ObjectRef,
   type Resource,
 } from "../../crds/kubernetes/resource.ts";
-import { pause } from "../pause.ts";
+import { pause } from "../clock/pause.ts";
 import { Cache } from "./cache.ts";
 import type { KubeClient, Scope } from "./client.ts";
 import { describeFailure, hasStatus } from "./errors.ts";

@@ -4,7 +4,7 @@ import {
   type Shape,
   shapeOf,
   shapeProblems,
-} from "../../core/field-shapes.ts";
+} from "../../core/kube/field-shapes.ts";
 import type { KubeClient } from "./client.ts";
 
 const MAX_PROBLEMS = 20;

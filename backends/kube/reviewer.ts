@@ -1,6 +1,6 @@
 import { hash } from "node:crypto";
 import { z } from "zod";
-import type { Permission, User } from "../../core/access.ts";
+import type { Permission, User } from "../../core/kube/access.ts";
 import { GROUP } from "../../crds/kind.ts";
 import type { KubeClient } from "./client.ts";
 import { ReviewCache } from "./review-cache.ts";

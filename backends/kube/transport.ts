@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
 import { bulkhead } from "cockatiel";
 import { type Dispatcher, Pool, ProxyAgent } from "undici";
-import { messageOf } from "../../core/errors.ts";
-import { pause } from "../pause.ts";
-import { ANY_ANCHOR } from "../tls.ts";
+import { messageOf } from "../../core/lib/errors.ts";
+import { pause } from "../clock/pause.ts";
+import { ANY_ANCHOR } from "../net/tls.ts";
 import type { Cluster, Credentials } from "./cluster.ts";
 import { KubeError } from "./errors.ts";
 

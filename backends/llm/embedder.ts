@@ -1,9 +1,9 @@
 import { LRUCache } from "lru-cache";
-import { backoffMs } from "../../core/backoff.ts";
 import { type CatalogEntry, type Passage, textOf } from "../../core/decision/entry.ts";
 import { quantize } from "../../core/decision/search/similarity.ts";
+import { backoffMs } from "../../core/lib/backoff.ts";
 import { redactText } from "../../core/log/redact.ts";
-import { pause } from "../pause.ts";
+import { pause } from "../clock/pause.ts";
 import type { LanguageModel } from "./model.ts";
 
 const MAX_BATCH = 32;

@@ -1,9 +1,9 @@
 import { readFile } from "node:fs/promises";
 import { Agent, request } from "undici";
 import { z } from "zod";
-import { describeIssues, messageOf } from "../../core/errors.ts";
+import { describeIssues, messageOf } from "../../core/lib/errors.ts";
 import type { Warner } from "../kube/informer.ts";
-import { ANY_ANCHOR } from "../tls.ts";
+import { ANY_ANCHOR } from "../net/tls.ts";
 import type { LlmSettings } from "./settings.ts";
 
 export interface Prompt {

@@ -1,6 +1,6 @@
+import { pause } from "../../backends/clock/pause.ts";
 import { Embedder } from "../../backends/llm/embedder.ts";
 import type { LanguageModel } from "../../backends/llm/model.ts";
-import { pause } from "../../backends/pause.ts";
 import { check } from "../../core/decision/check.ts";
 import { viewOf } from "../../core/decision/fixtures.ts";
 import type { CatalogView } from "../../core/decision/view.ts";

@@ -1,10 +1,10 @@
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { z } from "zod";
-import { concurrently } from "../../backends/concurrently.ts";
 import { pathOf } from "../../backends/kube/client.ts";
 import { Informer } from "../../backends/kube/informer.ts";
 import { addCount, sumOf } from "../../core/lib/collections.ts";
+import { concurrently } from "../../core/lib/concurrently.ts";
 import { resource } from "../../crds/kubernetes/builtin.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
 import { until } from "../../sandbox/wait.ts";

@@ -1,6 +1,6 @@
 import { getSystemErrorMap } from "node:util";
 import { hasStatus } from "../../backends/kube/errors.ts";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 
 const NO_SUCH_KIND = /page not found|could not find the requested resource/;
 

@@ -1,7 +1,7 @@
 // What `tutti node`, `tutti gpu` and `tutti storage` share.
 import type { Command } from "commander";
 import type { KubeClient } from "../../backends/kube/client.ts";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { type Node, nodes } from "../../crds/kubernetes/node.ts";
 import { type Inventory, readInventory } from "../../crds/schemas/node-inventory.ts";
 import { type OutputOptions, outputOption, plain } from "./output.ts";

@@ -1,6 +1,6 @@
 import { Option } from "commander";
 import { stringify } from "yaml";
-import { formatDuration } from "../../core/duration.ts";
+import { formatDuration } from "../../core/lib/duration.ts";
 
 export interface OutputOptions {
   output?: "json" | "yaml";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { GATEWAY_OBJECT_PATH, type GatewayAddress, gatewayAddress } from "../../core/gateway.ts";
+import { GATEWAY_OBJECT_PATH, type GatewayAddress, gatewayAddress } from "../../core/http/api.ts";
 import {
   type ApiServer,
   directly,

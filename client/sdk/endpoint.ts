@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import type { RequestOptions } from "node:https";
 import { isIPv6 } from "node:net";
 import { join } from "node:path";
-import { PROXY_PREFIX } from "../../core/gateway.ts";
+import { PROXY_PREFIX } from "../../core/http/api.ts";
 
 /** Where to call, and as whom. */
 export interface Endpoint {

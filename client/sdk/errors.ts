@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { errorBody } from "../../core/gateway.ts";
+import { errorBody } from "../../core/http/api.ts";
 import { jsonOrUndefined } from "../../core/lib/json.ts";
 
 interface Facts {

@@ -1,4 +1,4 @@
-import { type GatewayStatus, gatewayStatus, type Identity, identity } from "../../core/gateway.ts";
+import { type GatewayStatus, gatewayStatus, type Identity, identity } from "../../core/http/api.ts";
 import { type BeatOptions, Beats } from "./beat.ts";
 import { type Connection, type ConnectOptions, openConnection } from "./connection.ts";
 import { Decisions } from "./decision.ts";
@@ -14,8 +14,8 @@ import { Contents } from "./ucxl.ts";
 
 export type { Beat, StatusClaim } from "../../core/beat/api.ts";
 export type { Bundle, CheckReply, RecordReply, WalkReply } from "../../core/decision/api.ts";
-export type { GatewayStatus, Identity } from "../../core/gateway.ts";
 export type { JobAnswer } from "../../core/gpujob/api.ts";
+export type { GatewayStatus, Identity } from "../../core/http/api.ts";
 export type { Delivery, EntryPage } from "../../core/log/api.ts";
 export type { Entry, EntryRef, Fence, NewEntry } from "../../core/log/entry.ts";
 export type { Verified } from "../../core/log/verify.ts";

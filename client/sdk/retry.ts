@@ -1,5 +1,5 @@
 import { setTimeout } from "node:timers/promises";
-import { backoffMs, jitter } from "../../core/backoff.ts";
+import { backoffMs, jitter } from "../../core/lib/backoff.ts";
 import { isRetryable } from "./errors.ts";
 
 const BACKOFF = { firstMs: 100, longestMs: 5000 };

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { PEER_HEADER } from "../../core/peer/identity.ts";
 import { type Announcement, type Task, taskList, taskSchema } from "../../core/task/api.ts";
 import { clip } from "../../crds/fields.ts";

@@ -2,8 +2,8 @@ import { isDeepStrictEqual } from "node:util";
 // Version 8 does not load on Node 20. The operator needs 8, which alone shares an HTTP/2 connection among its calls.
 import { type Dispatcher, Pool, ProxyAgent } from "undici-7";
 import type { z } from "zod";
-import { messageOf } from "../../core/errors.ts";
-import { HEARTBEAT_MS, type RouteRequest } from "../../core/gateway.ts";
+import { HEARTBEAT_MS, type RouteRequest } from "../../core/http/api.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import type { Endpoint, FindEndpoint } from "./endpoint.ts";
 import { failureOf, TuttiError } from "./errors.ts";
 import { EventParser, type ServerEvent } from "./events.ts";
@@ -28,7 +28,7 @@ const SILENCE_MS = 3 * HEARTBEAT_MS;
 const ENDPOINT_FRESH_MS = 60_000;
 const UNTRUSTED = /CERT|UNABLE_TO_(GET|VERIFY)|SELF_SIGNED/;
 
-export { path } from "../../core/gateway.ts";
+export { path } from "../../core/http/api.ts";
 
 /** Pooled HTTPS calls to the gateway. A failure is a `TuttiError`, or the reason of the call's signal. Nothing is retried. */
 export class Transport {

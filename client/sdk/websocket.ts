@@ -1,7 +1,7 @@
 import { text } from "node:stream/consumers";
 import { WebSocket } from "ws";
-import { messageOf } from "../../core/errors.ts";
-import { HEARTBEAT_MS } from "../../core/gateway.ts";
+import { HEARTBEAT_MS } from "../../core/http/api.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { failureOf, TuttiError } from "./errors.ts";
 import { type Request, type Transport, targetOf } from "./transport.ts";
 import { tunnel } from "./tunnel.ts";

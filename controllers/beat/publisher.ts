@@ -1,9 +1,9 @@
+import { pause } from "../../backends/clock/pause.ts";
 import { reserveBeats } from "../../backends/etcd/beat/counter.ts";
 import type { Etcd } from "../../backends/etcd/client.ts";
 import type { BeatRelay } from "../../backends/jetstream/beat/relay.ts";
-import { pause } from "../../backends/pause.ts";
 import { beatAt, nextHlc, type Tempo } from "../../core/beat/beat.ts";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import type { Leadership } from "../runtime/loop.ts";
 
 const RETRY_MS = 1000;

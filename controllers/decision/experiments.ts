@@ -1,6 +1,6 @@
 import { hasStatus } from "../../backends/kube/errors.ts";
 import { experimentName, experimentRecord } from "../../core/decision/experiment/record.ts";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { bindingOf } from "../../core/policy/approval.ts";
 import { type GpuJob, gpuJobs, jobFinished } from "../../crds/schemas/gpujob.ts";
 import type { RecordIndex } from "../../services/decision/record-index.ts";

@@ -2,7 +2,7 @@ import type { Cache } from "../../backends/kube/cache.ts";
 import type { CatalogEntry } from "../../core/decision/entry.ts";
 import { recordId } from "../../core/decision/id.ts";
 import { computeStatus, type Observed } from "../../core/decision/status.ts";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { needsVote } from "../../core/policy/approval.ts";
 import { judge, rulesInForce } from "../../core/policy/judge.ts";
 import { clip } from "../../crds/fields.ts";

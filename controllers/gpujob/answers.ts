@@ -1,4 +1,4 @@
-import { inSlices } from "../../backends/slices.ts";
+import { inSlices } from "../../backends/clock/slices.ts";
 import type { JobAnswer } from "../../core/gpujob/api.ts";
 import type { Cause } from "../../core/gpujob/assess.ts";
 import type { Visible } from "../../core/scheduling/explanation/schema.ts";

@@ -1,4 +1,4 @@
-import { aborted } from "../../backends/pause.ts";
+import { aborted } from "../../backends/clock/pause.ts";
 import { lostAt } from "../../core/gpujob/node-health.ts";
 import { jobOf } from "../../core/gpujob/workers.ts";
 import type { Node } from "../../crds/kubernetes/node.ts";

@@ -1,4 +1,3 @@
-import { concurrently } from "../../backends/concurrently.ts";
 import type { KubeClient } from "../../backends/kube/client.ts";
 import { KubeError } from "../../backends/kube/errors.ts";
 import type { Informers } from "../../backends/kube/informers.ts";
@@ -20,6 +19,7 @@ import {
   workerSelector,
 } from "../../core/gpujob/worker-pod.ts";
 import { jobOf } from "../../core/gpujob/workers.ts";
+import { concurrently } from "../../core/lib/concurrently.ts";
 import { selects } from "../../core/scheduling/input/selectors.ts";
 import {
   persistentVolumeClaims,

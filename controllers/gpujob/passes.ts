@@ -1,6 +1,6 @@
 import { setImmediate } from "node:timers/promises";
 import type { Histogram } from "prom-client";
-import { inSlices } from "../../backends/slices.ts";
+import { inSlices } from "../../backends/clock/slices.ts";
 import { isVerified } from "../../core/gpujob/job-state.ts";
 import type { Decision, Gang, Pass } from "../../core/scheduling/types.ts";
 import type { Triggers } from "../runtime/reconciler.ts";

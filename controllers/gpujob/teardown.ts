@@ -1,5 +1,5 @@
-import { concurrently } from "../../backends/concurrently.ts";
 import { unless } from "../../backends/kube/errors.ts";
+import { concurrently } from "../../core/lib/concurrently.ts";
 import { type Pod, podEnded, pods } from "../../crds/kubernetes/pod.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import { PODS_AT_ONCE } from "./launcher.ts";

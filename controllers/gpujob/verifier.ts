@@ -1,14 +1,14 @@
 import { bulkhead } from "cockatiel";
 import { LRUCache } from "lru-cache";
 import { z } from "zod";
+import { pause } from "../../backends/clock/pause.ts";
 import { hasStatus, KubeError } from "../../backends/kube/errors.ts";
-import { pause } from "../../backends/pause.ts";
-import { messageOf } from "../../core/errors.ts";
 import type { Cause } from "../../core/gpujob/assess.ts";
 import type { Verdict } from "../../core/gpujob/job-state.ts";
 import { missing, nameTaken } from "../../core/gpujob/prerequisites.ts";
 import { headlessService } from "../../core/gpujob/worker-pod.ts";
 import { jobOf, podName } from "../../core/gpujob/workers.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { resource, secrets, services } from "../../crds/kubernetes/builtin.ts";
 import { podFootprint, pods } from "../../crds/kubernetes/pod.ts";
 import { keyOf, refOf, stringMap } from "../../crds/kubernetes/resource.ts";

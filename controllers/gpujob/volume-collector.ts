@@ -1,5 +1,5 @@
-import { messageOf } from "../../core/errors.ts";
 import { attemptId, VOLUME_OWNER_LABEL } from "../../core/gpujob/weka-claims.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { persistentVolumeClaims, persistentVolumes } from "../../crds/kubernetes/builtin.ts";
 import { type GpuJob, gpuJobs, jobFinished } from "../../crds/schemas/gpujob.ts";
 import type { Leadership } from "../runtime/loop.ts";

@@ -4,7 +4,7 @@ import { leaseNamed } from "../../backends/etcd/lease/layout.ts";
 import type { LeaseStore } from "../../backends/etcd/lease/store.ts";
 import { UnreadableRecordError } from "../../backends/etcd/records.ts";
 import type { Authority } from "../../backends/kaching/authority.ts";
-import type { Health } from "../../core/conditions.ts";
+import type { Health } from "../../core/kube/conditions.ts";
 import { type Summary, summarize } from "../../core/lease/summary.ts";
 import { termsOf } from "../../core/lease/terms.ts";
 import { keyOf, refOf } from "../../crds/kubernetes/resource.ts";

@@ -1,7 +1,7 @@
+import { pause } from "../../backends/clock/pause.ts";
 import type { Cache } from "../../backends/kube/cache.ts";
-import { pause } from "../../backends/pause.ts";
-import type { Health } from "../../core/conditions.ts";
-import { messageOf } from "../../core/errors.ts";
+import type { Health } from "../../core/kube/conditions.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { draftEntry } from "../../core/log/draft.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import type { Log } from "../../crds/schemas/log.ts";

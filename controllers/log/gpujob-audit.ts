@@ -1,6 +1,6 @@
 import type { AuditCursor, AuditCursors } from "../../backends/etcd/log/audit-cursors.ts";
 import { hasStatus } from "../../backends/kube/errors.ts";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { LIMITS } from "../../core/log/entry.ts";
 import { namespaces } from "../../crds/kubernetes/builtin.ts";
 import { type GpuJob, gpuJobs } from "../../crds/schemas/gpujob.ts";

@@ -5,11 +5,11 @@ import { archiveExpired, type Expiry, oldestTime } from "../../backends/jetstrea
 import { scrub } from "../../backends/jetstream/log/scrub.ts";
 import type { LogStore } from "../../backends/jetstream/log/store.ts";
 import type { StreamState } from "../../backends/jetstream/log/stream.ts";
-import { parseDuration } from "../../core/duration.ts";
+import { parseDuration } from "../../core/lib/duration.ts";
+import { parseQuantity } from "../../core/lib/quantity.ts";
 import { isLogError, tampered } from "../../core/log/errors.ts";
 import { type Head, treeOf } from "../../core/log/head.ts";
 import { parseCheckpoint } from "../../core/log/note.ts";
-import { parseQuantity } from "../../core/quantity.ts";
 import { clip } from "../../crds/fields.ts";
 import { DISCARD_ANNOTATION, type LogSpec, type LogStatus } from "../../crds/schemas/log.ts";
 import type { Outcome } from "../runtime/reconciler.ts";

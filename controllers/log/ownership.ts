@@ -3,7 +3,7 @@ import type { Anchor, LogAnchors, StoredAnchor } from "../../backends/etcd/log/a
 import type { LogName } from "../../backends/jetstream/log/layout.ts";
 import type { LogStore } from "../../backends/jetstream/log/store.ts";
 import type { KubeClient } from "../../backends/kube/client.ts";
-import type { Health } from "../../core/conditions.ts";
+import type { Health } from "../../core/kube/conditions.ts";
 import { type Namespace, namespaces } from "../../crds/kubernetes/builtin.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";
 import { ADOPT_ANNOTATION, adopts, DISCARD_ANNOTATION, type Log, logs } from "../../crds/schemas/log.ts";

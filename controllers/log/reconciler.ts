@@ -1,4 +1,5 @@
 import { JetStreamApiError } from "@nats-io/jetstream";
+import { pause } from "../../backends/clock/pause.ts";
 import { EtcdError } from "../../backends/etcd/errors.ts";
 import type { LogAnchors } from "../../backends/etcd/log/anchors.ts";
 import { UnreadableRecordError } from "../../backends/etcd/records.ts";
@@ -6,8 +7,7 @@ import { NatsUnavailableError } from "../../backends/jetstream/connection.ts";
 import { streamName } from "../../backends/jetstream/log/layout.ts";
 import type { LogStore } from "../../backends/jetstream/log/store.ts";
 import type { Index } from "../../backends/kube/cache.ts";
-import { pause } from "../../backends/pause.ts";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { NewerFormatError } from "../../core/log/errors.ts";
 import { namespaces } from "../../crds/kubernetes/builtin.ts";
 import { keyOf, refOf } from "../../crds/kubernetes/resource.ts";

@@ -1,7 +1,7 @@
 import type { Positions } from "../../backends/etcd/peer/positions.ts";
 import type { Presence } from "../../backends/etcd/peer/presence.ts";
 import type { Index } from "../../backends/kube/cache.ts";
-import type { Health } from "../../core/conditions.ts";
+import type { Health } from "../../core/kube/conditions.ts";
 import { keyOf, refOf } from "../../crds/kubernetes/resource.ts";
 import { logs } from "../../crds/schemas/log.ts";
 import { PEER_LABEL, type Peer, type PeerSpec, type PeerStatus, peers } from "../../crds/schemas/peer.ts";

@@ -1,6 +1,6 @@
 // What a kind's reconciler gives the shared loop in loop.ts.
 import type { KubeEvent } from "../../backends/kube/events.ts";
-import type { Fact, Health } from "../../core/conditions.ts";
+import type { Fact, Health } from "../../core/kube/conditions.ts";
 import type { Kind, TuttiObject } from "../../crds/kind.ts";
 
 /** What a reconciler found. The shared loop turns it into one status write, then events. */

@@ -1,4 +1,4 @@
-import { type Backoff, backoffMs, jitter } from "../../core/backoff.ts";
+import { type Backoff, backoffMs, jitter } from "../../core/lib/backoff.ts";
 
 export interface WorkQueueOptions {
   /** Handles one key. A rejection brings the key back after a backoff. */

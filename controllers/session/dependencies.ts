@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import type { StoredTask, TaskStore } from "../../backends/etcd/task/store.ts";
 import { unless } from "../../backends/kube/errors.ts";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import {
   type ClaimedTask,
   ClaimIndex,

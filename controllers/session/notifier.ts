@@ -1,8 +1,8 @@
 import { LRUCache } from "lru-cache";
 import type { Term } from "../../backends/kube/election.ts";
-import { backoffMs } from "../../core/backoff.ts";
-import type { Fact } from "../../core/conditions.ts";
-import { messageOf } from "../../core/errors.ts";
+import type { Fact } from "../../core/kube/conditions.ts";
+import { backoffMs } from "../../core/lib/backoff.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import type { VoteTally } from "../../core/session/tally.ts";
 import type { CoordinationSession } from "../../crds/schemas/session.ts";
 import { type EscalationSettings, postEscalation } from "../../services/session/escalation-hook.ts";

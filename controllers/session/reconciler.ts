@@ -1,5 +1,5 @@
 import type { LanguageModel } from "../../backends/llm/model.ts";
-import type { Health } from "../../core/conditions.ts";
+import type { Health } from "../../core/kube/conditions.ts";
 import { type Closing, closingRecord, recordUnderDiscussion } from "../../core/session/closing.ts";
 import type { RuleMatcher } from "../../core/session/dependencies.ts";
 import { planPrompt, planReply, stepsByRules, writePlan } from "../../core/session/plan.ts";

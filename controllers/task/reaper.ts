@@ -1,7 +1,7 @@
-import { concurrently } from "../../backends/concurrently.ts";
+import { pause } from "../../backends/clock/pause.ts";
 import type { StoredTask, TaskScope, TaskStore } from "../../backends/etcd/task/store.ts";
-import { pause } from "../../backends/pause.ts";
-import { messageOf } from "../../core/errors.ts";
+import { concurrently } from "../../core/lib/concurrently.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { forgettable, whyAbandoned } from "../../core/task/cleanup.ts";
 import { auditEntries, markLogged, reoffer, type Worker } from "../../core/task/task.ts";
 import { type Namespace, namespaces } from "../../crds/kubernetes/builtin.ts";

@@ -2,7 +2,7 @@ import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { decisionSpec } from "../../crds/schemas/decision.ts";
 import { coordinationSessions } from "../../crds/schemas/session.ts";
-import { describeIssues } from "../errors.ts";
+import { describeIssues } from "../lib/errors.ts";
 import { messageRequest } from "../session/messages.ts";
 import { bundleRequest, checkRequest, walkRequest } from "./api.ts";
 import { check } from "./check.ts";

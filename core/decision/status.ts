@@ -1,5 +1,5 @@
 import { type DecisionStatus, RECORD_LIMITS, type Violation } from "../../crds/schemas/decision.ts";
-import type { Fact, Health } from "../conditions.ts";
+import type { Fact, Health } from "../kube/conditions.ts";
 import { type CatalogEntry, referencesOf } from "./entry.ts";
 import { verifyRecord } from "./signature.ts";
 import { type CatalogView, heldState } from "./view.ts";

@@ -1,13 +1,13 @@
 import * as fc from "fast-check";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { nearnessOf, preferredAllocation } from "./allocation.ts";
+import { affinityOf, preferredAllocation } from "./allocation.ts";
 
 const ALL = [..."01234567"];
 const server = (peersOf = () => []) =>
-  nearnessOf(ALL.map((id) => ({ gpu: { uuid: id, pciAddress: id, numaNode: id >> 2 }, peers: peersOf(id) })));
-const choose = (available, size, nearness = server()) =>
-  preferredAllocation({ available: [...available], mustInclude: [], size }, nearness)
+  affinityOf(ALL.map((id) => ({ gpu: { uuid: id, pciAddress: id, numaNode: id >> 2 }, peers: peersOf(id) })));
+const choose = (available, size, affinity = server()) =>
+  preferredAllocation({ available: [...available], mustInclude: [], size }, affinity)
     .sort()
     .join("");
 

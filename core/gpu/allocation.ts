@@ -7,13 +7,13 @@ export interface AllocationRequest {
 }
 
 /** How well two GPUs, by UUID, work together. */
-export type Nearness = (a: string, b: string) => number;
+export type Affinity = (a: string, b: string) => number;
 
 const PER_DIRECT_NVLINK = 100;
 const SAME_NUMA_NODE = 10;
 
 /** Links to a switch count for nothing, since they bring every GPU equally near. */
-export function nearnessOf(readings: Pick<Reading, "gpu" | "peers">[]): Nearness {
+export function affinityOf(readings: Pick<Reading, "gpu" | "peers">[]): Affinity {
   const byUuid = new Map(readings.map((reading) => [reading.gpu.uuid, reading]));
   return (a, b) => {
     const [from, to] = [byUuid.get(a), byUuid.get(b)?.gpu];
@@ -28,11 +28,11 @@ export function nearnessOf(readings: Pick<Reading, "gpu" | "peers">[]): Nearness
  * The GPUs that are nearest to one another, grown from each possible first choice. Among equals it takes those that
  * leave the best set for the next pod.
  */
-export function preferredAllocation(request: AllocationRequest, nearness: Nearness): string[] {
+export function preferredAllocation(request: AllocationRequest, affinity: Affinity): string[] {
   const required = [...new Set(request.mustInclude)];
   const optional = [...new Set(request.available)].filter((id) => !required.includes(id));
   if (required.length >= request.size) return required;
-  const pull = (id: string, group: string[]): number => group.reduce((sum, to) => sum + nearness(id, to), 0);
+  const pull = (id: string, group: string[]): number => group.reduce((sum, to) => sum + affinity(id, to), 0);
   const cohesion = (group: string[]): number =>
     group.reduce((sum, id, position) => sum + pull(id, group.slice(0, position)), 0);
 

@@ -1,6 +1,6 @@
 // What NVIDIA's DRA driver publishes, and what claims have taken of it.
 import type { ResourceClaim, ResourceSlice } from "../../crds/kubernetes/dra.ts";
-import { parseQuantity } from "../quantity.ts";
+import { parseQuantity } from "../lib/quantity.ts";
 
 /** The name of the driver, and of the DeviceClass of whole GPUs. */
 export const GPU_CLASS = "gpu.nvidia.com";

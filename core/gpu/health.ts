@@ -1,7 +1,7 @@
-// How surveys and events begin and end a GPU's fault. The checks themselves are in conditions.ts.
+// How surveys and events begin and end a GPU's fault. The checks themselves are in health-checks.ts.
 import * as z from "zod";
 import { type Gpu, type GpuFault, gpuFaultSchema, gpuSchema } from "../../crds/schemas/node-inventory.ts";
-import { awaitsReset, conditionOf, expectedLinks, type Problem, UNCORRECTABLE_ECC } from "./conditions.ts";
+import { awaitsReset, checkHealth, expectedLinks, type Problem, UNCORRECTABLE_ECC } from "./health-checks.ts";
 import type { GpuEvent, Reading, Survey, Unreadable } from "./reading.ts";
 import { describeXid, xidAction } from "./xid.ts";
 
@@ -55,7 +55,7 @@ export function afterSurvey(health: Health, { readings, unreadable }: Survey, no
     if (before && provesReset(reading, before)) delete latched[uuid];
     const links = expectedLinks(reading, readings, before?.expectedLinks ?? 0);
     records[uuid] = {
-      gpu: withFault(reading.gpu, dated(conditionOf(reading, links), before, now)),
+      gpu: withFault(reading.gpu, dated(checkHealth(reading, links), before, now)),
       expectedLinks: links,
       reportsRecovery: reading.recoveryAction !== undefined,
       awaitsReset: awaitsReset(reading),

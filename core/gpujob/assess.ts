@@ -1,7 +1,7 @@
 import type { Node } from "../../crds/kubernetes/node.ts";
 import type { ContainerStatus, Pod } from "../../crds/kubernetes/pod.ts";
 import type { GpuJob } from "../../crds/schemas/gpujob.ts";
-import { formatDuration, parseDuration } from "../duration.ts";
+import { formatDuration, parseDuration } from "../lib/duration.ts";
 import { inventoryOf, lostAt, reportsFault } from "./node-health.ts";
 
 export interface Timeouts {

@@ -1,5 +1,5 @@
 import { type GpuJobStatus, jobFinished } from "../../crds/schemas/gpujob.ts";
-import type { Fact, Health } from "../conditions.ts";
+import type { Fact, Health } from "../kube/conditions.ts";
 
 /** Waits that no amount of time will end: someone has to change something. */
 const STALLING_REASONS = new Set([

@@ -1,7 +1,7 @@
 // Which of a worker's containers get its GPUs.
 import type { ResourceList } from "../../crds/kubernetes/pod.ts";
 import { sumOf } from "../lib/collections.ts";
-import { parseQuantity } from "../quantity.ts";
+import { parseQuantity } from "../lib/quantity.ts";
 
 interface Asker {
   name: string;

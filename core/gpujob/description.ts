@@ -9,8 +9,8 @@ import {
 } from "../../crds/kubernetes/builtin.ts";
 import type { PodFootprint } from "../../crds/kubernetes/pod.ts";
 import { type GpuJob, RANK_LABEL } from "../../crds/schemas/gpujob.ts";
-import { messageOf } from "../errors.ts";
 import { CHANNEL_CLASS, GPU_CLASS } from "../gpu/dra.ts";
+import { messageOf } from "../lib/errors.ts";
 import { templateDemand, templateLimits, withImexChannel } from "../scheduling/input/demand.ts";
 import { selects } from "../scheduling/input/selectors.ts";
 import { toGang } from "../scheduling/input/translate.ts";

@@ -2,7 +2,7 @@
 import type { ResourceQuota } from "../../crds/kubernetes/builtin.ts";
 import type { ResourceList } from "../../crds/kubernetes/pod.ts";
 import { addCount } from "../lib/collections.ts";
-import { parseQuantity } from "../quantity.ts";
+import { parseQuantity } from "../lib/quantity.ts";
 import { satisfies } from "../scheduling/input/selectors.ts";
 import type { Charges, QuotaLimits, Requirement, Resources } from "../scheduling/types.ts";
 import type { References } from "./references.ts";

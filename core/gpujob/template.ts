@@ -7,8 +7,8 @@ import {
   withoutNulls,
 } from "../../crds/kubernetes/pod.ts";
 import type { GpuJobSpec } from "../../crds/schemas/gpujob.ts";
-import { describeIssues, messageOf } from "../errors.ts";
-import { parseQuantity } from "../quantity.ts";
+import { describeIssues, messageOf } from "../lib/errors.ts";
+import { parseQuantity } from "../lib/quantity.ts";
 import { containerGpus, gpuMismatch } from "./container-gpus.ts";
 import { type References, references } from "./references.ts";
 

@@ -1,7 +1,7 @@
 // Each way that a GpuJob's status can move, as a function from the old status to the new.
 import { clip } from "../../crds/fields.ts";
 import { type GpuJobStatus, HISTORY_LIMIT, MAX_WORKERS, type Placement } from "../../crds/schemas/gpujob.ts";
-import { backoffMs } from "../backoff.ts";
+import { backoffMs } from "../lib/backoff.ts";
 import type { Cause } from "./assess.ts";
 
 const FALSE_START_BACKOFF = { firstMs: 1000, longestMs: 300_000 };

@@ -1,8 +1,8 @@
 // What the gateway and the SDK say to each other about Leases.
 import { z } from "zod";
 import { HOLDER_LIMIT } from "../../crds/schemas/lease.ts";
-import { formatDuration, parseDuration } from "../duration.ts";
-import { messageOf } from "../errors.ts";
+import { formatDuration, parseDuration } from "../lib/duration.ts";
+import { messageOf } from "../lib/errors.ts";
 import { MAX_WAIT_MS } from "./limits.ts";
 
 /** In RBAC, `create` on it lets one hold a Lease, and `delete` lets one act on the grants of others. */

@@ -1,6 +1,6 @@
 // What a Lease object allows, read from its spec and licence.
 import type { Lease } from "../../crds/schemas/lease.ts";
-import { parseDuration } from "../duration.ts";
+import { parseDuration } from "../lib/duration.ts";
 import { whyClosed } from "./license.ts";
 import type { Terms } from "./queue.ts";
 

@@ -1,4 +1,4 @@
-import { messageOf } from "../errors.ts";
+import { messageOf } from "../lib/errors.ts";
 import { canonicalJson, type Fence, LIMITS, type NewEntry } from "./entry.ts";
 import { LogError } from "./errors.ts";
 import { redact, redactText } from "./redact.ts";

@@ -3,7 +3,7 @@ import { z } from "zod";
 import { objectName } from "../../crds/fields.ts";
 import { decisionSpec } from "../../crds/schemas/decision.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
-import { path } from "../gateway.ts";
+import { path } from "../http/api.ts";
 import { defineTool, type Tool } from "./tool.ts";
 
 /** The JSON Schema of a kind's spec guides the model, and the server that takes it does the checking. */

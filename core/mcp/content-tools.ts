@@ -3,7 +3,7 @@ import { isUtf8 } from "node:buffer";
 import { z } from "zod";
 import { objectName } from "../../crds/fields.ts";
 import { AUDIT_LOG } from "../../crds/schemas/log.ts";
-import { path } from "../gateway.ts";
+import { path } from "../http/api.ts";
 import { pageReply } from "../log/api.ts";
 import { messageRequest } from "../session/messages.ts";
 import {

@@ -1,7 +1,7 @@
 // Peers, and the sessions that MCP's clients know as threads.
 import { z } from "zod";
 import { objectName } from "../../crds/fields.ts";
-import { identity, path } from "../gateway.ts";
+import { identity, path } from "../http/api.ts";
 import { peerList } from "../peer/api.ts";
 import { formatAddress, parseLoosely } from "../ucxl/address.ts";
 import { discoverReply, enveloped, UCXI } from "../ucxl/api.ts";

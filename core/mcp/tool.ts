@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import type { RouteRequest } from "../gateway.ts";
+import type { RouteRequest } from "../http/api.ts";
 
 export interface KubernetesRequest extends RouteRequest {
   contentType?: string;

@@ -1,6 +1,6 @@
 // Which Kubernetes user may act as a Peer.
 import type { Peer } from "../../crds/schemas/peer.ts";
-import type { User } from "../access.ts";
+import type { User } from "../kube/access.ts";
 
 /** Names the calling peer where several share a ServiceAccount. */
 export const PEER_HEADER = "x-tutti-peer";

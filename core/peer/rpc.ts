@@ -1,6 +1,6 @@
 // JSON-RPC 2.0, as callers, the gateway and peers speak it.
 import { z } from "zod";
-import { formatDuration } from "../duration.ts";
+import { formatDuration } from "../lib/duration.ts";
 
 export const MAX_MESSAGE_BYTES = 1024 * 1024;
 export const MAX_BATCH = 100;

@@ -2,8 +2,8 @@ import { Environment } from "@marcbachmann/cel-js";
 import { LRUCache } from "lru-cache";
 import { RE2JS } from "re2js";
 import type { PolicyRule } from "../../crds/schemas/decision.ts";
-import { messageOf } from "../errors.ts";
-import { parseQuantity } from "../quantity.ts";
+import { messageOf } from "../lib/errors.ts";
+import { parseQuantity } from "../lib/quantity.ts";
 import { COST_LIMIT, Meter, metered } from "./metering.ts";
 import { type FieldPath, pathsIn } from "./reads.ts";
 

@@ -1,6 +1,6 @@
 import type { DecisionDraft } from "../../crds/schemas/decision.ts";
-import type { Permission } from "../access.ts";
 import type { CatalogView } from "../decision/view.ts";
+import type { Permission } from "../kube/access.ts";
 
 /** What it takes to supersede Policies. It names no record, since a claim can come before its target does. */
 export const APPROVE: Permission = { verb: "approve", resource: "decisionrecords" };

@@ -1,9 +1,9 @@
 // What a session's spec fixes: its deadline, and who may take part.
 import { clip } from "../../crds/fields.ts";
 import type { CoordinationSession, SessionDraft, SessionSpec } from "../../crds/schemas/session.ts";
-import { homeNamespace, type User } from "../access.ts";
 import { digest } from "../decision/id.ts";
-import { parseDuration } from "../duration.ts";
+import { homeNamespace, type User } from "../kube/access.ts";
+import { parseDuration } from "../lib/duration.ts";
 import type { ClaimedTask } from "./dependencies.ts";
 
 export function deadlineOf({ metadata, spec }: CoordinationSession): number {

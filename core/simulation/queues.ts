@@ -1,7 +1,7 @@
 import { parseAllDocuments } from "yaml";
 import { z } from "zod";
 import { gpuQueues } from "../../crds/schemas/gpuqueue.ts";
-import { describeIssues } from "../errors.ts";
+import { describeIssues } from "../lib/errors.ts";
 import { toQueuePolicy } from "../scheduling/input/translate.ts";
 import type { QueuePolicy } from "../scheduling/types.ts";
 import { decode } from "./table.ts";

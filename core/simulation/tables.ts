@@ -1,5 +1,5 @@
 // The report's tables, for the terminal and the page alike.
-import { formatDuration } from "../duration.ts";
+import { formatDuration } from "../lib/duration.ts";
 import { counted } from "../lib/text.ts";
 import type { Outcome, Waits } from "./outcome.ts";
 import type { Simulation } from "./simulate.ts";

@@ -1,6 +1,6 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { describeIssues } from "../../core/errors.ts";
+import { describeIssues } from "../../core/lib/errors.ts";
 import { gpuJobs } from "./gpujob.ts";
 import { gpuQueues } from "./gpuqueue.ts";
 

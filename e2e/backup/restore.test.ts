@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { parseDuration } from "../../core/duration.ts";
+import { parseDuration } from "../../core/lib/duration.ts";
 import { secrets } from "../../crds/kubernetes/builtin.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
 import { decisionRecords } from "../../crds/schemas/decision.ts";

@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { pause } from "../../backends/pause.ts";
+import { pause } from "../../backends/clock/pause.ts";
 import type { EntryRef, LogClient } from "../../client/sdk/index.ts";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { logs } from "../../crds/schemas/log.ts";
 import { type Append, followerViolations, logViolations } from "./log-checks.ts";
 import { SeededRandom } from "./random.ts";

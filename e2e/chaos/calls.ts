@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { pause } from "../../backends/pause.ts";
+import { pause } from "../../backends/clock/pause.ts";
 import { connect, RPC, RpcError, type Tutti } from "../../client/sdk/index.ts";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { logs } from "../../crds/schemas/log.ts";
 import { peers } from "../../crds/schemas/peer.ts";
 import { type Call, callViolations } from "./call-checks.ts";

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { pause } from "../../backends/pause.ts";
-import { formatDuration } from "../../core/duration.ts";
+import { pause } from "../../backends/clock/pause.ts";
+import { formatDuration } from "../../core/lib/duration.ts";
 import { httpGet } from "../../sandbox/process/probe.ts";
 import type { Server } from "../../sandbox/process/server.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { pause } from "../../backends/pause.ts";
+import { pause } from "../../backends/clock/pause.ts";
 import type { Tutti } from "../../client/sdk/index.ts";
 import { leases } from "../../crds/schemas/lease.ts";
 import { logs } from "../../crds/schemas/log.ts";

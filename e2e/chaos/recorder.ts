@@ -1,7 +1,7 @@
+import { pause } from "../../backends/clock/pause.ts";
 import type { KubeClient } from "../../backends/kube/client.ts";
 import { hasStatus } from "../../backends/kube/errors.ts";
 import { watch } from "../../backends/kube/watch.ts";
-import { pause } from "../../backends/pause.ts";
 import { type KubeObject, kubeObject, type Resource } from "../../crds/kubernetes/resource.ts";
 import type { Change, Promised } from "./gang-checks.ts";
 

@@ -1,6 +1,6 @@
 import { connect } from "../../client/sdk/index.ts";
-import { formatDuration } from "../../core/duration.ts";
-import { messageOf } from "../../core/errors.ts";
+import { formatDuration } from "../../core/lib/duration.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import type { Server } from "../../sandbox/process/server.ts";
 import { ownSandbox } from "../support/cluster.ts";
 import { until } from "../support/eventually.ts";

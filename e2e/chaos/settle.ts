@@ -1,6 +1,6 @@
-import { pause } from "../../backends/pause.ts";
-import { formatDuration } from "../../core/duration.ts";
-import { messageOf } from "../../core/errors.ts";
+import { pause } from "../../backends/clock/pause.ts";
+import { formatDuration } from "../../core/lib/duration.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 
 /** Asks each question until it has no complaint. Returns the complaints that outlast the deadline, by `performance.now()`. */
 export async function settle(

@@ -1,4 +1,4 @@
-import { pause } from "../../backends/pause.ts";
+import { pause } from "../../backends/clock/pause.ts";
 import type { Tutti } from "../../client/sdk/index.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import type { TestCluster } from "../support/cluster.ts";

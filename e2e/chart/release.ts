@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "yaml";
 import { z } from "zod";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { electionLeases, resource } from "../../crds/kubernetes/builtin.ts";
 import { Kubectl } from "../../sandbox/kubectl.ts";
 import { findTool } from "../../sandbox/tools/find.ts";

@@ -1,7 +1,7 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { concurrently } from "../../backends/concurrently.ts";
 import { connect } from "../../client/sdk/index.ts";
+import { concurrently } from "../../core/lib/concurrently.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
 import { peers } from "../../crds/schemas/peer.ts";
 import { PeerNamespace } from "../peer/support.ts";

@@ -5,7 +5,7 @@ import { connect as dial } from "node:tls";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { z } from "zod";
-import { GATEWAY_OBJECT_PATH } from "../../core/gateway.ts";
+import { GATEWAY_OBJECT_PATH } from "../../core/http/api.ts";
 import { secrets } from "../../crds/kubernetes/builtin.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { apiServices, validatingWebhooks } from "../../operator/certificates/self-issued.ts";

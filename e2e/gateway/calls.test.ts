@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { z } from "zod";
-import { errorBody, PROXY_PREFIX } from "../../core/gateway.ts";
+import { errorBody, PROXY_PREFIX } from "../../core/http/api.ts";
 import { Content, RawReply } from "../../gateway/http/replies.ts";
 import { defineRoute, rawBody } from "../../gateway/http/route.ts";
 import { createAuthority } from "../../sandbox/control-plane/pki.ts";

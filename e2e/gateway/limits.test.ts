@@ -5,7 +5,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { connect } from "node:tls";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { aborted } from "../../backends/pause.ts";
+import { aborted } from "../../backends/clock/pause.ts";
 import { routes as jobRoutes } from "../../gateway/gpujob/routes.ts";
 import { EventStream } from "../../gateway/http/replies.ts";
 import { defineRoute } from "../../gateway/http/route.ts";

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { pino } from "pino";
 import { Registry } from "prom-client";
 import { Agent, type Dispatcher, request } from "undici";
-import { listen } from "../../backends/listener.ts";
+import { listen } from "../../backends/net/listen.ts";
 import { connect, type Tutti } from "../../client/sdk/index.ts";
 import { Gateway } from "../../gateway/http/gateway.ts";
 import { FrontProxy } from "../../gateway/http/identity/front-proxy.ts";

@@ -1,7 +1,7 @@
 // Takes a Lease over and over through the SDK, and prints each tenure. On SIGUSR2 it freezes while it next holds.
 import { setTimeout as sleep } from "node:timers/promises";
 import { connect } from "../../client/sdk/index.ts";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 
 const [holder = "", lease = "", ...gateways] = process.argv.slice(2);
 const clients = await Promise.all(gateways.map((gateway) => connect({ gateway })));

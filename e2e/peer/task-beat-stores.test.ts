@@ -1,12 +1,12 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { concurrently } from "../../backends/concurrently.ts";
 import { Presences } from "../../backends/etcd/peer/presence.ts";
 import { connectEtcd } from "../../backends/etcd/settings.ts";
 import { TaskStore } from "../../backends/etcd/task/store.ts";
 import { BeatRelay } from "../../backends/jetstream/beat/relay.ts";
 import { Nats } from "../../backends/jetstream/connection.ts";
 import { publishBeats } from "../../controllers/beat/publisher.ts";
+import { concurrently } from "../../core/lib/concurrently.ts";
 import { announcement } from "../../core/task/api.ts";
 import { claim } from "../../core/task/task.ts";
 import { startEtcd } from "../../sandbox/etcd.ts";

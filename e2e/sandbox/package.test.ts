@@ -2,7 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { PROXY_PREFIX } from "../../core/gateway.ts";
+import { PROXY_PREFIX } from "../../core/http/api.ts";
 import { example, judge } from "../../sandbox/examples.ts";
 import { Kubectl } from "../../sandbox/kubectl.ts";
 import { run, tryRun } from "../../sandbox/process/run.ts";

@@ -2,7 +2,7 @@ import { globSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
 import type { KubeClient, Manifest } from "../../backends/kube/client.ts";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import type { Resource } from "../../crds/kubernetes/resource.ts";
 import { Kubectl } from "../../sandbox/kubectl.ts";
 import { lastLines } from "../../sandbox/process/logs.ts";

@@ -10,7 +10,7 @@ import { Member } from "../../backends/etcd/member.ts";
 import { Nats } from "../../backends/jetstream/connection.ts";
 import { Authority } from "../../backends/kaching/authority.ts";
 import { KubeClient } from "../../backends/kube/client.ts";
-import { clientAnchors } from "../../backends/tls.ts";
+import { clientAnchors } from "../../backends/net/tls.ts";
 import { connect } from "../../client/sdk/index.ts";
 import { openWebSocket } from "../../client/sdk/websocket.ts";
 import { startEtcd } from "../../sandbox/etcd.ts";

@@ -1,7 +1,7 @@
-import { concurrently } from "../../backends/concurrently.ts";
-import { homeNamespace } from "../../core/access.ts";
 import { LISTED, listing, named, newestFirst, sessionRow } from "../../core/console/rows.ts";
 import type { InboxRow, SessionDetail } from "../../core/console/views.ts";
+import { homeNamespace } from "../../core/kube/access.ts";
+import { concurrently } from "../../core/lib/concurrently.ts";
 import { isLogError } from "../../core/log/errors.ts";
 import type { CoordinationSession } from "../../crds/schemas/session.ts";
 import type { Call, Route } from "../http/route.ts";

@@ -1,7 +1,7 @@
 // What the console's routes share.
 import { z } from "zod";
-import { concurrently } from "../../backends/concurrently.ts";
 import type { Informer } from "../../backends/kube/informer.ts";
+import { concurrently } from "../../core/lib/concurrently.ts";
 import { type KubeObject, keyOf } from "../../crds/kubernetes/resource.ts";
 import { GatewayError } from "../http/errors.ts";
 import { JSON_TYPE } from "../http/replies.ts";

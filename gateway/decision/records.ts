@@ -1,12 +1,12 @@
 // What the native routes, the CHORUS ones and the MCP tools share.
 import { z } from "zod";
-import { concurrently } from "../../backends/concurrently.ts";
 import type { KubeClient } from "../../backends/kube/client.ts";
 import { hasStatus, unless } from "../../backends/kube/errors.ts";
 import type { CatalogEntry } from "../../core/decision/entry.ts";
 import { recordId } from "../../core/decision/id.ts";
 import { nameFor } from "../../core/decision/slurp.ts";
 import { NoSuchRecord } from "../../core/decision/walk.ts";
+import { concurrently } from "../../core/lib/concurrently.ts";
 import { APPROVE, rightsFor } from "../../core/policy/rights.ts";
 import { objectName } from "../../crds/fields.ts";
 import {

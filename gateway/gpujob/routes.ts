@@ -1,9 +1,9 @@
 import { bulkhead } from "cockatiel";
 import { z } from "zod";
-import { concurrently } from "../../backends/concurrently.ts";
-import { droppedFields, type FieldProblem } from "../../core/field-shapes.ts";
 import { type JobAnswer, jobAnswer } from "../../core/gpujob/api.ts";
 import { unappliedJob } from "../../core/gpujob/unapplied.ts";
+import { droppedFields, type FieldProblem } from "../../core/kube/field-shapes.ts";
+import { concurrently } from "../../core/lib/concurrently.ts";
 import type { Visible } from "../../core/scheduling/explanation/schema.ts";
 import { objectName } from "../../crds/fields.ts";
 import type { ObjectRef } from "../../crds/kubernetes/resource.ts";

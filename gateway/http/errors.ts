@@ -1,5 +1,5 @@
 import { STATUS_CODES } from "node:http";
-import type { ErrorBody } from "../../core/gateway.ts";
+import type { ErrorBody } from "../../core/http/api.ts";
 
 export interface ErrorOptions {
   /** The NAME of `UCXL-<status>-<NAME>`. By default the status's own, such as `NOT_FOUND`. */

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import type { ServerResponse } from "node:http";
-import { type ErrorBody, HEARTBEAT_MS } from "../../core/gateway.ts";
+import { type ErrorBody, HEARTBEAT_MS } from "../../core/http/api.ts";
 import type { EventStream, ServerEvent } from "./replies.ts";
 
 /** A reader that takes nothing for this long is cut off. */

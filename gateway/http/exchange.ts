@@ -1,8 +1,8 @@
 import type { IncomingHttpHeaders } from "node:http";
 import type { FastifyReply, FastifyRequest } from "fastify";
 import type { Logger } from "pino";
-import { describeRefusal, type Permission } from "../../core/access.ts";
-import type { RouteRequest } from "../../core/gateway.ts";
+import type { RouteRequest } from "../../core/http/api.ts";
+import { describeRefusal, type Permission } from "../../core/kube/access.ts";
 import { GatewayError, internalError } from "./errors.ts";
 import { ANONYMOUS, type Callers } from "./identity/callers.ts";
 import type { Capacity, RateLimit } from "./limits.ts";

@@ -10,7 +10,7 @@ import Fastify, {
 } from "fastify";
 import type { Logger } from "pino";
 import type { Registry } from "prom-client";
-import { type GatewayAddress, PROXY_PREFIX } from "../../core/gateway.ts";
+import { type GatewayAddress, PROXY_PREFIX } from "../../core/http/api.ts";
 import { applyCors } from "./cors.ts";
 import { GatewayError, internalError, type Translate } from "./errors.ts";
 import { Exchange, type ExchangeDeps } from "./exchange.ts";

@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import type { z } from "zod";
-import { parseDuration } from "../../core/duration.ts";
-import { describeIssues, messageOf } from "../../core/errors.ts";
+import { parseDuration } from "../../core/lib/duration.ts";
+import { describeIssues, messageOf } from "../../core/lib/errors.ts";
 import { GatewayError } from "./errors.ts";
 
 export const MAX_DEPTH = 64;

@@ -1,6 +1,7 @@
 // One route calling another in the same process, with the same caller and the same checks.
-import type { Permission } from "../../core/access.ts";
-import type { RouteRequest } from "../../core/gateway.ts";
+
+import type { RouteRequest } from "../../core/http/api.ts";
+import type { Permission } from "../../core/kube/access.ts";
 import { GatewayError, type Translate } from "./errors.ts";
 import { parseInput } from "./json.ts";
 import type { RateLimit } from "./limits.ts";

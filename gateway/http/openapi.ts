@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { errorBody, PROXY_PREFIX } from "../../core/gateway.ts";
+import { errorBody, PROXY_PREFIX } from "../../core/http/api.ts";
 import { type Route, rawBody } from "./route.ts";
 
 /** The OpenAPI 3.1 description of these routes. `x-tutti-access` says who may call each. */

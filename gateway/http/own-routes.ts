@@ -1,6 +1,5 @@
 // The gateway's routes about itself, and the discovery documents of its aggregated API.
 import { z } from "zod";
-import { messageOf } from "../../core/errors.ts";
 import {
   AGGREGATED_GROUP,
   AGGREGATED_ROOT,
@@ -11,7 +10,8 @@ import {
   gatewayStatus,
   type Identity,
   identity,
-} from "../../core/gateway.ts";
+} from "../../core/http/api.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { defineRoute, type Route } from "./route.ts";
 
 /** Rejects, saying why, when a backend does not answer. It must have a deadline. */

@@ -1,8 +1,7 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { z } from "zod";
-import type { Permission, User } from "../../core/access.ts";
-
-import type { RouteRequest } from "../../core/gateway.ts";
+import type { RouteRequest } from "../../core/http/api.ts";
+import type { Permission, User } from "../../core/kube/access.ts";
 import type { GatewayError } from "./errors.ts";
 
 export interface Caller extends User {

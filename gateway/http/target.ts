@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from "node:http";
-import { homeNamespace, type Permission, type User } from "../../core/access.ts";
+import { homeNamespace, type Permission, type User } from "../../core/kube/access.ts";
 import { GatewayError } from "./errors.ts";
 import type { Route, Strings } from "./route.ts";
 

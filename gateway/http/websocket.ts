@@ -1,7 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import { type WebSocket, WebSocketServer } from "ws";
-import { aborted } from "../../backends/pause.ts";
-import { HEARTBEAT_MS } from "../../core/gateway.ts";
+import { aborted } from "../../backends/clock/pause.ts";
+import { HEARTBEAT_MS } from "../../core/http/api.ts";
 import { GatewayError } from "./errors.ts";
 import { STALL_MS } from "./events.ts";
 import type { Channel, Upgrade } from "./replies.ts";

@@ -3,7 +3,6 @@ import type { Acquired } from "../../backends/etcd/lease/acquisition.ts";
 import type { LeaseName } from "../../backends/etcd/lease/layout.ts";
 import type { Caller, LeaseStore } from "../../backends/etcd/lease/store.ts";
 import { UnreadableRecordError } from "../../backends/etcd/records.ts";
-import { parseDuration } from "../../core/duration.ts";
 import {
   acquireReply,
   acquireRequest,
@@ -13,6 +12,7 @@ import {
   renewReply,
 } from "../../core/lease/api.ts";
 import { LeaseRefusal, type RefusalReason } from "../../core/lease/refusal.ts";
+import { parseDuration } from "../../core/lib/duration.ts";
 import { GatewayError } from "../http/errors.ts";
 import { type Call, defineRoute, type Route } from "../http/route.ts";
 

@@ -1,8 +1,8 @@
 // The CHORUS log routes, over the native Log.
 import { z } from "zod";
+import { pause } from "../../backends/clock/pause.ts";
 import type { StoredLog } from "../../backends/jetstream/log/log.ts";
 import { PAGE_ENTRIES } from "../../backends/jetstream/log/reader.ts";
-import { pause } from "../../backends/pause.ts";
 import { type Entry, entrySchema, originOf } from "../../core/log/entry.ts";
 import { AUDIT_LOG } from "../../crds/schemas/log.ts";
 import type { Logs } from "../../services/log/logs.ts";

@@ -1,7 +1,7 @@
 import type { Presence } from "../../backends/etcd/peer/presence.ts";
 import type { Nats } from "../../backends/jetstream/connection.ts";
 import { Relay } from "../../backends/jetstream/relay.ts";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import {
   CONTROL,
   diedInCall,

@@ -1,4 +1,4 @@
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { type Hook, hooksFor, type InterceptedCall, intercept } from "../../core/peer/intercepts.ts";
 import {
   type CallContext,

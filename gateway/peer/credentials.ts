@@ -1,4 +1,4 @@
-import { pause } from "../../backends/pause.ts";
+import { pause } from "../../backends/clock/pause.ts";
 import { userOf } from "../../core/peer/identity.ts";
 import { addressOfSecret, CREDENTIAL_PREFIX, hasHash } from "../../core/peer/joining.ts";
 import { CREDENTIAL_ANNOTATION } from "../../crds/schemas/peer.ts";

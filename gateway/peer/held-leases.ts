@@ -1,11 +1,11 @@
+import { pause } from "../../backends/clock/pause.ts";
 import { leaseNamed } from "../../backends/etcd/lease/layout.ts";
 import type { LeaseStore } from "../../backends/etcd/lease/store.ts";
-import { pause } from "../../backends/pause.ts";
-import { messageOf } from "../../core/errors.ts";
 import { whyUnusable } from "../../core/lease/gpujob.ts";
 import { MAX_WAIT_MS } from "../../core/lease/limits.ts";
 import { OPERATOR } from "../../core/lease/queue.ts";
 import { LeaseRefusal } from "../../core/lease/refusal.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import type { Peer } from "../../crds/schemas/peer.ts";
 import { GatewayError } from "../http/errors.ts";
 

@@ -1,6 +1,6 @@
+import { pause } from "../../backends/clock/pause.ts";
 import type { Positions } from "../../backends/etcd/peer/positions.ts";
-import { pause } from "../../backends/pause.ts";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import type { Entry } from "../../core/log/entry.ts";
 import { usernameOf } from "../../core/peer/identity.ts";
 import { RPC } from "../../core/peer/rpc.ts";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { homeNamespace } from "../../core/access.ts";
+import { homeNamespace } from "../../core/kube/access.ts";
 import { peerList } from "../../core/peer/api.ts";
 import { actsAs, PEER_HEADER } from "../../core/peer/identity.ts";
 import {

@@ -1,4 +1,4 @@
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import type { NewEntry } from "../../core/log/entry.ts";
 import { isLogError } from "../../core/log/errors.ts";
 import { usernameOf } from "../../core/peer/identity.ts";

@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { checksumOf } from "../../backends/jetstream/ucxl/layout.ts";
 import type { KubeClient } from "../../backends/kube/client.ts";
-import { path } from "../../core/gateway.ts";
+import { path } from "../../core/http/api.ts";
 import { pageReply } from "../../core/log/api.ts";
 import { type Address, AddressError } from "../../core/ucxl/address.ts";
 import { objectName } from "../../crds/fields.ts";

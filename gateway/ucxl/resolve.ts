@@ -1,6 +1,6 @@
 import { checksumOf } from "../../backends/jetstream/ucxl/layout.ts";
 import type { ContentStream, Found } from "../../backends/jetstream/ucxl/stream.ts";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import {
   type Address,
   formatAddress,

@@ -1,8 +1,8 @@
 import { EventEmitter } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import { formatDuration } from "../../core/duration.ts";
 import { expectsNvidiaPlugin } from "../../core/gpu/operands.ts";
+import { formatDuration } from "../../core/lib/duration.ts";
 import type { Inventory } from "../../crds/schemas/node-inventory.ts";
 import type { Config } from "../config.ts";
 import type { GpuMonitor } from "../gpu-monitor.ts";

@@ -4,9 +4,9 @@ import {
   status,
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
-import { messageOf } from "../../core/errors.ts";
-import { type AllocationRequest, nearnessOf, preferredAllocation } from "../../core/gpu/allocation.ts";
-import { awaitsFabric } from "../../core/gpu/conditions.ts";
+import { type AllocationRequest, affinityOf, preferredAllocation } from "../../core/gpu/allocation.ts";
+import { awaitsFabric } from "../../core/gpu/health-checks.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import type { Gpu } from "../../crds/schemas/node-inventory.ts";
 import type { GpuMonitor } from "../gpu-monitor.ts";
 import type { Injector } from "./injection.ts";
@@ -51,8 +51,8 @@ export class DeviceService {
         this.#announce();
       },
       GetPreferredAllocation: unary(({ containers }: { containers: AllocationRequest[] }) => {
-        const nearness = nearnessOf(this.#monitor.readings);
-        return { containers: containers.map((choice) => ({ ids: preferredAllocation(choice, nearness) })) };
+        const affinity = affinityOf(this.#monitor.readings);
+        return { containers: containers.map((choice) => ({ ids: preferredAllocation(choice, affinity) })) };
       }),
       Allocate: unary(({ containers }: { containers: { ids: string[] }[] }) => ({
         containers: containers.map(({ ids }) => this.#injector.inject(this.#find(ids))),

@@ -1,5 +1,5 @@
-import { messageOf } from "../../core/errors.ts";
 import type { GpuEvent, Reading, Survey, Unreadable } from "../../core/gpu/reading.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { Child } from "../child-process.ts";
 import type { NvmlRequest, System } from "./child.ts";
 

@@ -1,5 +1,5 @@
 import koffi from "koffi";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { CONSTANTS as C } from "./abi.ts";
 
 /** A bigint is a handle or a 64-bit mask, a number an `unsigned int`, and a Buffer is passed by its address. */

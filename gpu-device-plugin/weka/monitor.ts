@@ -1,6 +1,5 @@
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { messageOf } from "../../core/errors.ts";
 import {
   clientProblem,
   filesystemsOf,
@@ -8,6 +7,7 @@ import {
   type Verdict,
   type WekaMount,
 } from "../../core/gpu/weka.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import type { Filesystem } from "../../crds/schemas/node-inventory.ts";
 import { Child, DeadlineError } from "../child-process.ts";
 import type { Config } from "../config.ts";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { parseDuration } from "../../core/duration.ts";
+import { parseDuration } from "../../core/lib/duration.ts";
 import { objectName } from "../../crds/fields.ts";
 
 const host = z.union([z.ipv4(), z.ipv6(), z.string().regex(/^(\*\.)?[a-z0-9]([-a-z0-9.]*[a-z0-9])?$/)], {

@@ -1,7 +1,7 @@
 import { Gauge } from "prom-client";
 import { Informer } from "../../backends/kube/informer.ts";
-import { parseDuration } from "../../core/duration.ts";
-import { AGGREGATED_GROUP } from "../../core/gateway.ts";
+import { AGGREGATED_GROUP } from "../../core/http/api.ts";
+import { parseDuration } from "../../core/lib/duration.ts";
 import { secrets } from "../../crds/kubernetes/builtin.ts";
 import type { KubeObject, ObjectRef, Resource } from "../../crds/kubernetes/resource.ts";
 import type { Context } from "../feature.ts";

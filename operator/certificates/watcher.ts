@@ -2,8 +2,8 @@ import { X509Certificate } from "node:crypto";
 import { EventEmitter } from "node:events";
 import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
-import { pause } from "../../backends/pause.ts";
-import { messageOf } from "../../core/errors.ts";
+import { pause } from "../../backends/clock/pause.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import type { CertificateSource, ServingCertificate } from "./source.ts";
 
 const RETRY_MS = 1000;

@@ -1,8 +1,8 @@
 import { Gauge } from "prom-client";
+import { pause } from "../../backends/clock/pause.ts";
 import type { Etcd } from "../../backends/etcd/client.ts";
 import { connectEtcd } from "../../backends/etcd/settings.ts";
 import { Nats } from "../../backends/jetstream/connection.ts";
-import { pause } from "../../backends/pause.ts";
 import type { Context, Feature } from "../feature.ts";
 
 const PROBE_EVERY_MS = 10_000;

@@ -1,8 +1,8 @@
 import { randomBytes } from "node:crypto";
 import { rename, writeFile } from "node:fs/promises";
+import { pause } from "../../backends/clock/pause.ts";
 import { unless } from "../../backends/kube/errors.ts";
-import { pause } from "../../backends/pause.ts";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { secrets } from "../../crds/kubernetes/builtin.ts";
 import type { Context } from "../feature.ts";
 

@@ -1,12 +1,12 @@
 import type { Server } from "node:https";
 import { z } from "zod";
+import { pause } from "../../backends/clock/pause.ts";
 import { KubeClient } from "../../backends/kube/client.ts";
 import { PodSchema } from "../../backends/kube/pod-schema.ts";
 import { Reviewer, userInfo } from "../../backends/kube/reviewer.ts";
-import { listen } from "../../backends/listener.ts";
-import { pause } from "../../backends/pause.ts";
-import { clientAnchors } from "../../backends/tls.ts";
-import type { GatewayAddress } from "../../core/gateway.ts";
+import { listen } from "../../backends/net/listen.ts";
+import { clientAnchors } from "../../backends/net/tls.ts";
+import type { GatewayAddress } from "../../core/http/api.ts";
 import { resource } from "../../crds/kubernetes/builtin.ts";
 import { stringMap } from "../../crds/kubernetes/resource.ts";
 import { Gateway } from "../../gateway/http/gateway.ts";

@@ -1,6 +1,6 @@
 import type { Nats } from "../../backends/jetstream/connection.ts";
 import { ContentStore } from "../../backends/jetstream/ucxl/store.ts";
-import { parseQuantity } from "../../core/quantity.ts";
+import { parseQuantity } from "../../core/lib/quantity.ts";
 import { namespaces } from "../../crds/kubernetes/builtin.ts";
 import {
   type CollaborationDeps,

@@ -1,9 +1,9 @@
-import { concurrently } from "../../backends/concurrently.ts";
 import type { KubeClient, Manifest } from "../../backends/kube/client.ts";
 import { unless } from "../../backends/kube/errors.ts";
 import { labelsOf } from "../../core/gpu/labels.ts";
 import { PROFILES } from "../../core/gpu/profiles.ts";
 import { simulatedInventory } from "../../core/gpu/simulated.ts";
+import { concurrently } from "../../core/lib/concurrently.ts";
 import { deviceClasses, resourceSlices } from "../../crds/kubernetes/dra.ts";
 import { type Node, nodes, type Taint } from "../../crds/kubernetes/node.ts";
 import { ownedBy } from "../../crds/kubernetes/resource.ts";

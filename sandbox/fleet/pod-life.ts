@@ -1,7 +1,7 @@
 // How a simulated pod starts, runs and ends.
 import { z } from "zod";
-import { parseDuration } from "../../core/duration.ts";
-import { messageOf } from "../../core/errors.ts";
+import { parseDuration } from "../../core/lib/duration.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { type ObjectOf, resource } from "../../crds/kubernetes/builtin.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
 

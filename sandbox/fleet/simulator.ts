@@ -1,9 +1,9 @@
+import { pause } from "../../backends/clock/pause.ts";
 import type { Index } from "../../backends/kube/cache.ts";
 import { type KubeClient, pathOf } from "../../backends/kube/client.ts";
 import { hasStatus } from "../../backends/kube/errors.ts";
 import { Informer, type Warner } from "../../backends/kube/informer.ts";
-import { pause } from "../../backends/pause.ts";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { electionLeases } from "../../crds/kubernetes/builtin.ts";
 import { type Node, nodes } from "../../crds/kubernetes/node.ts";
 import { keyOf, ownedBy } from "../../crds/kubernetes/resource.ts";

@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { basename } from "node:path";
-import { formatDuration } from "../../core/duration.ts";
+import { formatDuration } from "../../core/lib/duration.ts";
 
 export interface RunOptions {
   input?: string | undefined;

@@ -1,5 +1,5 @@
 // The process behind `tutti sandbox up --detach`.
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { forever, superviseSandbox } from "./supervisor.ts";
 
 const [dir = "", fleet = ""] = process.argv.slice(2);

@@ -1,8 +1,8 @@
 // Keeps a sandbox running for a person, as `npm start` and `tutti sandbox up` do.
 import { relative } from "node:path";
-import { pause } from "../../backends/pause.ts";
-import { backoffMs } from "../../core/backoff.ts";
-import { messageOf } from "../../core/errors.ts";
+import { pause } from "../../backends/clock/pause.ts";
+import { backoffMs } from "../../core/lib/backoff.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { parseFleet } from "../fleet/spec.ts";
 import type { Server } from "../process/server.ts";
 import { shellQuote } from "../process/shell.ts";

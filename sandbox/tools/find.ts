@@ -1,6 +1,6 @@
 import { accessSync, constants, existsSync } from "node:fs";
 import { delimiter, resolve } from "node:path";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { tryRun } from "../process/run.ts";
 import { cached, cachePath } from "./cache.ts";
 import { isSupported, TOOLS, type ToolName } from "./catalog.ts";

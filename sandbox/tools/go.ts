@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
-import { formatDuration } from "../../core/duration.ts";
+import { formatDuration } from "../../core/lib/duration.ts";
 import { killAfterExit } from "../process/reaper.ts";
 import { run } from "../process/run.ts";
 import { KUBERNETES, TOOLS, type ToolName } from "./catalog.ts";

@@ -2,7 +2,7 @@ import { existsSync, globSync, readFileSync } from "node:fs";
 import { mkdir, writeFile } from "node:fs/promises";
 import { basename, delimiter, dirname, join } from "node:path";
 import { parseEnv } from "node:util";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import { run } from "../process/run.ts";
 import { unpackPackages } from "./apt.ts";
 import { cached, cachePath } from "./cache.ts";

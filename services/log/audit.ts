@@ -1,8 +1,8 @@
+import { pause } from "../../backends/clock/pause.ts";
 import { hasStatus } from "../../backends/kube/errors.ts";
 import type { Warner } from "../../backends/kube/informer.ts";
-import { pause } from "../../backends/pause.ts";
-import { backoffMs, jitter } from "../../core/backoff.ts";
-import { messageOf } from "../../core/errors.ts";
+import { backoffMs, jitter } from "../../core/lib/backoff.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import type { EntryRef, NewEntry } from "../../core/log/entry.ts";
 import { isLogError } from "../../core/log/errors.ts";
 import { AUDIT_LOG } from "../../crds/schemas/log.ts";

@@ -1,3 +1,4 @@
+import { pause } from "../../backends/clock/pause.ts";
 import type { ConsumerGroup } from "../../backends/jetstream/log/consumer-group.ts";
 import type { LogName } from "../../backends/jetstream/log/layout.ts";
 import type { Range, StoredLog } from "../../backends/jetstream/log/log.ts";
@@ -6,7 +7,6 @@ import type { LogStore } from "../../backends/jetstream/log/store.ts";
 import type { KubeClient } from "../../backends/kube/client.ts";
 import { unless } from "../../backends/kube/errors.ts";
 import type { Informer } from "../../backends/kube/informer.ts";
-import { pause } from "../../backends/pause.ts";
 import type { EntryPage } from "../../core/log/api.ts";
 import { checkFence, draftEntries } from "../../core/log/draft.ts";
 import type { EntryRef, Fence, NewEntry } from "../../core/log/entry.ts";

@@ -1,6 +1,6 @@
 import type { Presence, Presences } from "../../backends/etcd/peer/presence.ts";
 import type { Cache, Index } from "../../backends/kube/cache.ts";
-import type { User } from "../../core/access.ts";
+import type { User } from "../../core/kube/access.ts";
 import { matches, type PeerFilter, type PeerView, profileOf } from "../../core/peer/api.ts";
 import { actsAs, usernameOf } from "../../core/peer/identity.ts";
 import { keyOf } from "../../crds/kubernetes/resource.ts";

@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { Agent, request } from "undici";
 import { z } from "zod";
-import { ANY_ANCHOR } from "../../backends/tls.ts";
+import { ANY_ANCHOR } from "../../backends/net/tls.ts";
 
 export const escalationSettings = z.strictObject({
   url: z.url({ protocol: /^https?$/ }).describe("Each escalated session is posted here, as JSON."),

@@ -1,7 +1,7 @@
 import { EventEmitter } from "node:events";
 import { LRUCache } from "lru-cache";
 import type { Nats } from "../../backends/jetstream/connection.ts";
-import { describeIssues } from "../../core/errors.ts";
+import { describeIssues } from "../../core/lib/errors.ts";
 import type { Entry, EntryRef } from "../../core/log/entry.ts";
 import { SESSION_FORMAT, type StoredMessage, storedMessage } from "../../core/session/messages.ts";
 import { type LoggedMessage, VoteTally } from "../../core/session/tally.ts";

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import type { z } from "zod";
 import { EtcdError } from "../../backends/etcd/errors.ts";
 import type { StoredTask, TaskScope, TaskStore } from "../../backends/etcd/task/store.ts";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf } from "../../core/lib/errors.ts";
 import type { announcement, Task } from "../../core/task/api.ts";
 import { hasEnded } from "../../core/task/cleanup.ts";
 import {

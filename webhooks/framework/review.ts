@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { userInfo } from "../../backends/kube/reviewer.ts";
-import { describeRefusal, type Permission, type User } from "../../core/access.ts";
-import { describeIssues } from "../../core/errors.ts";
+import { describeRefusal, type Permission, type User } from "../../core/kube/access.ts";
+import { describeIssues } from "../../core/lib/errors.ts";
 import { clip } from "../../crds/fields.ts";
 import { stringMap } from "../../crds/kubernetes/resource.ts";
 import type { Admission, Check, Submitted, Webhook } from "./webhook.ts";

@@ -3,7 +3,7 @@ import Fastify from "fastify";
 import type { Logger } from "pino";
 import { Histogram, type Registry } from "prom-client";
 import { z } from "zod";
-import { describeIssues, messageOf } from "../../core/errors.ts";
+import { describeIssues, messageOf } from "../../core/lib/errors.ts";
 import {
   type AdmissionRequest,
   type Authority,

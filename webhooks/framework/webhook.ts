@@ -1,4 +1,4 @@
-import type { Permission, User } from "../../core/access.ts";
+import type { Permission, User } from "../../core/kube/access.ts";
 import { GROUP, type Kind, VERSION } from "../../crds/kind.ts";
 
 type Operation = "CREATE" | "UPDATE" | "DELETE";

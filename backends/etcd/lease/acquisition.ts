@@ -1,7 +1,7 @@
 import { obstacle } from "../../../core/lease/describe.ts";
 import { type Claimant, type Grant, isInLine, nextMove } from "../../../core/lease/queue.ts";
 import { LeaseRefusal } from "../../../core/lease/refusal.ts";
-import { pause } from "../../pause.ts";
+import { pause } from "../../clock/pause.ts";
 import type { Etcd } from "../client.ts";
 import { EtcdError, failedWith } from "../errors.ts";
 import type { ReplicaLease } from "../replica-lease.ts";

@@ -1,6 +1,6 @@
-import { messageOf } from "../../../core/errors.ts";
 import { contendersOf, type Terms, type Waiter } from "../../../core/lease/queue.ts";
-import { Listeners } from "../../listeners.ts";
+import { messageOf } from "../../../core/lib/errors.ts";
+import { Listeners } from "../../../core/lib/listeners.ts";
 import type { Etcd } from "../client.ts";
 import { EtcdError } from "../errors.ts";
 import { type Change, follow } from "../follow.ts";

@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { messageOf } from "../../../core/errors.ts";
+import { messageOf } from "../../../core/lib/errors.ts";
+import { Listeners } from "../../../core/lib/listeners.ts";
 import { keyOf as objectKey, refOf } from "../../../crds/kubernetes/resource.ts";
-import { Listeners } from "../../listeners.ts";
 import type { Etcd } from "../client.ts";
 import { type Change, follow } from "../follow.ts";
 import { keyOf, partsOf, prefixOf } from "../keys.ts";

@@ -1,8 +1,8 @@
 import { headers } from "@nats-io/transport-node";
+import { concurrently } from "../../../core/lib/concurrently.ts";
 import type { Commit } from "../../../core/log/commit.ts";
 import { type EntryRef, formatHash } from "../../../core/log/entry.ts";
 import { LogError } from "../../../core/log/errors.ts";
-import { concurrently } from "../../concurrently.ts";
 import { JETSTREAM, type NatsClients, refusedWith } from "../connection.ts";
 import { publishAtomically } from "../requests.ts";
 import { encodeCommit, HEAD_HEADER, messageId, type StoredMessage } from "./layout.ts";

@@ -1,12 +1,12 @@
 import { randomUUID } from "node:crypto";
 import type { StoredMsg } from "@nats-io/jetstream";
 import { headers } from "@nats-io/transport-node";
-import { backoffMs, jitter } from "../../../core/backoff.ts";
+import { backoffMs, jitter } from "../../../core/lib/backoff.ts";
 import { type Address, parseAddress, pinned, timeless } from "../../../core/ucxl/address.ts";
 import type { Description } from "../../../core/ucxl/api.ts";
 import { ContentError } from "../../../core/ucxl/errors.ts";
 import { matches } from "../../../core/ucxl/pattern.ts";
-import { pause } from "../../pause.ts";
+import { pause } from "../../clock/pause.ts";
 import { JETSTREAM, type Nats, RETRY_FOR_MS, refusedWith } from "../connection.ts";
 import { gather, publishAtomically } from "../requests.ts";
 import {

@@ -1,5 +1,5 @@
 import { readFile } from "node:fs/promises";
-import { messageOf } from "../../../core/errors.ts";
+import { messageOf } from "../../../core/lib/errors.ts";
 import type { Cluster, Credentials } from "../cluster.ts";
 import { proxyFor } from "../proxy.ts";
 import { execPlugin } from "./exec-plugin.ts";

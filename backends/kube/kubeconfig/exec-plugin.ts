@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { sep } from "node:path";
 import { z } from "zod";
-import { describeIssues, messageOf } from "../../../core/errors.ts";
+import { describeIssues, messageOf } from "../../../core/lib/errors.ts";
 import type { Credentials } from "../cluster.ts";
 import { type ClusterEntry, type ExecEntry, pathIn, type UserEntry } from "./files.ts";
 

@@ -4,7 +4,7 @@ import { homedir } from "node:os";
 import { delimiter, dirname, join, resolve } from "node:path";
 import { type Document, parseAllDocuments } from "yaml";
 import { z } from "zod";
-import { describeIssues, messageOf } from "../../../core/errors.ts";
+import { describeIssues, messageOf } from "../../../core/lib/errors.ts";
 
 /** To Go, null and the empty string both mean that a field is not set. */
 function unsetOr<T extends z.ZodType>(schema: T): z.ZodType<z.output<T> | undefined> {

@@ -3,8 +3,8 @@ import { readFile, writeFile } from "node:fs/promises";
 import { Agent, type Dispatcher, ProxyAgent, request } from "undici";
 import { isMap, isSeq } from "yaml";
 import { z } from "zod";
-import { messageOf } from "../../../core/errors.ts";
-import { ANY_ANCHOR } from "../../tls.ts";
+import { messageOf } from "../../../core/lib/errors.ts";
+import { ANY_ANCHOR } from "../../net/tls.ts";
 import { proxyFor } from "../proxy.ts";
 import { readDocument, type UserEntry } from "./files.ts";
 

@@ -1,6 +1,6 @@
 // The file that `tutti backup save` writes. Every later release must read it.
 import { z } from "zod";
-import { describeIssues, messageOf } from "../../../core/errors.ts";
+import { describeIssues, messageOf } from "../../../core/lib/errors.ts";
 import { stringMap } from "../../../crds/kubernetes/resource.ts";
 
 export const BACKUP_FORMAT = 1;

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { KubeClient } from "../../../backends/kube/client.ts";
-import { messageOf } from "../../../core/errors.ts";
+import { messageOf } from "../../../core/lib/errors.ts";
 import { resource } from "../../../crds/kubernetes/builtin.ts";
 import { keyOf, type Resource } from "../../../crds/kubernetes/resource.ts";
 import { ADOPT_ANNOTATION } from "../../../crds/schemas/log.ts";

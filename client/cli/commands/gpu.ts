@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { awaitsFabric } from "../../../core/gpu/conditions.ts";
+import { awaitsFabric } from "../../../core/gpu/health-checks.ts";
 import type { Gpu } from "../../../crds/schemas/node-inventory.ts";
 import { type FleetOptions, formatMemory, listCommand, readFleet } from "../fleet.ts";
 import { withKube } from "../kube.ts";

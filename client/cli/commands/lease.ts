@@ -1,7 +1,7 @@
 import type { Command } from "commander";
-import { parseDuration } from "../../../core/duration.ts";
-import { messageOf } from "../../../core/errors.ts";
 import { tokenVariables } from "../../../core/lease/gpujob.ts";
+import { parseDuration } from "../../../core/lib/duration.ts";
+import { messageOf } from "../../../core/lib/errors.ts";
 import { isRetryable } from "../../sdk/errors.ts";
 import { defaultHolder, isNotGranted, type LeaseGrant, type Leases } from "../../sdk/lease/client.ts";
 import { LeaseLostError } from "../../sdk/lease/renewer.ts";

@@ -3,7 +3,7 @@ import type { Command } from "commander";
 import { z } from "zod";
 import { findCluster } from "../../../backends/kube/credentials.ts";
 import { Transport } from "../../../backends/kube/transport.ts";
-import { messageOf } from "../../../core/errors.ts";
+import { messageOf } from "../../../core/lib/errors.ts";
 import type { ToolContext } from "../../../core/mcp/tool.ts";
 import { withToken } from "../../sdk/connection.ts";
 import { type Tutti, TuttiError } from "../../sdk/index.ts";

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import type { KubeClient } from "../../../backends/kube/client.ts";
 import { unless } from "../../../backends/kube/errors.ts";
-import { awaitsFabric } from "../../../core/gpu/conditions.ts";
+import { awaitsFabric } from "../../../core/gpu/health-checks.ts";
 import { DEFAULT_FLEET_SETTINGS, toFleetNode, toOccupant } from "../../../core/scheduling/input/translate.ts";
 import type { FleetSettings } from "../../../core/scheduling/types.ts";
 import { pods } from "../../../crds/kubernetes/pod.ts";

@@ -2,7 +2,7 @@ import { hostname } from "node:os";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { Command } from "commander";
-import { messageOf } from "../../../core/errors.ts";
+import { messageOf } from "../../../core/lib/errors.ts";
 import type { Entry } from "../../../core/log/entry.ts";
 import type { PeerFilter } from "../../../core/peer/api.ts";
 import { outcomeOf, parseExactly } from "../../../core/peer/rpc.ts";

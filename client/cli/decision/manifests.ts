@@ -2,7 +2,7 @@ import { realpathSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { type Document, parseAllDocuments, stringify } from "yaml";
 import { z } from "zod";
 import { withoutDefaults } from "../../../core/decision/id.ts";
-import { describeIssues } from "../../../core/errors.ts";
+import { describeIssues } from "../../../core/lib/errors.ts";
 import { objectName } from "../../../crds/fields.ts";
 import {
   type DecisionDraft,

@@ -1,7 +1,7 @@
 // The verbs of `tutti decision` that encrypt a record with age, and decrypt it.
 import { statSync } from "node:fs";
 import type { Command } from "commander";
-import { messageOf } from "../../../core/errors.ts";
+import { messageOf } from "../../../core/lib/errors.ts";
 import { decisionRecords } from "../../../crds/schemas/decision.ts";
 import { peers } from "../../../crds/schemas/peer.ts";
 import { readAtMost } from "../bounded.ts";

@@ -1,5 +1,5 @@
 import { readFileSync, statSync } from "node:fs";
-import { messageOf } from "../../../core/errors.ts";
+import { messageOf } from "../../../core/lib/errors.ts";
 
 interface Reading {
   maxMiB?: number;

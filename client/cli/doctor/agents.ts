@@ -1,6 +1,6 @@
 import type { KubeClient } from "../../../backends/kube/client.ts";
-import { messageOf } from "../../../core/errors.ts";
-import { awaitsFabric } from "../../../core/gpu/conditions.ts";
+import { awaitsFabric } from "../../../core/gpu/health-checks.ts";
+import { messageOf } from "../../../core/lib/errors.ts";
 import { nodes } from "../../../crds/kubernetes/node.ts";
 import type { KubeObject } from "../../../crds/kubernetes/resource.ts";
 import { type Inventory, readInventory } from "../../../crds/schemas/node-inventory.ts";

@@ -1,6 +1,6 @@
 import type { KubeClient } from "../../../backends/kube/client.ts";
 import { hasStatus } from "../../../backends/kube/errors.ts";
-import { messageOf } from "../../../core/errors.ts";
+import { messageOf } from "../../../core/lib/errors.ts";
 import { checkAgents, checkNodes } from "./agents.ts";
 import { checkDefinitions } from "./definitions.ts";
 import { AS_ADMINISTRATOR, type Finding, listed, problem, type Report, warning } from "./finding.ts";

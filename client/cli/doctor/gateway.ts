@@ -1,5 +1,5 @@
 import type { KubeClient } from "../../../backends/kube/client.ts";
-import { AGGREGATED_GROUP, type GatewayStatus, gatewayStatus, PROXY_PREFIX } from "../../../core/gateway.ts";
+import { AGGREGATED_GROUP, type GatewayStatus, gatewayStatus, PROXY_PREFIX } from "../../../core/http/api.ts";
 import manifest from "../../../package.json" with { type: "json" };
 import { type Finding, ok, problem, warning } from "./finding.ts";
 import { apiServices, statefulSets } from "./resources.ts";

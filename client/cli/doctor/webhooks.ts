@@ -1,6 +1,6 @@
 import type { KubeClient } from "../../../backends/kube/client.ts";
 import { hasStatus } from "../../../backends/kube/errors.ts";
-import { messageOf } from "../../../core/errors.ts";
+import { messageOf } from "../../../core/lib/errors.ts";
 import { gpuJobs } from "../../../crds/schemas/gpujob.ts";
 import { type Finding, ok, problem, UPGRADE, warning } from "./finding.ts";
 

@@ -1,5 +1,5 @@
-import { formatDuration } from "../../../core/duration.ts";
 import type { JobAnswer } from "../../../core/gpujob/api.ts";
+import { formatDuration } from "../../../core/lib/duration.ts";
 import { counted } from "../../../core/lib/text.ts";
 import type { DomainReport, JobList } from "../../../core/scheduling/explanation/schema.ts";
 import { type Cell, plain, table } from "../output.ts";

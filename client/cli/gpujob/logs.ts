@@ -3,7 +3,7 @@ import { setTimeout } from "node:timers/promises";
 import type { Command } from "commander";
 import { type KubeClient, pathOf } from "../../../backends/kube/client.ts";
 import { hasStatus } from "../../../backends/kube/errors.ts";
-import { messageOf } from "../../../core/errors.ts";
+import { messageOf } from "../../../core/lib/errors.ts";
 import { type Pod, podEnded, pods } from "../../../crds/kubernetes/pod.ts";
 import type { ObjectRef } from "../../../crds/kubernetes/resource.ts";
 import { ATTEMPT_LABEL, gpuJobs, JOB_LABEL, jobFinished, RANK_LABEL } from "../../../crds/schemas/gpujob.ts";

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { describeIssues, messageOf } from "../../../core/errors.ts";
+import { describeIssues, messageOf } from "../../../core/lib/errors.ts";
 import { appendRequest } from "../../../core/log/api.ts";
 import { draftEntries } from "../../../core/log/draft.ts";
 import { type EntryRef, type Fence, LIMITS, type NewEntry } from "../../../core/log/entry.ts";

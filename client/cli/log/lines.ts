@@ -1,5 +1,5 @@
 import { createReadStream } from "node:fs";
-import { messageOf } from "../../../core/errors.ts";
+import { messageOf } from "../../../core/lib/errors.ts";
 
 const LONGEST_LINE = 4 * 2 ** 20;
 

@@ -1,6 +1,6 @@
 // What a page shows while its data is loading, missing or refused.
 import type { ComponentChildren, JSX } from "preact";
-import { messageOf } from "../../../core/errors.ts";
+import { messageOf } from "../../../core/lib/errors.ts";
 import { ApiError, isPassing } from "../lib/api.ts";
 import type { Live } from "../lib/live.ts";
 import type { Parent } from "./basics.tsx";

@@ -1,9 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { hostname } from "node:os";
 import type { z } from "zod";
-import { parseDuration } from "../../../core/duration.ts";
 import { acquireReply, releaseReply, renewReply } from "../../../core/lease/api.ts";
 import { MAX_WAIT_MS } from "../../../core/lease/limits.ts";
+import { parseDuration } from "../../../core/lib/duration.ts";
 import type { Connection } from "../connection.ts";
 import { isRetryable, TuttiError } from "../errors.ts";
 import { retrying, waitToRetry } from "../retry.ts";

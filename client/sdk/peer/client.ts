@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { parseDuration } from "../../../core/duration.ts";
+import { parseDuration } from "../../../core/lib/duration.ts";
 import { type PeerFilter, type PeerView, peerList } from "../../../core/peer/api.ts";
 import { PEER_HEADER } from "../../../core/peer/identity.ts";
 import { issuedToken, type TokenRequest, type TokenView, tokenList } from "../../../core/peer/joining.ts";

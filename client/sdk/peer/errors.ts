@@ -1,4 +1,4 @@
-import { messageOf } from "../../../core/errors.ts";
+import { messageOf } from "../../../core/lib/errors.ts";
 import { failure, type Outcome, RPC } from "../../../core/peer/rpc.ts";
 
 /** A JSON-RPC error: the callee's own, or one of the gateway's in `RPC`. A handler throws it to choose the code. */

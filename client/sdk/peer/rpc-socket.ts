@@ -1,6 +1,6 @@
 import type { WebSocket } from "ws";
 import { z } from "zod";
-import { messageOf } from "../../../core/errors.ts";
+import { messageOf } from "../../../core/lib/errors.ts";
 import {
   type CallContext,
   callContext,

@@ -1,6 +1,6 @@
 import { Lexer, type MarkedToken, type Tokens } from "marked";
 import { parse } from "yaml";
-import { messageOf } from "../../errors.ts";
+import { messageOf } from "../../lib/errors.ts";
 
 export interface Section {
   /** Empty for what comes before the first heading under the title. */

@@ -1,6 +1,6 @@
 import { posix } from "node:path";
 import { type DecisionDraft, RECORD_LIMITS } from "../../../crds/schemas/decision.ts";
-import { messageOf } from "../../errors.ts";
+import { messageOf } from "../../lib/errors.ts";
 import { digest, withoutDefaults } from "../id.ts";
 import type { DateOrder } from "./date.ts";
 import { type Mention, resolveMention } from "./links.ts";

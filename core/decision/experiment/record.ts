@@ -1,7 +1,7 @@
 import { clip } from "../../../crds/fields.ts";
 import { type DecisionDraft, RECORD_LIMITS, SUBMITTED_BY } from "../../../crds/schemas/decision.ts";
 import { type GpuJob, jobFinished } from "../../../crds/schemas/gpujob.ts";
-import { formatDuration } from "../../duration.ts";
+import { formatDuration } from "../../lib/duration.ts";
 import { redactText } from "../../log/redact.ts";
 import { withoutDefaults } from "../id.ts";
 import { fingerprintOf } from "./fingerprint.ts";

@@ -1,8 +1,8 @@
 // What a pod takes from its node, counted as kube-scheduler counts it.
 import type { LimitRange } from "../../../crds/kubernetes/builtin.ts";
 import type { Container, Pod, PodFootprint, ResourceList } from "../../../crds/kubernetes/pod.ts";
-import { messageOf } from "../../errors.ts";
-import { parseQuantity } from "../../quantity.ts";
+import { messageOf } from "../../lib/errors.ts";
+import { parseQuantity } from "../../lib/quantity.ts";
 import { type Demand, type HostPort, IMEX_CHANNEL, type Resources } from "../types.ts";
 
 /** In thousandths, the finest that Kubernetes keeps, so that a pod's total is rounded only once. */

@@ -11,12 +11,12 @@ import {
   WEKA_LABEL_PREFIX,
   WEKA_READY,
 } from "../../../crds/schemas/node-inventory.ts";
-import { parseDuration } from "../../duration.ts";
-import { messageOf } from "../../errors.ts";
 import type { NodeDevices } from "../../gpu/dra.ts";
 import { architectureOf, modelOf, splitProduct } from "../../gpu/model.ts";
 import { rendezvousOf } from "../../gpujob/launcher-variables.ts";
-import { parseQuantity } from "../../quantity.ts";
+import { parseDuration } from "../../lib/duration.ts";
+import { messageOf } from "../../lib/errors.ts";
+import { parseQuantity } from "../../lib/quantity.ts";
 import type {
   Constraints,
   FleetNode,

@@ -1,5 +1,5 @@
-import { concurrently } from "../../../backends/concurrently.ts";
-import { messageOf } from "../../../core/errors.ts";
+import { concurrently } from "../../../core/lib/concurrently.ts";
+import { messageOf } from "../../../core/lib/errors.ts";
 import { auditArgs, refusedRequests } from "../../../sandbox/control-plane/audit.ts";
 import { startSandbox } from "../../../sandbox/sandbox.ts";
 import { findTool } from "../../../sandbox/tools/find.ts";

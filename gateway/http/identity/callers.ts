@@ -1,5 +1,5 @@
 import type { IncomingMessage } from "node:http";
-import type { Permission, User } from "../../../core/access.ts";
+import type { Permission, User } from "../../../core/kube/access.ts";
 import { GatewayError } from "../errors.ts";
 import { Capacity } from "../limits.ts";
 import type { Caller } from "../route.ts";

@@ -1,5 +1,5 @@
 import { hasStatus } from "../../../../backends/kube/errors.ts";
-import { messageOf } from "../../../../core/errors.ts";
+import { messageOf } from "../../../../core/lib/errors.ts";
 import { plain } from "../../output.ts";
 import { AS_ADMINISTRATOR, listed, type Report, warning } from "../finding.ts";
 import type { Advice } from "./advice.ts";

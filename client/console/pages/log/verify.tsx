@@ -1,7 +1,7 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import type { LogRow } from "../../../../core/console/views.ts";
-import { messageOf } from "../../../../core/errors.ts";
+import { messageOf } from "../../../../core/lib/errors.ts";
 import { Card } from "../../components/basics.tsx";
 import { Failure } from "../../components/states.tsx";
 import { counted, number } from "../../lib/format.ts";

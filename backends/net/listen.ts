@@ -2,8 +2,8 @@ import { once } from "node:events";
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Server } from "node:https";
 import type { Socket } from "node:net";
-import { messageOf } from "../core/errors.ts";
-import { pause } from "./pause.ts";
+import { messageOf } from "../../core/lib/errors.ts";
+import { pause } from "../clock/pause.ts";
 
 const GRACE_MS = 10_000;
 const SWEEP_MS = 50;

@@ -21,7 +21,7 @@ export const UNCORRECTABLE_ECC: Problem = {
 };
 
 /** What is wrong with a GPU at this moment, by its reading alone. */
-export function conditionOf(reading: Reading, expectedLinks: number): Problem | undefined {
+export function checkHealth(reading: Reading, expectedLinks: number): Problem | undefined {
   const { recoveryAction, fabricProblem, gpu } = reading;
   if (reading.rowRemapFailed) {
     return { reason: "RowRemapFailed", message: "a memory row could not be remapped; have the GPU replaced" };

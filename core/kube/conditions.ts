@@ -1,5 +1,5 @@
-import { clip } from "../crds/fields.ts";
-import type { Condition } from "../crds/kind.ts";
+import { clip } from "../../crds/fields.ts";
+import type { Condition } from "../../crds/kind.ts";
 
 /** An object's health in one of three words, and why. */
 export interface Health {

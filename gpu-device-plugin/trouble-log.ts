@@ -15,7 +15,7 @@ function troublesOf({ driver, gpus, filesystems, devicePlugin, rivalPlugins = []
 }
 
 /** Returns a function that logs each trouble of an inventory once when it begins, and once when it ends. */
-export function troubleJournal(log: Logger): (inventory: Inventory) => void {
+export function troubleLog(log: Logger): (inventory: Inventory) => void {
   let known = new Set<string>();
   return (inventory) => {
     const troubles = troublesOf(inventory);

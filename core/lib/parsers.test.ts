@@ -3,13 +3,13 @@ import { runInNewContext } from "node:vm";
 import * as fc from "fast-check";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { readAdr } from "./decision/adr/read.ts";
+import { readAdr } from "../decision/adr/read.ts";
+import { parseMounts } from "../gpu/weka.ts";
+import { parseCheckpoint } from "../log/note.ts";
+import { readTrace } from "../simulation/trace.ts";
+import { formatAddress, parseAddress, parseLoosely } from "../ucxl/address.ts";
 import { parseDuration } from "./duration.ts";
-import { parseMounts } from "./gpu/weka.ts";
-import { parseCheckpoint } from "./log/note.ts";
 import { parseQuantity } from "./quantity.ts";
-import { readTrace } from "./simulation/trace.ts";
-import { formatAddress, parseAddress, parseLoosely } from "./ucxl/address.ts";
 
 const isAmount = (value) => Number.isFinite(value) && value >= 0;
 const survivesWriting = (address) =>
