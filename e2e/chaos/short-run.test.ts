@@ -4,7 +4,7 @@ import { tryRun } from "../../sandbox/process/run.ts";
 import { Unavailable } from "../../sandbox/tools/unavailable.ts";
 
 // With this seed, every kind of fault comes early.
-const args = ["scripts/chaos.ts", "--seed=4015", "--minutes=0.35"];
+const args = ["e2e/chaos/main.ts", "--seed=4015", "--minutes=0.35"];
 const { code, stdout, stderr } = await tryRun(process.execPath, args, { timeoutMs: 9 * 60_000 });
 
 test("a short seeded run under faults breaks no promise", () => {

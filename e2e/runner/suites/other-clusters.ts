@@ -9,8 +9,8 @@ import { run } from "../../../sandbox/process/run.ts";
 import { simulateKubelets } from "../../../sandbox/sandbox.ts";
 import { findTool, programsNamed } from "../../../sandbox/tools/find.ts";
 import { startTutti, type Tutti, type TuttiOptions } from "../../../sandbox/tutti/tutti.ts";
-import { until } from "../eventually.ts";
-import { TEST_LABEL, uniqueName } from "../names.ts";
+import { until } from "../../support/eventually.ts";
+import { TEST_LABEL, uniqueName } from "../../support/names.ts";
 
 type OtherCluster = Pick<TuttiOptions, "kubeconfig" | "callbackHost">;
 

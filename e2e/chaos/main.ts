@@ -5,12 +5,12 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { z } from "zod";
-import { describeIssues, messageOf } from "../core/lib/errors.ts";
-import { requireNamespaces } from "../sandbox/kubelets/requirements.ts";
-import { run } from "../sandbox/process/run.ts";
-import { SANDBOX_TOOLS } from "../sandbox/sandbox.ts";
-import { findTool } from "../sandbox/tools/find.ts";
-import { findProgram, findPrograms } from "../sandbox/tools/system.ts";
+import { describeIssues, messageOf } from "../../core/lib/errors.ts";
+import { requireNamespaces } from "../../sandbox/kubelets/requirements.ts";
+import { run } from "../../sandbox/process/run.ts";
+import { SANDBOX_TOOLS } from "../../sandbox/sandbox.ts";
+import { findTool } from "../../sandbox/tools/find.ts";
+import { findProgram, findPrograms } from "../../sandbox/tools/system.ts";
 
 const SHOWN = 30;
 const flags = z.object({
@@ -65,7 +65,7 @@ async function main(): Promise<boolean> {
   console.log(
     `Seed ${seed}, for ${minutes} minutes. The logs are in ${dir}, and stay there if anything goes wrong.`,
   );
-  const { runChaos } = await import("../e2e/chaos/run.ts");
+  const { runChaos } = await import("./run.ts");
   const violations = await runChaos({ seed, minutes, dir, churn, isolated });
   for (const violation of violations.slice(0, SHOWN)) console.log(`VIOLATION ${violation}`);
   console.log(`${violations.length} violations`);

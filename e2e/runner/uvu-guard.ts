@@ -2,8 +2,8 @@
 // `details` is an object, and any error in a `before` hook.
 import { inspect } from "node:util";
 import * as uvu from "uvu";
-import { messageOf } from "../core/lib/errors.ts";
-import { Unavailable } from "../sandbox/tools/unavailable.ts";
+import { messageOf } from "../../core/lib/errors.ts";
+import { Unavailable } from "../../sandbox/tools/unavailable.ts";
 import { reportSkip } from "./uvu-skips.ts";
 
 type Handler = uvu.Callback<uvu.Context>;

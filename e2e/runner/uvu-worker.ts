@@ -3,7 +3,7 @@ import { registerHooks } from "node:module";
 import { resolve } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { run } from "uvu/run";
-import { Unavailable } from "../sandbox/tools/unavailable.ts";
+import { Unavailable } from "../../sandbox/tools/unavailable.ts";
 import { reportSkip } from "./uvu-skips.ts";
 
 const guard = import.meta.resolve("./uvu-guard.ts");

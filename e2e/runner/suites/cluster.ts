@@ -5,10 +5,10 @@ import { startSandbox } from "../../../sandbox/sandbox.ts";
 import { findTool } from "../../../sandbox/tools/find.ts";
 import { OPERATOR_ACCOUNT } from "../../../sandbox/tutti/manifests.ts";
 import type { Tutti } from "../../../sandbox/tutti/tutti.ts";
-import { runTestFiles, type Tally } from "../../../scripts/uvu.ts";
-import { ACCESS_VARIABLE } from "../access.ts";
-import { accessTo } from "../cluster.ts";
-import { scratchDir } from "../scratch.ts";
+import { ACCESS_VARIABLE } from "../../support/access.ts";
+import { accessTo } from "../../support/cluster.ts";
+import { scratchDir } from "../../support/scratch.ts";
+import { runTestFiles, type TestCounts } from "../uvu.ts";
 import { borrowCluster, chosenCluster, createKindCluster } from "./other-clusters.ts";
 
 // Seconds in place of minutes, so that tests of what happens afterwards are quick.
@@ -24,29 +24,29 @@ const mode = process.env.TUTTI_E2E || "sandbox";
 const FILES_AT_ONCE = 3;
 
 /** Runs files a few at a time against one cluster: a sandbox, or what TUTTI_E2E chooses. */
-export async function runClusterSuite(files: string[]): Promise<Tally[]> {
+export async function runClusterSuite(files: string[]): Promise<TestCounts[]> {
   await findTool("kubectl");
   await using resources = new AsyncDisposableStack();
   const interruption = new AbortController();
   if (mode === "kubeconfig") resources.defer(delayInterrupt(interruption));
   const tutti = await startCluster(scratchDir(), resources);
-  const tallies: Tally[] = [];
+  const results: TestCounts[] = [];
   const fail = (message: string): void => {
     console.log(message);
-    tallies.push({ passed: 0, failed: 1, skipped: [] });
+    results.push({ passed: 0, failed: 1, skipped: [] });
   };
   for (const server of tutti.servers) server.onCrash = (error) => fail(messageOf(error));
   const env = { [ACCESS_VARIABLE]: JSON.stringify(accessTo(tutti)) };
   await concurrently(files, FILES_AT_ONCE, async (file) => {
     if (!interruption.signal.aborted)
-      tallies.push(await runTestFiles([file], { env, holdOutput: files.length > 1 }));
+      results.push(await runTestFiles([file], { env, holdOutput: files.length > 1 }));
   });
   const refused = mode === "sandbox" ? await refusedRequests(tutti.dir) : [];
   if (refused.length > 0)
     fail(
       `RBAC refused the operator; see charts/tutti/files/operator-rules.yaml:\n${refused.slice(0, 20).join("\n")}`,
     );
-  return tallies;
+  return results;
 }
 
 async function startCluster(dir: string, resources: AsyncDisposableStack): Promise<Tutti> {

@@ -17,7 +17,7 @@ function npmTest(files, { args = [], CI = "" } = {}) {
     mkdirSync(dirname(join(cwd, path)), { recursive: true });
     writeFileSync(join(cwd, path), content);
   }
-  return tryRun(process.execPath, [resolve("scripts/test.ts"), ...args], { cwd, env: { CI } });
+  return tryRun(process.execPath, [resolve("e2e/runner/main.ts"), ...args], { cwd, env: { CI } });
 }
 
 test("what lacks a program is skipped by name with the reason, and fails only with CI set", async () => {

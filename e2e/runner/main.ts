@@ -2,15 +2,15 @@
 import { existsSync, globSync } from "node:fs";
 import { resolve } from "node:path";
 import { parseArgs } from "node:util";
-import { messageOf } from "../core/lib/errors.ts";
-import { Unavailable } from "../sandbox/tools/unavailable.ts";
-import { runTestFiles, type Tally } from "./uvu.ts";
+import { messageOf } from "../../core/lib/errors.ts";
+import { Unavailable } from "../../sandbox/tools/unavailable.ts";
+import { runTestFiles, type TestCounts } from "./uvu.ts";
 import { describeSkips } from "./uvu-skips.ts";
 
 interface Suite {
   /** Builds what it needs, which can keep every core busy for minutes. */
   prepare?(): Promise<void>;
-  run(files: string[]): Promise<Tally[]>;
+  run(files: string[]): Promise<TestCounts[]>;
 }
 
 /** Folders whose files each start a control plane of their own. */
@@ -23,12 +23,12 @@ const ECOSYSTEM = "e2e/ecosystem/";
 const SUITES = {
   unit: { run: async (files) => [await runTestFiles(files)] },
   cluster: {
-    run: async (files) => (await import("../e2e/support/suites/cluster.ts")).runClusterSuite(files),
+    run: async (files) => (await import("./suites/cluster.ts")).runClusterSuite(files),
   },
   sandbox: { run: runOneByOne },
   kubelet: {
-    prepare: async () => (await import("../e2e/support/suites/kubelet.ts")).prepareKubeletSuite(),
-    run: async (files) => (await import("../e2e/support/suites/kubelet.ts")).runKubeletSuite(files),
+    prepare: async () => (await import("./suites/kubelet.ts")).prepareKubeletSuite(),
+    run: async (files) => (await import("./suites/kubelet.ts")).runKubeletSuite(files),
   },
   servers: { run: runOneByOne },
 } satisfies Record<string, Suite>;
@@ -45,14 +45,14 @@ function suiteOf(path: string): SuiteName {
   return file.startsWith("e2e/") ? "servers" : "unit";
 }
 
-async function runOneByOne(files: string[]): Promise<Tally[]> {
-  const tallies: Tally[] = [];
-  for (const file of files) tallies.push(await runTestFiles([file], { holdOutput: files.length > 1 }));
-  return tallies;
+async function runOneByOne(files: string[]): Promise<TestCounts[]> {
+  const results: TestCounts[] = [];
+  for (const file of files) results.push(await runTestFiles([file], { holdOutput: files.length > 1 }));
+  return results;
 }
 
 /** What became of files that could not start. */
-function notRun(files: string[], error: unknown): Tally {
+function notRun(files: string[], error: unknown): TestCounts {
   const reason = messageOf(error);
   if (error instanceof Unavailable)
     return { passed: 0, failed: 0, skipped: files.map((file) => ({ file, reason })) };
@@ -61,14 +61,14 @@ function notRun(files: string[], error: unknown): Tally {
 }
 
 /** Gets what a suite needs, and what each `x.test.ts` asks for in `x.prepare.ts`. Returns what runs the suite. */
-async function prepare(suite: Suite, files: string[]): Promise<() => Promise<Tally[]>> {
+async function prepare(suite: Suite, files: string[]): Promise<() => Promise<TestCounts[]>> {
   try {
     await suite.prepare?.();
   } catch (error) {
     return async () => [notRun(files, error)];
   }
   const ready: string[] = [];
-  const others: Tally[] = [];
+  const others: TestCounts[] = [];
   for (const file of files) {
     const script = resolve(file.replace(/\.test\.ts$/, ".prepare.ts"));
     try {
@@ -83,7 +83,7 @@ async function prepare(suite: Suite, files: string[]): Promise<() => Promise<Tal
 }
 
 /** Runs suites side by side, each from the moment when all are prepared. */
-async function runStage(names: SuiteName[], files: string[]): Promise<Tally[]> {
+async function runStage(names: SuiteName[], files: string[]): Promise<TestCounts[]> {
   const preparations = names.flatMap((name) => {
     const own = files.filter((file) => suiteOf(file) === name);
     return own.length > 0 ? [prepare(SUITES[name], own)] : [];
@@ -111,11 +111,12 @@ process.env.NODE_COMPILE_CACHE ??= resolve("node_modules", ".cache", "node");
 // The Go servers and kubectl then spend less of the cores on collecting garbage.
 process.env.GOGC ??= "300";
 
-const tallies: Tally[] = [];
-for (const stage of STAGES) tallies.push(...(await runStage(stage, files)));
+const results: TestCounts[] = [];
+for (const stage of STAGES) results.push(...(await runStage(stage, files)));
 
-const sum = (field: "passed" | "failed"): number => tallies.reduce((total, tally) => total + tally[field], 0);
-const skips = tallies.flatMap(({ skipped }) => skipped);
+const sum = (field: "passed" | "failed"): number =>
+  results.reduce((total, result) => total + result[field], 0);
+const skips = results.flatMap(({ skipped }) => skipped);
 const inCi = !["", "0", "false"].includes(process.env.CI ?? "");
 const failed = sum("failed") + (inCi ? skips.length : 0);
 if (skips.length > 0) {

@@ -5,9 +5,9 @@ import { requireNodePrograms } from "../../../sandbox/kubelets/requirements.ts";
 import { Server } from "../../../sandbox/process/server.ts";
 import { SANDBOX_TOOLS } from "../../../sandbox/sandbox.ts";
 import { findTool } from "../../../sandbox/tools/find.ts";
-import { runTestFiles, type Tally } from "../../../scripts/uvu.ts";
-import { ACCESS_VARIABLE } from "../access.ts";
-import { scratchDir } from "../scratch.ts";
+import { ACCESS_VARIABLE } from "../../support/access.ts";
+import { scratchDir } from "../../support/scratch.ts";
+import { runTestFiles, type TestCounts } from "../uvu.ts";
 
 /** Gets what the nodes need, since nothing can be downloaded from inside the namespace. */
 export async function prepareKubeletSuite(): Promise<void> {
@@ -16,7 +16,7 @@ export async function prepareKubeletSuite(): Promise<void> {
 }
 
 /** Runs files one after another, inside the network namespace of one cluster with real kubelets. */
-export async function runKubeletSuite(files: string[]): Promise<Tally[]> {
+export async function runKubeletSuite(files: string[]): Promise<TestCounts[]> {
   const dir = scratchDir();
   const accessFile = join(dir, "access.json");
   const host = new Server({
@@ -31,10 +31,10 @@ export async function runKubeletSuite(files: string[]): Promise<Tally[]> {
   try {
     const env = { [ACCESS_VARIABLE]: readFileSync(accessFile, "utf8") };
     const wrapper = ["nsenter", `--target=${host.pid}`, "--net"];
-    const tallies: Tally[] = [];
+    const results: TestCounts[] = [];
     for (const file of files)
-      tallies.push(await runTestFiles([file], { env, wrapper, holdOutput: files.length > 1 }));
-    return tallies;
+      results.push(await runTestFiles([file], { env, wrapper, holdOutput: files.length > 1 }));
+    return results;
   } finally {
     await host.stop(60_000);
   }

@@ -1,10 +1,10 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { stripVTControlCharacters } from "node:util";
-import { afterExit } from "../sandbox/process/reaper.ts";
+import { afterExit } from "../../sandbox/process/reaper.ts";
 import { type Skip, skipsIn } from "./uvu-skips.ts";
 
-export interface Tally {
+export interface TestCounts {
   passed: number;
   failed: number;
   skipped: Skip[];
@@ -23,7 +23,7 @@ const DEADLINE_MS = 10 * 60_000;
 const KEPT_CHARACTERS = 2 ** 20;
 
 /** Runs uvu test files in one new process. */
-export async function runTestFiles(files: string[], options: TestRunOptions = {}): Promise<Tally> {
+export async function runTestFiles(files: string[], options: TestRunOptions = {}): Promise<TestCounts> {
   const { env, wrapper = [], holdOutput = false } = options;
   const [command = "", ...args] = [
     ...wrapper,
