@@ -1,11 +1,11 @@
-import { readFileSync, writeFileSync } from "node:fs";
+import { mkdtempDisposableSync, readFileSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Command, Option } from "commander";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { parse } from "yaml";
 import { z } from "zod";
-import { scratchDir } from "../../e2e/support/scratch.ts";
 import { surfaceOfCommand } from "./commands.ts";
 import { breaksBetween } from "./compare.ts";
 import { EXCEPTIONS } from "./exceptions.ts";
@@ -250,7 +250,8 @@ test("the SDK's breaks are caught, and additions and inner renames pass", () => 
     ["(entry: Entry)", "(entry: Entry, index: number)", null],
     ["export const", "export function more(): void {} export const", null],
   ];
-  const dir = scratchDir();
+  using scratch = mkdtempDisposableSync(join(tmpdir(), "tutti-"));
+  const dir = scratch.path;
   const files = [source, ...edits.map(([from, to]) => edited(source, from, to))].map((text, index) => {
     writeFileSync(join(dir, `${index}.mts`), text);
     return join(dir, `${index}.mts`);
