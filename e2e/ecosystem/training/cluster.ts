@@ -1,6 +1,6 @@
 import * as assert from "uvu/assert";
 import { z } from "zod";
-import { messageOf } from "../../../core/errors.ts";
+import { messageOf } from "../../../core/lib/errors.ts";
 import { type GpuJob, gpuJobs } from "../../../crds/schemas/gpujob.ts";
 import { pythonPackages } from "../../../sandbox/tools/pip.ts";
 import { findProgram } from "../../../sandbox/tools/system.ts";
