@@ -23,7 +23,7 @@ const { values: flags } = parseArgs({
 });
 const CALLS = 1000;
 const SCHEDSTAT = "/proc/thread-self/schedstat";
-const asker = { namespace: "lab", reader: ["role-0"] };
+const requester = { namespace: "lab", reader: ["role-0"] };
 
 function heapMiB(): number {
   globalThis.gc?.();
@@ -72,16 +72,16 @@ async function measureSpeed(size: number): Promise<Map<string, number>> {
   const figures = new Map([["build the index, processor ms", cpuMs() - began]]);
   figures.set("index, MiB", heapMiB() - loaded).set("the records themselves, MiB", loaded - empty);
 
-  const view = (): CatalogView => new CatalogView(catalog, asker.reader);
+  const view = (): CatalogView => new CatalogView(catalog, requester.reader);
   const adviser = new Adviser({ view, signer: new RecordSigner(new Uint8Array(32)) });
   const open = records.filter(({ spec }) => !spec.visibleTo?.length);
   const start_id = (): string | undefined => open[Math.floor(filler.random() * open.length)]?.metadata.name;
   const work = {
     "walk up": () => walk(view(), walkRequest.parse({ start_id: start_id() })),
     "walk down": () => walk(view(), walkRequest.parse({ start_id: start_id(), direction: "downstream" })),
-    check: () => adviser.check(asker, filler.words(8)),
-    "bundle of a record": () => adviser.bundle(asker, bundleRequest.parse({ start_id: start_id() })),
-    "bundle of a query": () => adviser.bundle(asker, bundleRequest.parse({ query: filler.words(8) })),
+    check: () => adviser.check(requester, filler.words(8)),
+    "bundle of a record": () => adviser.bundle(requester, bundleRequest.parse({ start_id: start_id() })),
+    "bundle of a query": () => adviser.bundle(requester, bundleRequest.parse({ query: filler.words(8) })),
   };
   for (const [name, call] of Object.entries(work)) {
     const { p50, p99, wallP99 } = await latency(CALLS, call);

@@ -7,10 +7,10 @@ import { GpuMonitor } from "./gpu-monitor.ts";
 import { HealthFile } from "./health-file.ts";
 import { Host } from "./host.ts";
 import { serveHttp } from "./http.ts";
-import { History } from "./kubelet/history.ts";
 import { Holders } from "./kubelet/holders.ts";
 import { Injector } from "./kubelet/injection.ts";
 import { Offer } from "./kubelet/offer.ts";
+import { PluginHistory } from "./kubelet/plugin-history.ts";
 import { DeviceService } from "./kubelet/service.ts";
 import { Loop, loggingFailures } from "./loop.ts";
 import { createMetrics, type Sources } from "./metrics.ts";
@@ -35,7 +35,7 @@ export async function runAgent(config: Config): Promise<void> {
   const injector = new Injector(config, host, node);
   const service = new DeviceService(monitor, injector);
   const sources = { monitor, weka, service, holders: new Holders(config.kubeletDir) };
-  const history = new History(config.stateDir, file.exists, log);
+  const history = new PluginHistory(config.stateDir, file.exists, log);
   const offer = new Offer({ config, monitor, service, node, history, log });
 
   const every = (intervalMs: number): { intervalMs: number; log: Logger } => ({ intervalMs, log });

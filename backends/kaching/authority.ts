@@ -41,7 +41,7 @@ const ACTIVE = /^(ok|active|activated|valid|success)$/i;
 type Reply<T> = { body: T } | { status: number; failure: Failure };
 
 /** A client of one KACHING licence authority. Its calls never throw, and their messages hold no secret. */
-export class Authority {
+export class LicenseAuthority {
   readonly settings: AuthoritySettings;
   readonly #timing: Timing;
   readonly #breaker: ReturnType<typeof circuitBreaker>;

@@ -4,7 +4,7 @@ import type { ObjectRef } from "../../crds/kubernetes/resource.ts";
 import { pause } from "../clock/pause.ts";
 import type { KubeClient } from "./client.ts";
 import { hasStatus, unless } from "./errors.ts";
-import type { Warner } from "./informer.ts";
+import type { WarningLogger } from "./informer.ts";
 
 /** One unbroken stretch of leadership. */
 export interface Term {
@@ -18,7 +18,7 @@ export interface ElectionOptions {
   lease: ObjectRef;
   identity: string;
   leaseSeconds: number;
-  log: Warner;
+  log: WarningLogger;
 }
 
 /** Leader election on a Kubernetes Lease. All timing is by the local monotonic clock, never by stored times. */

@@ -7,7 +7,7 @@ import { events } from "../../crds/kubernetes/builtin.ts";
 import type { KubeObject, ObjectRef, Resource } from "../../crds/kubernetes/resource.ts";
 import type { KubeClient } from "./client.ts";
 import { unless } from "./errors.ts";
-import type { Warner } from "./informer.ts";
+import type { WarningLogger } from "./informer.ts";
 
 export interface KubeEvent {
   type: "Normal" | "Warning";
@@ -20,7 +20,7 @@ const MAX_WAITING = 4096;
 /** Writes Events in the background, one at a time so that they never crowd out real work, and folds repeats. */
 export class EventRecorder {
   readonly #kube: KubeClient;
-  readonly #log: Warner;
+  readonly #log: WarningLogger;
   readonly #lane = bulkhead(1, MAX_WAITING);
   readonly #series = new LRUCache<string, ObjectRef & { count: number }>({
     max: 4096,
@@ -28,7 +28,7 @@ export class EventRecorder {
     ttlAutopurge: true,
   });
 
-  constructor(kube: KubeClient, log: Warner) {
+  constructor(kube: KubeClient, log: WarningLogger) {
     this.#kube = kube;
     this.#log = log;
   }

@@ -14,12 +14,12 @@ import type { KubeClient, Scope } from "./client.ts";
 import { describeFailure, hasStatus } from "./errors.ts";
 import { watch } from "./watch.ts";
 
-export interface Warner {
+export interface WarningLogger {
   warn(details: object, message: string): void;
 }
 
 export interface InformerOptions extends Scope {
-  log: Warner;
+  log: WarningLogger;
 }
 
 /** An object that its schema refuses. It is kept apart, so that it harms no other. */
@@ -49,7 +49,7 @@ export class Informer<T extends KubeObject> extends Cache<T> {
   readonly malformed: Cache<Malformed>;
   readonly #kube: KubeClient;
   readonly #scope: Scope;
-  readonly #log: Warner;
+  readonly #log: WarningLogger;
   readonly #firstList = Promise.withResolvers<void>();
   #served: Resource<T>;
   #synced = false;

@@ -1,6 +1,6 @@
 import type { KubeObject, Resource } from "../../crds/kubernetes/resource.ts";
 import type { KubeClient } from "./client.ts";
-import { Informer, type Warner } from "./informer.ts";
+import { Informer, type WarningLogger } from "./informer.ts";
 
 /** What can be read of an informer without knowing its kind. */
 export type AnyInformer = Pick<
@@ -12,10 +12,10 @@ export type AnyInformer = Pick<
 export class Informers {
   readonly #running = new Map<Resource<unknown>, AnyInformer>();
   readonly #kube: KubeClient;
-  readonly #log: Warner;
+  readonly #log: WarningLogger;
   readonly #signal: AbortSignal;
 
-  constructor(kube: KubeClient, log: Warner, signal: AbortSignal) {
+  constructor(kube: KubeClient, log: WarningLogger, signal: AbortSignal) {
     this.#kube = kube;
     this.#log = log;
     this.#signal = signal;

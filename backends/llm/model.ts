@@ -2,7 +2,7 @@ import { readFile } from "node:fs/promises";
 import { Agent, request } from "undici";
 import { z } from "zod";
 import { describeIssues, messageOf } from "../../core/lib/errors.ts";
-import type { Warner } from "../kube/informer.ts";
+import type { WarningLogger } from "../kube/informer.ts";
 import { ANY_ANCHOR } from "../net/tls.ts";
 import type { LlmSettings } from "./settings.ts";
 
@@ -49,7 +49,7 @@ interface Health {
 /** A model that may be slow, down or wrong. No call throws: each gives a checked answer, or undefined. */
 export class LanguageModel {
   readonly settings: LlmSettings;
-  readonly #log: Warner | undefined;
+  readonly #log: WarningLogger | undefined;
   /** By path: a broken chat model must not take the embeddings with it. */
   readonly #health = new Map<string, Health>();
   // A CA comes from NODE_EXTRA_CA_CERTS.
@@ -57,7 +57,7 @@ export class LanguageModel {
   /** OpenAI's reasoning models refuse these. Ollama ignores what they take instead, so these come first. */
   #tuning: object = { temperature: 0, max_tokens: MAX_TOKENS };
 
-  constructor(settings: LlmSettings, log?: Warner) {
+  constructor(settings: LlmSettings, log?: WarningLogger) {
     this.settings = settings;
     this.#log = log;
   }

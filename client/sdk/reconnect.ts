@@ -22,7 +22,7 @@ export async function* reconnecting<T>(
 }
 
 /** Repeats a call that is safe to repeat through any outage. Undefined once `signal` has aborted. */
-export async function outlasting<T>(
+export async function retryThroughOutages<T>(
   call: () => Promise<T>,
   signal: AbortSignal | undefined,
 ): Promise<T | undefined> {

@@ -5,7 +5,7 @@ import { type Announcement, type Task, taskList, taskSchema } from "../../core/t
 import { clip } from "../../crds/fields.ts";
 import type { Connection } from "./connection.ts";
 import { TuttiError } from "./errors.ts";
-import { outlasting } from "./reconnect.ts";
+import { retryThroughOutages } from "./reconnect.ts";
 import { retrying } from "./retry.ts";
 import { path, type Request, type Transport } from "./transport.ts";
 
@@ -84,13 +84,13 @@ export class Tasks {
   ): Promise<void> {
     while (!signal?.aborted) {
       const request = { wait: "1m", requestId: crypto.randomUUID() };
-      const task = await outlasting(() => this.#claimNext(request, signal), signal);
+      const task = await retryThroughOutages(() => this.#claimNext(request, signal), signal);
       if (!task) continue;
       try {
         const result = await handle(task, (news) => this.progress(task, news));
-        await outlasting(() => this.complete(task, result), signal);
+        await retryThroughOutages(() => this.complete(task, result), signal);
       } catch (error) {
-        await outlasting(() => this.fail(task, messageOf(error)), signal).catch(unlessLost);
+        await retryThroughOutages(() => this.fail(task, messageOf(error)), signal).catch(unlessLost);
       }
     }
   }

@@ -23,7 +23,7 @@ const DELETED = "decision_deleted";
 const recorded = z.object({ name_hash: z.string(), id: z.string(), uid: z.string() });
 
 /** Enters records in their namespace's audit log, which remembers what each name held after the object is gone. */
-export class Anchors {
+export class RecordAnchors {
   readonly #logs: Logs;
   readonly #audit: Audit;
   readonly #namespaces = new Map<string, { epoch: string; pasts: Promise<Map<string, Past>> }>();

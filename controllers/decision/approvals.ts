@@ -13,7 +13,7 @@ import { type CoordinationSession, coordinationSessions } from "../../crds/schem
 import type { RecordIndex } from "../../services/decision/record-index.ts";
 
 /** Why a subject may not go ahead under one rule. */
-export interface Hold {
+export interface ApprovalHold {
   approval: "Awaited" | "Rejected";
   message: string;
 }
@@ -34,7 +34,7 @@ export async function seekApproval(
   { records, kube }: { records: RecordIndex; kube: KubeClient },
   subject: StoredSubject,
   breach: Breach,
-): Promise<Hold | undefined> {
+): Promise<ApprovalHold | undefined> {
   const { message } = breach;
   const { approvers } = breach.rule;
   if (!approvers || isApproved(records, subject, breach)) return undefined;

@@ -6,7 +6,7 @@ import { type GpuJob, gpuJobs, jobFinished } from "../../crds/schemas/gpujob.ts"
 import type { RecordIndex } from "../../services/decision/record-index.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import { WorkQueue } from "../runtime/work-queue.ts";
-import type { Anchors } from "./anchors.ts";
+import type { RecordAnchors } from "./anchors.ts";
 import type { Recorder } from "./recorder.ts";
 
 const MAX_UNWRITTEN = 10_000;
@@ -14,7 +14,7 @@ const CLOCK_SKEW_MS = 1000;
 
 /** Writes an Experiment record for each job with `spec.experiment` that finishes, or is deleted once it has run. */
 export async function recordExperiments(
-  { records, recorder, anchors }: { records: RecordIndex; recorder: Recorder; anchors: Anchors },
+  { records, recorder, anchors }: { records: RecordIndex; recorder: Recorder; anchors: RecordAnchors },
   leadership: Leadership,
 ): Promise<void> {
   const { informers, kube, events, log, signal } = leadership;

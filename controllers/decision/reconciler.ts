@@ -17,7 +17,7 @@ import {
 import type { RecordIndex } from "../../services/decision/record-index.ts";
 import type { Leadership } from "../runtime/loop.ts";
 import type { NoNews, Outcome, Reconciler, Triggers } from "../runtime/reconciler.ts";
-import type { Anchors } from "./anchors.ts";
+import type { RecordAnchors } from "./anchors.ts";
 import { isApproved, REOPEN_MS, seekApproval } from "./approvals.ts";
 
 export type Signers = Pick<
@@ -27,7 +27,7 @@ export type Signers = Pick<
 
 interface DecisionReconcilerDeps {
   records: RecordIndex;
-  anchors: Anchors;
+  anchors: RecordAnchors;
   /** The Peers, unless that kind is turned off. */
   signers: Signers | undefined;
 }

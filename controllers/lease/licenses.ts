@@ -1,4 +1,4 @@
-import type { Authority } from "../../backends/kaching/authority.ts";
+import type { LicenseAuthority } from "../../backends/kaching/authority.ts";
 import { notOffered, serves } from "../../backends/kaching/settings.ts";
 import {
   afterRequest,
@@ -20,11 +20,11 @@ interface Dealing {
 
 /** Keeps licensed Leases' grants fresh. Calls run in the background, so a slow authority holds up no other Lease. */
 export class Licenses {
-  readonly #authorities: Authority[];
+  readonly #authorities: LicenseAuthority[];
   readonly #wake: (key: string) => void;
   readonly #dealings = new Map<string, Dealing>();
 
-  constructor(authorities: Authority[], wake: (key: string) => void) {
+  constructor(authorities: LicenseAuthority[], wake: (key: string) => void) {
     this.#authorities = authorities;
     this.#wake = wake;
   }
@@ -67,7 +67,12 @@ export class Licenses {
     return dealing;
   }
 
-  async #call(authority: Authority, { metadata, spec }: Lease, dealing: Dealing, now: number): Promise<void> {
+  async #call(
+    authority: LicenseAuthority,
+    { metadata, spec }: Lease,
+    dealing: Dealing,
+    now: number,
+  ): Promise<void> {
     const { license } = dealing;
     const token = now < license.renewAt ? license.seats?.token : undefined;
     dealing.calling = true;

@@ -3,7 +3,7 @@ import { EtcdError } from "../../backends/etcd/errors.ts";
 import { leaseNamed } from "../../backends/etcd/lease/layout.ts";
 import type { LeaseStore } from "../../backends/etcd/lease/store.ts";
 import { UnreadableRecordError } from "../../backends/etcd/records.ts";
-import type { Authority } from "../../backends/kaching/authority.ts";
+import type { LicenseAuthority } from "../../backends/kaching/authority.ts";
 import type { Health } from "../../core/kube/conditions.ts";
 import { type Summary, summarize } from "../../core/lease/summary.ts";
 import { termsOf } from "../../core/lease/terms.ts";
@@ -29,7 +29,7 @@ export class LeaseReconciler implements Reconciler<Lease["spec"], LeaseStatus> {
   readonly #mirroredAt = new Map<string, number>();
   #triggers: Triggers | undefined;
 
-  constructor(store: LeaseStore, authorities: Authority[], leadership: Leadership) {
+  constructor(store: LeaseStore, authorities: LicenseAuthority[], leadership: Leadership) {
     this.#store = store;
     this.#leadership = leadership;
     this.#licenses = new Licenses(authorities, (key) => this.#triggers?.add(key));

@@ -1,5 +1,5 @@
-import type { Positions } from "../../backends/etcd/peer/positions.ts";
 import type { Presence } from "../../backends/etcd/peer/presence.ts";
+import type { ReplayPositions } from "../../backends/etcd/peer/replay-positions.ts";
 import type { Index } from "../../backends/kube/cache.ts";
 import type { Health } from "../../core/kube/conditions.ts";
 import { keyOf, refOf } from "../../crds/kubernetes/resource.ts";
@@ -13,7 +13,7 @@ import { settleWorkload, type Workloads } from "./workload.ts";
 
 export interface PeerReconcilerDeps {
   directory: PeerDirectory;
-  positions: Positions;
+  positions: ReplayPositions;
   audit: Audit;
   workloads: Workloads;
   /** The Peers that use a Log, by its key. */

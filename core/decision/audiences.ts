@@ -1,5 +1,5 @@
 /** The roles that a reader holds. `all` is for Tutti's own eyes. */
-export type Reader = readonly string[] | "all";
+export type ReaderRoles = readonly string[] | "all";
 
 interface Audience {
   number: number;
@@ -38,7 +38,7 @@ export class Audiences {
   }
 
   /** By audience, 1 where the reader is in it. */
-  readableBy(reader: Reader): Uint8Array {
+  readableBy(reader: ReaderRoles): Uint8Array {
     const readable = new Uint8Array(this.#byKey.size + this.#spare.length + 1);
     for (const { number, roles } of this.#byKey.values()) {
       if (reader === "all" || roles.length === 0 || roles.some((role) => reader.includes(role)))

@@ -27,7 +27,7 @@ class EntryIndex {
   }
 }
 
-/** All the records of one namespace, with their links and their words. Readers look through a `View`. */
+/** All the records of one namespace, with their links and their words. Readers look through a `CatalogView`. */
 export class Catalog {
   readonly text = new TextIndex<Passage>();
   readonly audiences = new Audiences();

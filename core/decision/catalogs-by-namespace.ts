@@ -1,5 +1,5 @@
 import type { DecisionRecord } from "../../crds/schemas/decision.ts";
-import type { Reader } from "./audiences.ts";
+import type { ReaderRoles } from "./audiences.ts";
 import { Catalog } from "./catalog.ts";
 import type { CatalogEntry } from "./entry.ts";
 import { CatalogView } from "./view.ts";
@@ -13,7 +13,7 @@ export class CatalogsByNamespace {
     return this.#catalogs.get(namespace ?? "") ?? this.#empty;
   }
 
-  view(namespace: string | undefined, reader: Reader): CatalogView {
+  view(namespace: string | undefined, reader: ReaderRoles): CatalogView {
     return new CatalogView(this.catalog(namespace), reader);
   }
 

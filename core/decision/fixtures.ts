@@ -5,7 +5,7 @@ import {
   type DecisionStatus,
   decisionRecords,
 } from "../../crds/schemas/decision.ts";
-import type { Reader } from "./audiences.ts";
+import type { ReaderRoles } from "./audiences.ts";
 import { Catalog } from "./catalog.ts";
 import { CatalogView } from "./view.ts";
 
@@ -31,7 +31,7 @@ export function recordOf(
   return decisionRecords.schema.parse({ metadata, spec: { statement: name, ...spec }, status });
 }
 
-export function viewOf(records: DecisionRecord[], reader: Reader = "all"): CatalogView {
+export function viewOf(records: DecisionRecord[], reader: ReaderRoles = "all"): CatalogView {
   const catalog = new Catalog();
   for (const record of records) catalog.put(record);
   return new CatalogView(catalog, reader);

@@ -4,7 +4,7 @@ import {
   type RecordState,
   type Violation,
 } from "../../crds/schemas/decision.ts";
-import type { Reader } from "./audiences.ts";
+import type { ReaderRoles } from "./audiences.ts";
 import type { Catalog } from "./catalog.ts";
 import { byName, type CatalogEntry, linksOf, type Relation } from "./entry.ts";
 
@@ -19,7 +19,7 @@ export class CatalogView {
   readonly readable: Uint8Array;
   #votesOnRecords: boolean | undefined;
 
-  constructor(catalog: Catalog, reader: Reader) {
+  constructor(catalog: Catalog, reader: ReaderRoles) {
     this.catalog = catalog;
     this.readable = catalog.audiences.readableBy(reader);
   }

@@ -38,7 +38,7 @@ const embeds = ({ input }, response) =>
       data: input.map((text, index) => ({ index, embedding: /redis|cookie/i.test(text) ? [1, 0] : [0, 1] })),
     }),
   );
-const asker = { namespace: "lab", reader: [] };
+const requester = { namespace: "lab", reader: [] };
 const request = bundleRequest.parse({ start_id: "redis", redaction: false });
 
 function adviserWith(settings) {
@@ -69,7 +69,7 @@ test("a model's suggestion is added, marked and signed with the rest, and the mo
   answer = says(`<think>{hm}</think>\n\`\`\`json\n${JSON.stringify({ suggestions })}\n\`\`\``);
   const { bundle_id, generated_at, cache_hit, signatures, ...content } = await adviserWith({
     chatModel: "m",
-  }).adviser.bundle(asker, request);
+  }).adviser.bundle(requester, request);
   assert.equal(sourcesOf(content), ["records", "model"]);
   assert.not.match(heard.join(), "hunter2");
   assert.is(signatures.bundle_hash, `sha256:${digest(JSON.parse(JSON.stringify(content)))}`);
@@ -96,7 +96,7 @@ test("the bundle comes when the model is slow, down or talks nonsense", async ()
   ];
   for (answer of failures) {
     const { adviser } = adviserWith({ chatModel: "m", timeoutSeconds: 0.1 });
-    assert.equal(sourcesOf(await adviser.bundle(asker, request)), ["records"]);
+    assert.equal(sourcesOf(await adviser.bundle(requester, request)), ["records"]);
   }
 });
 
@@ -104,7 +104,7 @@ test("a model that keeps failing is left alone for a while", async () => {
   let calls = 0;
   answer = (_body, response) => response.writeHead(500).end(String(++calls));
   const { adviser } = adviserWith({ chatModel: "m" });
-  for (let round = 0; round < 6; round++) await adviser.bundle(asker, request);
+  for (let round = 0; round < 6; round++) await adviser.bundle(requester, request);
   assert.is(calls, 3);
 });
 
@@ -112,7 +112,7 @@ test("a text that the model refuses does not turn it off", async () => {
   let calls = 0;
   answer = (_body, response) => response.writeHead(400).end(`too long ${++calls}`);
   const { adviser } = adviserWith({ chatModel: "m" });
-  for (let round = 0; round < 6; round++) await adviser.bundle(asker, request);
+  for (let round = 0; round < 6; round++) await adviser.bundle(requester, request);
   assert.is(calls, 6);
 });
 
@@ -169,10 +169,10 @@ test("embeddings find an idea that shares no word, and words still do when the m
   answer = embeds;
   const { adviser, embedder } = adviserWith({ embeddingModel: "e" });
   await eventually(() => embedder.backlog === 0);
-  assert.ok((await adviser.check(asker, "an in-memory cookie jar")).tried_before);
-  assert.not((await adviser.check(asker, "paint the office")).tried_before);
+  assert.ok((await adviser.check(requester, "an in-memory cookie jar")).tried_before);
+  assert.not((await adviser.check(requester, "paint the office")).tried_before);
   answer = (_body, response) => response.destroy();
-  assert.ok((await adviser.check(asker, "store sessions with redis")).tried_before);
+  assert.ok((await adviser.check(requester, "store sessions with redis")).tried_before);
 });
 
 test.run();

@@ -8,7 +8,7 @@ import { Gateway } from "../../gateway/http/gateway.ts";
 import { FrontProxy } from "../../gateway/http/identity/front-proxy.ts";
 import type { Route } from "../../gateway/http/route.ts";
 import { gatewaySettings } from "../../gateway/http/settings.ts";
-import { type Authority, createAuthority } from "../../sandbox/control-plane/pki.ts";
+import { type CertificateAuthority, createAuthority } from "../../sandbox/control-plane/pki.ts";
 import { freePort, LOOPBACK } from "../../sandbox/process/ports.ts";
 import { scratchDir } from "../support/scratch.ts";
 
@@ -44,7 +44,7 @@ export interface LoneGateway {
   registry: Registry;
   port: number;
   ca: string;
-  frontProxyAuthority: Authority;
+  frontProxyAuthority: CertificateAuthority;
   /** Users named here are refused everything; tokens named here are not valid. */
   revoked: Set<string>;
   fetch(path: string, options?: Fetch): Promise<Reply>;

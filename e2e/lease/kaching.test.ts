@@ -1,13 +1,13 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { Authority } from "../../backends/kaching/authority.ts";
+import { LicenseAuthority } from "../../backends/kaching/authority.ts";
 import { eventually } from "../support/eventually.ts";
 import { StandInAuthority } from "./kaching.ts";
 
 async function connected(overrides = {}, timing = undefined) {
   const standIn = new StandInAuthority();
   const settings = { ...(await standIn.start("main", ["*"])), ...overrides };
-  return { standIn, authority: new Authority(settings, timing) };
+  return { standIn, authority: new LicenseAuthority(settings, timing) };
 }
 
 test("a grant is requested, validated and revoked in KACHING's own words", async () => {

@@ -8,7 +8,7 @@ import * as assert from "uvu/assert";
 import { WebSocketServer } from "ws";
 import { Member } from "../../backends/etcd/member.ts";
 import { Nats } from "../../backends/jetstream/connection.ts";
-import { Authority } from "../../backends/kaching/authority.ts";
+import { LicenseAuthority } from "../../backends/kaching/authority.ts";
 import { KubeClient } from "../../backends/kube/client.ts";
 import { clientAnchors } from "../../backends/net/tls.ts";
 import { connect } from "../../client/sdk/index.ts";
@@ -84,7 +84,13 @@ const CLIENTS = {
   async "a licence authority"(ca) {
     const licenseIdFile = join(dir, "licence");
     writeFileSync(licenseIdFile, "L-1");
-    const authority = new Authority({ name: "a", url, clusterId: "c", licenseIdFile, caFile: ca.certFile });
+    const authority = new LicenseAuthority({
+      name: "a",
+      url,
+      clusterId: "c",
+      licenseIdFile,
+      caFile: ca.certFile,
+    });
     const { outcome, message } = await authority.validate("token", "agent");
     if (outcome !== "Valid") throw new Error(message);
   },

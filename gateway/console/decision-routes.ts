@@ -2,7 +2,7 @@ import { z } from "zod";
 import { boardOf } from "../../core/console/decision.ts";
 import type { DecisionBoard } from "../../core/console/views.ts";
 import { requireEntry } from "../../core/decision/walk.ts";
-import { askerOf, type DecisionDeps } from "../decision/records.ts";
+import { type DecisionDeps, requesterOf } from "../decision/records.ts";
 import type { Route } from "../http/route.ts";
 import type { Sessions } from "../session/sessions.ts";
 import { defineView } from "./view.ts";
@@ -20,7 +20,7 @@ export const routes: Route<DecisionViewDeps>[] = [
     access: { verb: "list", resource: "decisionrecords" },
     query: z.object({ focus: z.string().min(1).max(253).optional().describe("A record's name or id.") }),
     async show(call, { decisions, sessions }: DecisionViewDeps): Promise<DecisionBoard> {
-      const { namespace, reader } = await askerOf(call, decisions, undefined);
+      const { namespace, reader } = await requesterOf(call, decisions, undefined);
       const seesSessions = await call.may({ verb: "list", resource: "coordinationsessions" });
       const awaited = (sessions && seesSessions ? sessions.list(namespace) : []).flatMap(
         ({ spec, status }) => (spec.approval && status.phase !== "Resolved" ? [spec.approval.policy] : []),

@@ -10,7 +10,7 @@ import type { GpuJob } from "../../crds/schemas/gpujob.ts";
 import type { GpuQueue } from "../../crds/schemas/gpuqueue.ts";
 import { GatewayError } from "../http/errors.ts";
 import type { Route } from "../http/route.ts";
-import { defineView, inScope, LIST_NODES, listable, type Objects, scope, theOne } from "./view.ts";
+import { defineView, inScope, LIST_NODES, listable, namedObject, type Objects, scope } from "./view.ts";
 
 export interface GpuJobViewDeps {
   scheduler: Pick<Scheduler, "nodeUsage" | "queueUsage" | "queues" | "namespaces">;
@@ -69,7 +69,7 @@ export const routes: Route<GpuJobViewDeps>[] = [
     path: "/namespaces/:namespace/gpujobs/:name",
     summary: "a job's shape, placement and history",
     access: { verb: "get", resource: "gpujobs" },
-    show: (call, { jobs }: GpuJobViewDeps) => jobDetail(theOne(call, jobs)),
+    show: (call, { jobs }: GpuJobViewDeps) => jobDetail(namedObject(call, jobs)),
   }),
   defineView({
     id: "viewQueues",

@@ -1,7 +1,7 @@
 import { byKey, listing, logRow } from "../../core/console/rows.ts";
 import type { Log } from "../../crds/schemas/log.ts";
 import type { Route } from "../http/route.ts";
-import { defineView, inScope, type Objects, scope, theOne } from "./view.ts";
+import { defineView, inScope, namedObject, type Objects, scope } from "./view.ts";
 
 export const routes: Route<Objects<Log>>[] = [
   defineView({
@@ -16,6 +16,6 @@ export const routes: Route<Objects<Log>>[] = [
     path: "/namespaces/:namespace/logs/:name",
     summary: "a Log's size and verifier key",
     access: { verb: "get", resource: "logs" },
-    show: (call, logs: Objects<Log>) => logRow(theOne(call, logs)),
+    show: (call, logs: Objects<Log>) => logRow(namedObject(call, logs)),
   }),
 ];

@@ -6,7 +6,7 @@ import { isLogError } from "../../core/log/errors.ts";
 import type { CoordinationSession } from "../../crds/schemas/session.ts";
 import type { Call, Route } from "../http/route.ts";
 import type { Sessions } from "../session/sessions.ts";
-import { defineView, inScope, namespaceOf, type Objects, scope, theOne } from "./view.ts";
+import { defineView, inScope, namedObject, namespaceOf, type Objects, scope } from "./view.ts";
 
 export interface SessionViewDeps {
   objects: Objects<CoordinationSession>;
@@ -83,7 +83,7 @@ export const routes: Route<SessionViewDeps>[] = [
     summary: "a session's terms and plan",
     access: { verb: "get", resource: "coordinationsessions" },
     show(call, { objects }: SessionViewDeps): SessionDetail {
-      const { spec, status } = theOne(call, objects);
+      const { spec, status } = namedObject(call, objects);
       return { spec, status };
     },
   }),

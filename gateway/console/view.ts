@@ -80,7 +80,7 @@ export async function inScope<T extends KubeObject>(
 }
 
 /** The object that the call names, and has been authorised for. */
-export function theOne<T extends KubeObject>({ namespace, name }: Call, objects: Objects<T>): T {
+export function namedObject<T extends KubeObject>({ namespace, name }: Call, objects: Objects<T>): T {
   const object = objects.get(keyOf({ namespace, name }));
   if (object) return object;
   throw new GatewayError(404, `there is no ${objects.resource.kind} ${name} in the namespace ${namespace}`);

@@ -16,7 +16,7 @@ import {
   MAY_SUPERSEDE_POLICIES,
   RECORDED_BY,
 } from "../../crds/schemas/decision.ts";
-import type { Adviser, Asker } from "../../services/decision/adviser.ts";
+import type { Adviser, Requester } from "../../services/decision/adviser.ts";
 import type { RecordIndex } from "../../services/decision/record-index.ts";
 import { GatewayError, type Translate } from "../http/errors.ts";
 import { parseInput } from "../http/json.ts";
@@ -42,11 +42,11 @@ function isUnicode(value: unknown): boolean {
 }
 
 /** The caller, reading as the role that they name, or else as all that they hold. */
-export async function askerOf(
+export async function requesterOf(
   call: RecordCall,
   { records }: DecisionDeps,
   role: string | undefined,
-): Promise<Asker> {
+): Promise<Requester> {
   const { namespace } = call;
   const holds = (name: string): Promise<boolean> => call.may({ verb: "use", resource: "roles", name });
   if (role) {

@@ -8,7 +8,7 @@ import { requireEntry, walk } from "../../core/decision/walk.ts";
 import { RECORDED_BY } from "../../crds/schemas/decision.ts";
 import { Content, JSON_TYPE } from "../http/replies.ts";
 import { defineRoute, type Route } from "../http/route.ts";
-import { askerOf, createRecord, type DecisionDeps } from "./records.ts";
+import { createRecord, type DecisionDeps, requesterOf } from "./records.ts";
 
 const NATIVE = "/v1/namespaces/:namespace/decisions";
 const LIST = { verb: "list", resource: "decisionrecords" };
@@ -30,7 +30,7 @@ function questions(
       body: api.walkRequest,
       reply: api.walkReply,
       async handle(call, decisions: DecisionDeps): Promise<api.WalkReply> {
-        const { namespace, reader } = await askerOf(call, decisions, call.body.role);
+        const { namespace, reader } = await requesterOf(call, decisions, call.body.role);
         const { start_id } = call.body;
         return {
           ...walk(decisions.records.view(namespace, reader), { ...call.body, start_id: named(start_id) }),
@@ -47,7 +47,7 @@ function questions(
       body: api.checkRequest,
       reply: api.checkReply,
       handle: async (call, decisions: DecisionDeps) =>
-        decisions.adviser.check(await askerOf(call, decisions, call.body.role), call.body.query),
+        decisions.adviser.check(await requesterOf(call, decisions, call.body.role), call.body.query),
     }),
     defineRoute({
       id: `bundleDecisions${suffix}`,
@@ -60,7 +60,7 @@ function questions(
       async handle(call, decisions: DecisionDeps): Promise<api.Bundle> {
         const { start_id, role } = call.body;
         const request = { ...call.body, start_id: start_id && named(start_id) };
-        return decisions.adviser.bundle(await askerOf(call, decisions, role), request);
+        return decisions.adviser.bundle(await requesterOf(call, decisions, role), request);
       },
     }),
   ];
@@ -76,7 +76,7 @@ function reading(
     access: LIST,
     query: api.readQuery,
     async handle(call, decisions: DecisionDeps): Promise<unknown> {
-      const { namespace, reader } = await askerOf(call, decisions, call.query.role);
+      const { namespace, reader } = await requesterOf(call, decisions, call.query.role);
       const view = decisions.records.view(namespace, reader);
       const { id = "" } = call.params as { id?: string };
       return present(view, requireEntry(view, asReference(id)));

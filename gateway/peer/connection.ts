@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import { aborted } from "../../backends/clock/pause.ts";
 import type { LeaseStore } from "../../backends/etcd/lease/store.ts";
-import type { Positions } from "../../backends/etcd/peer/positions.ts";
 import type { Presence } from "../../backends/etcd/peer/presence.ts";
+import type { ReplayPositions } from "../../backends/etcd/peer/replay-positions.ts";
 import { type Assignment, profileOf } from "../../core/peer/api.ts";
 import { usernameOf } from "../../core/peer/identity.ts";
 import {
@@ -23,7 +23,7 @@ import { holdLeases } from "./held-leases.ts";
 import { Replay } from "./replay.ts";
 
 export interface ConnectionDeps extends CalleeDeps {
-  positions: Positions;
+  positions: ReplayPositions;
   leases: LeaseStore | undefined;
   replica: string;
 }

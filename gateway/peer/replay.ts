@@ -1,5 +1,5 @@
 import { pause } from "../../backends/clock/pause.ts";
-import type { Positions } from "../../backends/etcd/peer/positions.ts";
+import type { ReplayPositions } from "../../backends/etcd/peer/replay-positions.ts";
 import { messageOf } from "../../core/lib/errors.ts";
 import type { Entry } from "../../core/log/entry.ts";
 import { usernameOf } from "../../core/peer/identity.ts";
@@ -12,7 +12,7 @@ import type { Callee } from "./callee.ts";
 export interface ReplayOptions {
   directory: PeerDirectory;
   logs: Logs;
-  positions: Positions;
+  positions: ReplayPositions;
   instance: string;
   /** Where the peer's process says that it is, which outranks the stored position. */
   from: number | undefined;

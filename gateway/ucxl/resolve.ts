@@ -1,5 +1,5 @@
 import { checksumOf } from "../../backends/jetstream/ucxl/layout.ts";
-import type { ContentStream, Found } from "../../backends/jetstream/ucxl/stream.ts";
+import type { ContentStream, FoundContent } from "../../backends/jetstream/ucxl/stream.ts";
 import { messageOf } from "../../core/lib/errors.ts";
 import {
   type Address,
@@ -17,7 +17,7 @@ import { GatewayError } from "../http/errors.ts";
 import { parseJson } from "../http/json.ts";
 import type { Call } from "../http/route.ts";
 
-export interface Resolved extends Found {
+export interface Resolved extends FoundContent {
   data: Buffer;
   sources?: string[];
 }
@@ -44,7 +44,7 @@ export class Resolver {
   }
 
   /** What is stored at exactly this address; failing that, the match that was written last. */
-  async latest(address: Address): Promise<Found> {
+  async latest(address: Address): Promise<FoundContent> {
     const found = await this.#find(address);
     if (found) return found;
     const trace = globIn(address) ? undefined : await this.#stream?.deletionOf(address);
@@ -75,7 +75,7 @@ export class Resolver {
     }
     const parents = globIn(address) && !own ? [] : parentsOf(own?.address ?? address).slice(0, levels);
     const above = (await Promise.all(parents.map(async (parent) => this.#stream?.latest(parent)))).filter(
-      (found): found is Found => JSON_CONTENT.test(found?.description.content_type ?? ""),
+      (found): found is FoundContent => JSON_CONTENT.test(found?.description.content_type ?? ""),
     );
     const layers = [...(own ? [await this.load(own.address, versionOf(address, own))] : [])];
     const bytes = [...layers, ...above].reduce((sum, { description }) => sum + description.size, 0);
@@ -95,7 +95,7 @@ export class Resolver {
     };
   }
 
-  async #find(address: Address): Promise<Found | undefined> {
+  async #find(address: Address): Promise<FoundContent | undefined> {
     const stream = this.#stream;
     const glob = globIn(address);
     const exact = glob ? undefined : await stream?.latest(address);
@@ -107,7 +107,7 @@ export class Resolver {
   }
 }
 
-export function versionOf(address: Address, { description: { version: latest } }: Found): number {
+export function versionOf(address: Address, { description: { version: latest } }: FoundContent): number {
   const version = versionAt(address.temporal, latest);
   if (version === undefined) throw unresolved(address, `its versions run from 1 to ${latest}`);
   return version;

@@ -7,8 +7,8 @@ import type { Inventory } from "../../crds/schemas/node-inventory.ts";
 import type { Config } from "../config.ts";
 import type { GpuMonitor } from "../gpu-monitor.ts";
 import type { OwnNode } from "../own-node.ts";
-import type { History } from "./history.ts";
 import { DevicePlugin } from "./plugin.ts";
+import type { PluginHistory } from "./plugin-history.ts";
 import { type Rival, Rivals } from "./rivals.ts";
 import type { DeviceService } from "./service.ts";
 
@@ -19,7 +19,7 @@ interface Parts {
   monitor: GpuMonitor;
   service: DeviceService;
   node: OwnNode;
-  history: History;
+  history: PluginHistory;
   log: Logger;
 }
 

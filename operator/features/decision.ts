@@ -1,7 +1,7 @@
 import { Gauge } from "prom-client";
 import { Embedder } from "../../backends/llm/embedder.ts";
 import { LanguageModel } from "../../backends/llm/model.ts";
-import { Anchors } from "../../controllers/decision/anchors.ts";
+import { RecordAnchors } from "../../controllers/decision/anchors.ts";
 import { recordExperiments } from "../../controllers/decision/experiments.ts";
 import { PolicyGate } from "../../controllers/decision/policy-gate.ts";
 import { DecisionReconciler, type Signers } from "../../controllers/decision/reconciler.ts";
@@ -70,7 +70,7 @@ export async function startDecisions(
     model,
     gates: hasJobs ? [new PolicyGate(records, informers.of(gpuJobs))] : [],
     async lead(leadership): Promise<void> {
-      const anchors = new Anchors(logs);
+      const anchors = new RecordAnchors(logs);
       const reconciler = new DecisionReconciler({ records, anchors, signers }, leadership);
       await Promise.all([
         runController(reconciler, leadership),

@@ -2,7 +2,7 @@ import { Counter, Gauge, type Registry } from "prom-client";
 import type { Etcd } from "../../backends/etcd/client.ts";
 import { leaseNamed } from "../../backends/etcd/lease/layout.ts";
 import { LeaseStore } from "../../backends/etcd/lease/store.ts";
-import { Authority } from "../../backends/kaching/authority.ts";
+import { LicenseAuthority } from "../../backends/kaching/authority.ts";
 import type { Gate } from "../../controllers/gpujob/gate.ts";
 import { leaseGate } from "../../controllers/lease/gpujob-gate.ts";
 import { jobCaches } from "../../controllers/lease/gpujob-grants.ts";
@@ -34,7 +34,7 @@ export function startLeases({ config, informers, log, registry, signal }: Contex
   void store.run(signal);
   exportMetrics(store, registry);
 
-  const authorities = config.licenseAuthorities.map((settings) => new Authority(settings));
+  const authorities = config.licenseAuthorities.map((settings) => new LicenseAuthority(settings));
   const { notReadySeconds, unreachableSeconds } = config.gpuJobs;
   const timeouts = { notReadyMs: notReadySeconds * 1000, unreachableMs: unreachableSeconds * 1000 };
   const servesJobs = config.controllers.enabled.includes("GpuJob");

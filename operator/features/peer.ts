@@ -2,8 +2,8 @@ import { Counter, Gauge } from "prom-client";
 import type { Etcd } from "../../backends/etcd/client.ts";
 import type { LeaseStore } from "../../backends/etcd/lease/store.ts";
 import { JoinTokens } from "../../backends/etcd/peer/join-tokens.ts";
-import { Positions } from "../../backends/etcd/peer/positions.ts";
 import { Presences } from "../../backends/etcd/peer/presence.ts";
+import { ReplayPositions } from "../../backends/etcd/peer/replay-positions.ts";
 import type { Nats } from "../../backends/jetstream/connection.ts";
 import { unless } from "../../backends/kube/errors.ts";
 import { Informer } from "../../backends/kube/informer.ts";
@@ -46,7 +46,7 @@ export function startPeers(context: Context, { serving, logs, nats, etcd, leases
   const objects = informers.of(peers);
   const presences = new Presences(etcd);
   const directory = new PeerDirectory(objects, presences);
-  const positions = new Positions(etcd);
+  const positions = new ReplayPositions(etcd);
   const router = new CallRouter(nats, { directory, positions, leases, logs: logs.logs }, signal);
   objects.subscribe((key, peer) => router.peerChanged(key, peer), signal);
   void presences.run(signal);

@@ -13,7 +13,7 @@ import { Gateway } from "../../gateway/http/gateway.ts";
 import { FRONT_PROXY_CONFIG_MAP, FrontProxy } from "../../gateway/http/identity/front-proxy.ts";
 import { routes as mcpRoutes } from "../../gateway/mcp/routes.ts";
 import manifest from "../../package.json" with { type: "json" };
-import type { Authority } from "../../webhooks/framework/review.ts";
+import type { Authorizer } from "../../webhooks/framework/review.ts";
 import { Webhooks } from "../../webhooks/framework/server.ts";
 import { startCertificates, watchOne } from "../certificates/start.ts";
 import type { CertificateWatcher } from "../certificates/watcher.ts";
@@ -59,7 +59,7 @@ export async function prepareServing(context: Context, config: ServingConfig): P
     log,
     address,
   });
-  const webhooks = new Webhooks({ authority: authorityOf(kube, reviewer), registry, log });
+  const webhooks = new Webhooks({ authorizer: authorizerOf(kube, reviewer), registry, log });
 
   gateway.mount(mcpRoutes, kube.transport.cluster);
   const podSchema = new PodSchema(kube);
@@ -118,9 +118,9 @@ function secure(
       : certificates.whyNotReady();
 }
 
-function authorityOf(kube: KubeClient, reviewer: Reviewer): () => Promise<Authority> {
-  let known: Promise<Authority> | undefined;
-  const ask = async (): Promise<Authority> => {
+function authorizerOf(kube: KubeClient, reviewer: Reviewer): () => Promise<Authorizer> {
+  let known: Promise<Authorizer> | undefined;
+  const ask = async (): Promise<Authorizer> => {
     const path = "/apis/authentication.k8s.io/v1/selfsubjectreviews";
     const { status } = await kube.call(selfReview, { method: "POST", path, body: {}, deadlineMs: 5000 });
     return {
@@ -128,7 +128,7 @@ function authorityOf(kube: KubeClient, reviewer: Reviewer): () => Promise<Author
       allows: (user, permission) => reviewer.allows(user, permission),
     };
   };
-  const authority = (): Promise<Authority> => {
+  const authorizer = (): Promise<Authorizer> => {
     known ??= ask().catch((error: unknown) => {
       known = undefined;
       throw error;
@@ -136,6 +136,6 @@ function authorityOf(kube: KubeClient, reviewer: Reviewer): () => Promise<Author
     return known;
   };
   // Ahead of the first admission, which asks again if this fails.
-  authority().catch(() => {});
-  return authority;
+  authorizer().catch(() => {});
+  return authorizer;
 }

@@ -9,7 +9,7 @@ import { answersOk } from "../process/probe.ts";
 import { killAll, Server, type ServerSpec, startAll } from "../process/server.ts";
 import type { ToolName } from "../tools/catalog.ts";
 import { findTool } from "../tools/find.ts";
-import { type Authority, createAuthority, type Identity } from "./pki.ts";
+import { type CertificateAuthority, createAuthority, type Identity } from "./pki.ts";
 
 export interface ControlPlaneOptions {
   dir: string;
@@ -26,7 +26,7 @@ export interface ControlPlane {
   kubeconfig: string;
   /** The same administrator's. */
   token: string;
-  authority: Authority;
+  authority: CertificateAuthority;
   apiServer: Server;
   controllerManager: Server;
   scheduler: Server;
@@ -153,7 +153,11 @@ function networkArgs(url: string): string[] {
   ];
 }
 
-async function authenticationArgs(pki: string, authority: Authority, address: string): Promise<string[]> {
+async function authenticationArgs(
+  pki: string,
+  authority: CertificateAuthority,
+  address: string,
+): Promise<string[]> {
   const hosts = [address, ...API_SERVICE_HOSTS];
   const own = await authority.issue("kube-apiserver", {
     user: "kube-apiserver",

@@ -17,7 +17,7 @@ export interface Identity {
   hosts?: string[];
 }
 
-export interface Authority {
+export interface CertificateAuthority {
   files: KeyPairFiles;
   pem: string;
   /** Writes `<name>.crt` and `<name>.key`, good for a client and for a server. */
@@ -28,7 +28,7 @@ const ALGORITHM = { name: "ECDSA", namedCurve: "P-256", hash: "SHA-256" };
 const HOUR_MS = 3_600_000;
 
 /** Makes a certificate authority whose files go to `dir`. */
-export async function createAuthority(dir: string, name: string): Promise<Authority> {
+export async function createAuthority(dir: string, name: string): Promise<CertificateAuthority> {
   const terms = {
     signingAlgorithm: ALGORITHM,
     notBefore: new Date(Date.now() - HOUR_MS),

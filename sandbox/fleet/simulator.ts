@@ -2,7 +2,7 @@ import { pause } from "../../backends/clock/pause.ts";
 import type { Index } from "../../backends/kube/cache.ts";
 import { type KubeClient, pathOf } from "../../backends/kube/client.ts";
 import { hasStatus } from "../../backends/kube/errors.ts";
-import { Informer, type Warner } from "../../backends/kube/informer.ts";
+import { Informer, type WarningLogger } from "../../backends/kube/informer.ts";
 import { messageOf } from "../../core/lib/errors.ts";
 import { electionLeases } from "../../crds/kubernetes/builtin.ts";
 import { type Node, nodes } from "../../crds/kubernetes/node.ts";
@@ -25,14 +25,14 @@ const HEARTBEAT_MS = 10_000;
 /** Plays the kubelet of every simulated node, on two watches in all. No container runs. */
 export class KubeletSimulator {
   readonly #kube: KubeClient;
-  readonly #log: Warner;
+  readonly #log: WarningLogger;
   readonly #signal: AbortSignal;
   readonly #nodes: Informer<Node>;
   readonly #pods: Informer<SimulatedPod>;
   readonly #podsOn: Index<SimulatedPod>;
   readonly #states = new Map<string, PodState>();
 
-  constructor(kube: KubeClient, log: Warner, signal: AbortSignal) {
+  constructor(kube: KubeClient, log: WarningLogger, signal: AbortSignal) {
     this.#kube = kube.with({ signal });
     this.#log = log;
     this.#signal = signal;

@@ -71,7 +71,7 @@ export async function superviseSandbox(
   }
 }
 
-/** For `runSession`, to keep the sandbox until it is told to stop. */
+/** For `superviseSandbox`, to keep the sandbox until it is told to stop. */
 export function forever(): Promise<never> {
   return new Promise(() => {});
 }

@@ -8,7 +8,7 @@ import type {
   CheckReply,
   SuggestedAction,
 } from "../../core/decision/api.ts";
-import type { Reader } from "../../core/decision/audiences.ts";
+import type { ReaderRoles } from "../../core/decision/audiences.ts";
 import { advicePrompt, adviceReply, vetAdvice } from "../../core/decision/bundle/advice.ts";
 import { bundleContent } from "../../core/decision/bundle/content.ts";
 import { issueBundle } from "../../core/decision/bundle/issue.ts";
@@ -18,9 +18,9 @@ import { digest } from "../../core/decision/id.ts";
 import { redact } from "../../core/log/redact.ts";
 import type { RecordIndex } from "./record-index.ts";
 
-export interface Asker {
+export interface Requester {
   namespace: string;
-  reader: Reader;
+  reader: ReaderRoles;
 }
 
 const CACHED_BUNDLES = 128;
@@ -39,13 +39,13 @@ export class Adviser {
     this.#embedder = embedder;
   }
 
-  async check({ namespace, reader }: Asker, query: string): Promise<CheckReply> {
+  async check({ namespace, reader }: Requester, query: string): Promise<CheckReply> {
     const embedding = await this.#embedding(namespace, query);
     const meaning = embedding?.query && { vector: embedding.query, threshold: embedding.threshold };
     return check(this.#records.view(namespace, reader), { query, meaning });
   }
 
-  async bundle({ namespace, reader }: Asker, request: BundleRequest): Promise<Bundle> {
+  async bundle({ namespace, reader }: Requester, request: BundleRequest): Promise<Bundle> {
     const embedding = await this.#embedding(namespace, request.query);
     const content = bundleContent(this.#records.view(namespace, reader), request, embedding);
     // Keyed by what this reader may see, so a hit is never stale and no hidden record can cause a miss.

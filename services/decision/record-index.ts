@@ -1,6 +1,6 @@
 import type { Index } from "../../backends/kube/cache.ts";
 import type { Informer } from "../../backends/kube/informer.ts";
-import type { Reader } from "../../core/decision/audiences.ts";
+import type { ReaderRoles } from "../../core/decision/audiences.ts";
 import { CatalogsByNamespace } from "../../core/decision/catalogs-by-namespace.ts";
 import type { CatalogEntry } from "../../core/decision/entry.ts";
 import type { RecordSigner } from "../../core/decision/signer.ts";
@@ -43,7 +43,7 @@ export class RecordIndex {
     });
   }
 
-  view(namespace: string | undefined, reader: Reader = "all"): CatalogView {
+  view(namespace: string | undefined, reader: ReaderRoles = "all"): CatalogView {
     return this.catalogs.view(namespace, reader);
   }
 

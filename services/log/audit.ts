@@ -1,6 +1,6 @@
 import { pause } from "../../backends/clock/pause.ts";
 import { hasStatus } from "../../backends/kube/errors.ts";
-import type { Warner } from "../../backends/kube/informer.ts";
+import type { WarningLogger } from "../../backends/kube/informer.ts";
 import { backoffMs, jitter } from "../../core/lib/backoff.ts";
 import { messageOf } from "../../core/lib/errors.ts";
 import type { EntryRef, NewEntry } from "../../core/log/entry.ts";
@@ -16,12 +16,12 @@ const RETRY = { firstMs: 250, longestMs: 15_000 };
 /** Tutti's own events, in the Log `tutti-audit` of the namespace concerned, which is made on first use. */
 export class Audit {
   readonly #logs: Logs;
-  readonly #log: Warner;
+  readonly #log: WarningLogger;
   readonly #signal: AbortSignal;
   readonly #posted = new Map<string, NewEntry[]>();
   #count = 0;
 
-  constructor(logs: Logs, log: Warner, signal: AbortSignal) {
+  constructor(logs: Logs, log: WarningLogger, signal: AbortSignal) {
     this.#logs = logs;
     this.#log = log;
     this.#signal = signal;

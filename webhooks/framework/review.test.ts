@@ -3,7 +3,7 @@ import * as assert from "uvu/assert";
 import { gpuQueues } from "../../crds/schemas/gpuqueue.ts";
 import { review } from "./review.ts";
 
-const authority = {
+const authorizer = {
   operator: "tutti",
   allows: async (_user, { namespace, name }) => namespace === "team" && name === "ours",
 };
@@ -11,7 +11,7 @@ const authority = {
 function admit(checks, { mutating = false, username = "ann" } = {}) {
   const object = { metadata: { name: "q", annotations: { kept: "1" } } };
   const request = { uid: "1", operation: "CREATE", namespace: "team", userInfo: { username }, object };
-  return review({ webhook: { kind: gpuQueues, mutating }, checks }, request, authority);
+  return review({ webhook: { kind: gpuQueues, mutating }, checks }, request, authorizer);
 }
 
 test("the author hears of every check's problems at once", async () => {

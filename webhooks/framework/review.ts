@@ -24,7 +24,7 @@ export interface Verdict {
   patch?: string;
 }
 
-export interface Authority {
+export interface Authorizer {
   /** The operator's own username. */
   operator: string;
   allows(user: User, permission: Permission): Promise<boolean>;
@@ -48,7 +48,7 @@ export function refusal(code: number, reason: string, message: string): Verdict 
 export async function review<Spec>(
   { webhook, checks }: { webhook: Webhook<Spec>; checks: Check<Spec>[] },
   request: AdmissionRequest,
-  authority: Authority,
+  authorizer: Authorizer,
 ): Promise<Verdict> {
   const { operation, namespace, userInfo: author } = request;
   const object = read(webhook, operation === "DELETE" ? request.oldObject : request.object);
@@ -76,12 +76,12 @@ export async function review<Spec>(
     object,
     previous,
     author,
-    byOperator: author.username === authority.operator,
+    byOperator: author.username === authorizer.operator,
     deny: (field, message) => void problems.add(clip(`${field}: ${message}`)),
     // The API server drops a warning that holds a control character.
     warn: (message) => void warnings.add(clip(message.replace(/\p{Cc}+/gu, " "))),
     authorMay: (permission) =>
-      authority.allows(author, { ...permission, namespace: permission.namespace ?? namespace }),
+      authorizer.allows(author, { ...permission, namespace: permission.namespace ?? namespace }),
     async requireOfAuthor(field, permission) {
       if (await admission.authorMay(permission)) return;
       forbidden = true;

@@ -6,7 +6,7 @@ import { z } from "zod";
 import { describeIssues, messageOf } from "../../core/lib/errors.ts";
 import {
   type AdmissionRequest,
-  type Authority,
+  type Authorizer,
   admissionRequest,
   refusal,
   review,
@@ -22,7 +22,7 @@ export const webhookSettings = z
   .prefault({});
 
 interface Options {
-  authority(): Promise<Authority>;
+  authorizer(): Promise<Authorizer>;
   registry: Registry;
   log: Logger;
 }
@@ -89,7 +89,7 @@ export class Webhooks {
     const { kind } = served.webhook.kind;
     const finish = this.#seconds.startTimer({ kind });
     try {
-      const verdict = await review(served, request, await this.#options.authority());
+      const verdict = await review(served, request, await this.#options.authorizer());
       finish({ result: verdict.allowed ? "allowed" : "denied" });
       return verdict;
     } catch (error) {

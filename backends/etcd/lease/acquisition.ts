@@ -7,9 +7,9 @@ import { EtcdError, failedWith } from "../errors.ts";
 import type { ReplicaLease } from "../replica-lease.ts";
 import { remove } from "../transaction.ts";
 import type { GrantSerializer } from "./grant-serializer.ts";
+import type { GrantTimers } from "./grant-timers.ts";
 import { keys, type LeaseName } from "./layout.ts";
 import type { LeaseMirror } from "./mirror.ts";
-import type { Timers } from "./timers.ts";
 import { enter, join, type LeaseView } from "./transactions.ts";
 import { LAG_MS, type LeaseViews } from "./views.ts";
 
@@ -18,7 +18,7 @@ export interface AcquisitionDeps {
   mirror: LeaseMirror;
   views: LeaseViews;
   replicaLease: ReplicaLease;
-  timers: Timers;
+  timers: GrantTimers;
   serializer: GrantSerializer;
 }
 

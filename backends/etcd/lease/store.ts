@@ -8,9 +8,9 @@ import { type Entry, present, read, remove } from "../transaction.ts";
 import { type Acquired, Acquisition, type AcquisitionDeps, type WaitLimit } from "./acquisition.ts";
 import { DurableGrants } from "./durable-grants.ts";
 import { GrantSerializer } from "./grant-serializer.ts";
+import { GrantTimers } from "./grant-timers.ts";
 import { grantOf, keys, type LeaseName } from "./layout.ts";
 import { LeaseMirror, type TermsLookup } from "./mirror.ts";
-import { Timers } from "./timers.ts";
 import { LeaseViews } from "./views.ts";
 
 export interface Caller {
@@ -39,7 +39,7 @@ export class LeaseStore {
       mirror,
       views,
       replicaLease,
-      timers: new Timers(etcd),
+      timers: new GrantTimers(etcd),
       serializer: new GrantSerializer(),
     };
     this.durable = new DurableGrants(etcd, mirror, views);

@@ -8,11 +8,11 @@ import type { Nats } from "../connection.ts";
 import { Archive } from "./archive.ts";
 import { ConsumerGroup } from "./consumer-group.ts";
 import { type LogAddress, labelsOf } from "./layout.ts";
-import { type FollowOptions, type Page, Reader } from "./reader.ts";
+import { type FollowOptions, LogReader, type Page } from "./reader.ts";
 import type { Signal } from "./signals.ts";
 import { LogStream } from "./stream.ts";
 import { StoredTree } from "./tree.ts";
-import { Writer, type WriterDeps } from "./writer.ts";
+import { LogWriter, type WriterDeps } from "./writer.ts";
 
 const MAX_COUNTED_SUBJECTS = 10_000;
 
@@ -47,8 +47,8 @@ export class StoredLog {
   readonly stream: LogStream;
   readonly archive: Archive;
   readonly tree: StoredTree;
-  readonly reader: Reader;
-  readonly #writer: Writer;
+  readonly reader: LogReader;
+  readonly #writer: LogWriter;
 
   constructor(address: LogAddress, { nats, signals, seed, onStored }: StoredLogDeps) {
     this.address = address;
@@ -56,8 +56,8 @@ export class StoredLog {
     this.stream = new LogStream(nats, address);
     this.archive = new Archive(nats, address);
     this.tree = new StoredTree(this.stream, this.archive, this.signer);
-    this.reader = new Reader(this.stream, signals);
-    this.#writer = new Writer({
+    this.reader = new LogReader(this.stream, signals);
+    this.#writer = new LogWriter({
       stream: this.stream,
       tree: this.tree,
       signer: this.signer,
@@ -88,8 +88,8 @@ export class StoredLog {
     return page;
   }
 
-  follow(following: FollowOptions): AsyncGenerator<Page> {
-    return this.reader.follow(following);
+  follow(options: FollowOptions): AsyncGenerator<Page> {
+    return this.reader.follow(options);
   }
 
   async checkpoint(): Promise<string> {

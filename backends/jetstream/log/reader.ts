@@ -33,7 +33,7 @@ export interface FollowOptions {
 }
 
 /** Reads by position, with no JetStream consumer: a reader leaves no state in NATS, and outlives its restart. */
-export class Reader {
+export class LogReader {
   readonly #stream: LogStream;
   readonly #signals: Signals;
   /** Followers who are at the same place share one read. */

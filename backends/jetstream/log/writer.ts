@@ -43,7 +43,7 @@ export interface WriterDeps {
  * Group commit: the appends that arrive while one commit is on its way share the next. There is never
  * a second in flight, since NATS compares only positions, and it could land on top of a rival's.
  */
-export class Writer {
+export class LogWriter {
   readonly #deps: WriterDeps;
   readonly #rotation: WriterRotation;
   readonly #waiting: Waiting[] = [];

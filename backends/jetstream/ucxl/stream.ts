@@ -24,12 +24,12 @@ export interface NewContent extends Pick<Description, "content_type" | "author" 
   data: Uint8Array;
 }
 
-export interface Found {
+export interface FoundContent {
   address: Address;
   description: Description;
 }
 
-export interface Version extends Found {
+export interface Version extends FoundContent {
   /** Of the version's own message. Its chunks follow. */
   sequence: number;
 }
@@ -87,7 +87,7 @@ export class ContentStream {
     throw new ContentError("busy", `too many are writing to ${timeless(address)} at once`);
   }
 
-  async latest(address: Address): Promise<Found | undefined> {
+  async latest(address: Address): Promise<FoundContent | undefined> {
     const head = await this.#record(`${subjectOf(this.#namespace, address)}.head`);
     return head && { address, description: head.description };
   }
@@ -115,8 +115,8 @@ export class ContentStream {
   }
 
   /** The latest version of each match, the newest first. Any replica of NATS may answer, so it can lag by a moment. */
-  async discover(pattern: Address): Promise<{ found: Found[]; complete: boolean }> {
-    const found = new Map<string, Found>();
+  async discover(pattern: Address): Promise<{ found: FoundContent[]; complete: boolean }> {
+    const found = new Map<string, FoundContent>();
     let complete = false;
     for (let scanned = 0, seq = 1; !complete && scanned < MAX_SCANNED; ) {
       const request = { seq, batch: PAGE, next_by_subj: headsOf(this.#namespace, pattern) };

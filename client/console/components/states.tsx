@@ -1,7 +1,7 @@
 // What a page shows while its data is loading, missing or refused.
 import type { ComponentChildren, JSX } from "preact";
 import { messageOf } from "../../../core/lib/errors.ts";
-import { ApiError, isPassing } from "../lib/api.ts";
+import { ApiError, isTransient } from "../lib/api.ts";
 import type { Live } from "../lib/live.ts";
 import type { Parent } from "./basics.tsx";
 
@@ -39,7 +39,7 @@ function Problem({ error }: { error: unknown }): JSX.Element {
     return <Empty title="You may not see this">{cause} Ask a cluster administrator for that right.</Empty>;
   if (status === 404)
     return <Empty title="Not found">{cause} It may have been deleted, or the link mistyped.</Empty>;
-  if (!isPassing(error)) return <Empty title="That cannot be shown">{cause}</Empty>;
+  if (!isTransient(error)) return <Empty title="That cannot be shown">{cause}</Empty>;
   return (
     <Empty title="Cannot load this just now">
       {cause} The console keeps trying; <code>tutti doctor</code> can say what is wrong.

@@ -14,7 +14,7 @@ export class ApiError extends Error {
 }
 
 /** Whether asking again may well succeed, so that what is on show is only out of date. */
-export function isPassing(error: unknown): boolean {
+export function isTransient(error: unknown): boolean {
   return !(error instanceof ApiError) || error.status === 0 || error.status === 429 || error.status >= 500;
 }
 

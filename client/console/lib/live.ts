@@ -1,5 +1,5 @@
 import { useEffect, useRef, useState } from "preact/hooks";
-import { call, isPassing } from "./api.ts";
+import { call, isTransient } from "./api.ts";
 import { Store, useStore, visible } from "./store.ts";
 
 export interface Live<T> {
@@ -50,7 +50,7 @@ export function useLive<T>(
     };
     const fail = (error: unknown): number => {
       known = undefined;
-      if (!isPassing(error)) return show({ error });
+      if (!isTransient(error)) return show({ error });
       if (wanted) setState((last) => ({ key, error, data: last.key === key ? last.data : undefined }));
       return Math.min(everyMs, RETRY_MS);
     };

@@ -6,7 +6,7 @@ import {
   type Verdict,
 } from "../../../core/log/api.ts";
 import type { Entry } from "../../../core/log/entry.ts";
-import { outlasting } from "../reconnect.ts";
+import { retryThroughOutages } from "../reconnect.ts";
 import { retrying } from "../retry.ts";
 import type { Transport } from "../transport.ts";
 
@@ -37,7 +37,7 @@ export class LogGroup {
   ): Promise<void> {
     const { signal, onError, ...settings } = options;
     while (!signal?.aborted) {
-      const taken = await outlasting(() => this.next({ ...settings, wait: "1m" }, signal), signal);
+      const taken = await retryThroughOutages(() => this.next({ ...settings, wait: "1m" }, signal), signal);
       const delivery = taken?.deliveries[0];
       if (!delivery) continue;
       const receipts = [delivery.receipt];

@@ -5,7 +5,7 @@ import { byName, timeOf } from "../entry.ts";
 import { addressOf, exposureOf, toSlurp } from "../slurp.ts";
 import type { CatalogView } from "../view.ts";
 import { actionsFor, alignmentOf, constraintsOn, escalationFor, summaryOf } from "./findings.ts";
-import { type Chosen, type EmbeddingQuery, select } from "./selection.ts";
+import { type EmbeddingQuery, type SelectedRecord, select } from "./selection.ts";
 
 export const MAX_BUNDLE_BYTES = 40_000;
 /** Kept free for a model's suggestions. */
@@ -80,7 +80,7 @@ export function bundleContent(
   );
   let spare = room - bytesOf(timeline);
   for (const [rank, item] of request.include_full_dr ? timeline.entries() : []) {
-    const whole = toSlurp(view, (chosen[rank] as Chosen).entry);
+    const whole = toSlurp(view, (chosen[rank] as SelectedRecord).entry);
     const [payload] = bytesOf(whole) < spare ? packer.list([whole], spare) : [];
     packer.truncated ||= !payload;
     if (!payload) continue;
@@ -96,7 +96,7 @@ export function bundleContent(
 
 function itemOf(
   view: CatalogView,
-  { entry, relation, direction, score }: Chosen,
+  { entry, relation, direction, score }: SelectedRecord,
   packer: Packer,
 ): TimelineItem {
   const { type, statement, rationale = "", tags = [], evidence = [] } = entry.record.spec;

@@ -12,7 +12,7 @@ export interface EmbeddingQuery {
   threshold: number;
 }
 
-export interface Chosen {
+export interface SelectedRecord {
   entry: CatalogEntry;
   relation: string;
   direction?: TimelineItem["direction"];
@@ -43,7 +43,7 @@ export function select(
   view: CatalogView,
   request: BundleRequest,
   embedding: EmbeddingQuery | undefined,
-): Chosen[] {
+): SelectedRecord[] {
   const query = request.query?.trim();
   const meaning = embedding?.query && { vector: embedding.query, threshold: embedding.threshold };
   const asked = query ? { query, meaning } : undefined;
@@ -53,7 +53,7 @@ export function select(
   const start = request.start_id ? requireEntry(view, request.start_id) : similar[0];
   if (!start) return [];
 
-  const found = new Map<CatalogEntry, Omit<Chosen, "score">>([
+  const found = new Map<CatalogEntry, Omit<SelectedRecord, "score">>([
     [start, { entry: start, relation: "start", hops: 0 }],
   ]);
   for (const direction of ["upstream", "downstream"] as const) {
@@ -67,7 +67,7 @@ export function select(
   }
 
   const similarity = similarityTo(view, asked ?? askLike(start, embedding));
-  const scored = [...found.values()].map((candidate): Chosen => {
+  const scored = [...found.values()].map((candidate): SelectedRecord => {
     const { entry, hops } = candidate;
     const blocked = view.violationsOf(entry).some(({ action }) => action !== "Warn");
     const likeness = Math.max(...entry.passages.map(similarity));

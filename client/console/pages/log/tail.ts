@@ -3,7 +3,7 @@ import type { Named } from "../../../../core/console/views.ts";
 import type { EntryPage } from "../../../../core/log/api.ts";
 import type { Entry } from "../../../../core/log/entry.ts";
 import { EventParser } from "../../../sdk/events.ts";
-import { call, isPassing, json, native } from "../../lib/api.ts";
+import { call, isTransient, json, native } from "../../lib/api.ts";
 import type { Live } from "../../lib/live.ts";
 import { useStore, visible } from "../../lib/store.ts";
 
@@ -71,7 +71,7 @@ export function useTail({ namespace, name }: Named, following: boolean): Live<En
       follow()
         .catch((failure: unknown) => {
           error = failure;
-          if (!isPassing(failure)) kept.current = undefined;
+          if (!isTransient(failure)) kept.current = undefined;
         })
         .finally(() => setTimeout(persist, RETRY_MS));
     };

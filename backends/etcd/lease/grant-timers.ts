@@ -1,7 +1,7 @@
 import type { Etcd } from "../client.ts";
 
 /** An etcd lease that will last for a grant's TTL from `startedAt` at least. */
-export interface Timer {
+export interface GrantTimer {
   id: string;
   ttlSeconds: number;
   startedAt: number;
@@ -15,17 +15,17 @@ const SLACK_MS = SLACK_SECONDS * 1000;
  * The etcd leases that end grants. Making one and revoking it are a disk write each, so each runs a second longer
  * than asked, and within that second it can serve one grant after another.
  */
-export class Timers {
+export class GrantTimers {
   readonly #etcd: Etcd;
   /** Young enough to be used again, by id. */
-  readonly #lent = new Map<string, Timer>();
-  readonly #spare = new Set<Timer>();
+  readonly #lent = new Map<string, GrantTimer>();
+  readonly #spare = new Set<GrantTimer>();
 
   constructor(etcd: Etcd) {
     this.#etcd = etcd;
   }
 
-  async take(ttlSeconds: number): Promise<Timer> {
+  async take(ttlSeconds: number): Promise<GrantTimer> {
     const now = performance.now();
     for (const timer of this.#spare) {
       if (timer.ttlSeconds !== ttlSeconds || now - timer.createdAt >= SLACK_MS) continue;
@@ -43,7 +43,7 @@ export class Timers {
   }
 
   /** The transaction that was to use the timer has a known outcome. */
-  settle(timer: Timer, used: boolean): void {
+  settle(timer: GrantTimer, used: boolean): void {
     if (performance.now() - timer.createdAt < SLACK_MS) this.#lent.set(timer.id, timer);
     if (!used) this.giveBack(timer.id);
   }

@@ -9,7 +9,7 @@ const AREA = "peer-positions";
 const PositionRecord = z.object({ reading: z.string(), next: z.int().min(0) });
 
 /** How far each Peer has got in its `sourceLog`. `reading` names that Peer and that Log; any other starts at 0. */
-export class Positions {
+export class ReplayPositions {
   readonly #etcd: Etcd;
 
   constructor(etcd: Etcd) {

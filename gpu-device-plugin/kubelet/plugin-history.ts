@@ -14,7 +14,7 @@ const factsSchema = z.object({
 type Facts = z.infer<typeof factsSchema>;
 
 /** Who has offered this node's GPUs. It outlives a reboot, after which the agent is often up before its rival. */
-export class History {
+export class PluginHistory {
   facts: Facts;
   readonly #path: string;
   readonly #log: Logger;
