@@ -1,4 +1,4 @@
-# docs/install.md explains the choices. A name that is not known is refused.
+# docs/cluster/install.md explains the choices. A name that is not known is refused.
 
 # One image for the operator and the agent. None is published yet: build it from the Dockerfile.
 image:
@@ -71,7 +71,7 @@ agent:
   resources:
     requests: {cpu: 20m, memory: 150Mi}
     limits: {memory: 512Mi}
-  # Other settings of docs/gpu-nodes.md, such as [{name: TUTTI_IMEX_CHANNEL, value: none}].
+  # Other settings of docs/cluster/node-agent.md, such as [{name: TUTTI_IMEX_CHANNEL, value: none}].
   extraEnv: []
   podAnnotations: {}
   podLabels: {}
@@ -153,7 +153,7 @@ networkPolicy:
     - namespaceSelector:
         matchLabels: {kubernetes.io/metadata.name: monitoring}
 
-# These two need the Prometheus Operator's CRDs. See docs/operations.md.
+# These two need the Prometheus Operator's CRDs. See docs/cluster/monitoring.md.
 serviceMonitor:
   enabled: false
   interval: 30s

@@ -102,5 +102,5 @@ function meteredMethod(
 
 function allowed(name: string): string {
   if (FUNCTIONS.has(name)) return name;
-  throw new Error(`${name}() cannot be used in a policy; docs/policies.md lists what can`);
+  throw new Error(`${name}() cannot be used in a policy; docs/agents/policies.md lists what can`);
 }

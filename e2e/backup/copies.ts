@@ -1,4 +1,4 @@
-// The steps of docs/backup.md, with folders for volumes.
+// The steps of docs/cluster/backup.md, with folders for volumes.
 import { mkdir, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";

@@ -119,7 +119,7 @@ test("each alert fires in trouble, and not in health", async () => {
 });
 
 test("the manual has a line for each alert, and for no other", () => {
-  const described = readFileSync("docs/operations.md", "utf8").match(/(?<=^\| `)Tutti\w+/gm);
+  const described = readFileSync("docs/cluster/monitoring.md", "utf8").match(/(?<=^\| `)Tutti\w+/gm);
   assert.equal(
     described,
     alerts.map(({ alert }) => alert),

@@ -1,5 +1,5 @@
 # A calculator that rebuilds its total from its own write-ahead log, and a monitor that sees its calls.
-# docs/peers.md shows how to run the two modules beside this file.
+# docs/agents/peers.md shows how to run the two modules beside this file.
 apiVersion: tutti.dev/v1
 kind: Log
 metadata:

@@ -3,7 +3,7 @@ import { programFor } from "../../client/cli/program.ts";
 
 const INTRODUCTION = `# CLI reference
 
-Written by \`npm run generate\` from the commands themselves. [The CLI](../cli.md) has the flags that all of them take.`;
+Written by \`npm run generate\` from the commands themselves. [The CLI](../jobs/cli.md) has the flags that all of them take.`;
 
 export async function generate(): Promise<Record<string, string>> {
   const program = await programFor([]);

@@ -64,7 +64,7 @@ async function itemsOf(kube: KubeClient, { objects, release }: Archive): Promise
       throw new Error(`the backup holds the kind ${name}; restore it with release ${release} or later`);
     if (!(await kube.get(definitions, { name: `${kind.plural}.tutti.dev` }))) {
       throw new Error(
-        `the cluster has no kind ${name}; apply the chart's CRDs first, as docs/backup.md shows`,
+        `the cluster has no kind ${name}; apply the chart's CRDs first, as docs/cluster/backup.md shows`,
       );
     }
     lists.push(list.map((saved) => ({ kind, saved })));

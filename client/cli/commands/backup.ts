@@ -10,7 +10,7 @@ import { plain } from "../output.ts";
 export function register(program: Command): void {
   const backup = program
     .command("backup")
-    .description("save and restore Tutti's objects and keys; docs/backup.md also covers its volumes");
+    .description("save and restore Tutti's objects and keys; docs/cluster/backup.md also covers its volumes");
 
   backup
     .command("save <file>")

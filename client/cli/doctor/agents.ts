@@ -86,7 +86,10 @@ function* troublesOf({
     yield warning(`the driver fails: ${driver.error}`, "run nvidia-smi on the node; it may need a reboot");
   }
   if (gpus.some(({ fault }) => fault))
-    yield warning("a GPU is faulty", "`tutti gpu ls` says why, and docs/gpu-nodes.md what clears it");
+    yield warning(
+      "a GPU is faulty",
+      "`tutti gpu ls` says why, and docs/cluster/node-agent.md what clears it",
+    );
   for (const { name, state } of filesystems) {
     if (state !== "Ready")
       yield warning(`the Weka filesystem ${name} is ${state}`, "`tutti storage ls` says why");

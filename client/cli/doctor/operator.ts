@@ -29,7 +29,7 @@ export async function checkOperator(kube: KubeClient, namespace: string): Promis
   }
   // The sandbox's operator is not a pod.
   if (host) return [leader];
-  const fix = "install the chart as docs/install.md shows, or name its namespace with -n";
+  const fix = "install the chart as docs/cluster/install.md shows, or name its namespace with -n";
   return [problem(`there is none in ${namespace}`, fix)];
 }
 

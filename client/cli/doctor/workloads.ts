@@ -67,7 +67,7 @@ function diagnose({ metadata, status }: PodState, { namespace, component }: Work
   if (reason.includes("Image")) {
     return problem(
       `cannot get the image ${container?.image}`,
-      "build it and load or push it as docs/install.md shows; a private registry needs imagePullSecrets",
+      "build it and load or push it as docs/cluster/install.md shows; a private registry needs imagePullSecrets",
     );
   }
   if (reason === "CreateContainerConfigError" && message.includes('"tutti-nats"')) {

@@ -1,4 +1,4 @@
-// Follows docs/tutorial.md: saves its files, runs its commands in one shell, and compares what they print.
+// Follows docs/agents/tutorial.md: saves its files, runs its commands in one shell, and compares what they print.
 import { chmodSync, copyFileSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "uvu";
@@ -12,7 +12,7 @@ import { sharedCluster } from "../support/cluster.ts";
 import { Gangs } from "../support/gangs.ts";
 import { scratchDir } from "../support/scratch.ts";
 
-const tutorial = readFileSync(join(PACKAGE_ROOT, "docs", "tutorial.md"), "utf8");
+const tutorial = readFileSync(join(PACKAGE_ROOT, "docs/agents/tutorial.md"), "utf8");
 const blocks = (language) =>
   [...tutorial.matchAll(new RegExp(`^\`\`\`${language}\n([^]*?)^\`\`\``, "gm"))].map(([, text]) => text);
 const steps = blocks("console")
