@@ -1,4 +1,4 @@
-// How a Log lies in JetStream: storage format 1, described in docs/agents/logs.md. Entry N is message N + 1.
+// How a Log lies in JetStream: storage format 1, described in docs/internals/storage.md. Entry N is message N + 1.
 import { hash } from "node:crypto";
 import type { MsgHdrs } from "@nats-io/transport-node";
 import type { Commit } from "../../../core/log/commit.ts";

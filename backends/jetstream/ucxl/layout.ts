@@ -1,4 +1,4 @@
-// How content lies in JetStream: storage format 1, described in docs/agents/ucxl.md.
+// How content lies in JetStream: storage format 1, described in docs/internals/storage.md.
 import { hash } from "node:crypto";
 import { headers } from "@nats-io/transport-node";
 import { z } from "zod";

@@ -88,7 +88,7 @@ function* troublesOf({
   if (gpus.some(({ fault }) => fault))
     yield warning(
       "a GPU is faulty",
-      "`tutti gpu ls` says why, and docs/cluster/node-agent.md what clears it",
+      "`tutti gpu ls` says why, and docs/cluster/gpu-health.md what clears it",
     );
   for (const { name, state } of filesystems) {
     if (state !== "Ready")
