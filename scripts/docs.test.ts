@@ -55,6 +55,15 @@ test("every page that the source or the chart names exists", () => {
   assertAllExist(files.flatMap(mentionsIn));
 });
 
+test("every benchmark that the manual names exists", () => {
+  const named = (page) =>
+    [...read(page).matchAll(/npm run bench -- ([a-z]+)/g)].map(([command, name]) => ({
+      where: `${page}: ${command}`,
+      target: `bench/${name}.bench.ts`,
+    }));
+  assertAllExist(pages.flatMap(named));
+});
+
 test("the index lists every page, or the overview of its folder does", () => {
   const listed = globSync("docs/**/README.md").flatMap((page) => linksOf(page).map(({ target }) => target));
   assert.equal(
