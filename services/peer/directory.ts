@@ -77,10 +77,4 @@ export class PeerDirectory {
   interceptorsOf({ metadata }: Peer): Peer[] {
     return this.#byTarget(keyOf(metadata));
   }
-
-  /** Hears the key of a Peer whose object or presence has changed. */
-  onChange(listener: (key: string) => void, signal: AbortSignal): void {
-    this.#objects.subscribe((key) => listener(key), signal);
-    this.presences.changes.add((key) => listener(key), signal);
-  }
 }
