@@ -44,7 +44,7 @@ test("node ls counts free, used and faulty GPUs, and one unreadable inventory sp
   const { cells, stderr } = await rows("node", "ls", ...pool.names);
   const rack = `${pool.prefix}rack-0`;
   assert.equal(cells, [
-    [ailing, "Ready", "GB200", "185Gi", "4", "3", "0", "1", rack, "datasets", "GPU 2: XID 79 (and 1 more)"],
+    [ailing, "Ready", "GB200", "185Gi", "4", "3", "0", "1", rack, "datasets", "GPU 2: XID 79 (and 2 more)"],
     [busy, "Ready", "GB200", "185Gi", "4", "1", "3", "0", rack, "datasets", "-"],
     [newer, "Ready", "H100", "79Gi", "8", "8", "0", "0", "-", "datasets", "-"],
   ]);

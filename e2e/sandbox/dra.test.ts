@@ -124,6 +124,10 @@ test("others' claims are counted, once, and a preemptor waits for its victim's t
   await gangs.run("fits", { gpusPerWorker: 3 });
   await gangs.submit("waits", { gpusPerWorker: 3 });
   await gangs.reaches("waits", { reason: "Resources", attempt: 0 });
+  const [{ gpus: listed }] = JSON.parse(
+    (await cluster.cli(["node", "ls", gangs.node(0), "-o", "json"])).stdout,
+  );
+  assert.equal(listed, { total: 8, faulty: 0, used: 8, free: 0 });
   await gangs.ns.delete(pods, "by-claim");
   await gangs.reaches("waits", { phase: "Running", attempt: 1 });
   assert.is((await gangs.run("urgent", { gpusPerWorker: 6, priority: 10 })).attempt, 1);

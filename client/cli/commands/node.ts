@@ -1,12 +1,17 @@
 import type { Command } from "commander";
 import type { KubeClient } from "../../../backends/kube/client.ts";
 import { unless } from "../../../backends/kube/errors.ts";
+import { devicesIn, standsForLimit, takenBy } from "../../../core/gpu/dra.ts";
 import { awaitsFabric } from "../../../core/gpu/health-checks.ts";
+import { addCount } from "../../../core/lib/collections.ts";
 import { DEFAULT_FLEET_SETTINGS, toFleetNode, toOccupant } from "../../../core/scheduling/input/translate.ts";
-import type { FleetSettings } from "../../../core/scheduling/types.ts";
+import type { FleetNode, FleetSettings } from "../../../core/scheduling/types.ts";
+import { resourceClaims, resourceSlices } from "../../../crds/kubernetes/dra.ts";
+import type { Node } from "../../../crds/kubernetes/node.ts";
 import { pods } from "../../../crds/kubernetes/pod.ts";
+import type { Resource } from "../../../crds/kubernetes/resource.ts";
 import type { Inventory } from "../../../crds/schemas/node-inventory.ts";
-import { type DescribedNode, type FleetOptions, formatMemory, listCommand, readFleet } from "../fleet.ts";
+import { type FleetOptions, formatMemory, listCommand, readFleet } from "../fleet.ts";
 import { withKube } from "../kube.ts";
 import { type Cell, print, table } from "../output.ts";
 
@@ -54,11 +59,18 @@ async function list(
   command: Command,
 ): Promise<void> {
   const settings = { ...DEFAULT_FLEET_SETTINGS, gpuResource: options.resourceName };
-  const [fleet, used] = await withKube(command, (kube) =>
-    Promise.all([readFleet(kube, names, options), gpusInUse(kube, settings)]),
+  const [fleet, used, slices] = await withKube(command, (kube) =>
+    Promise.all([
+      readFleet(kube, names, options),
+      gpusInUse(kube, settings),
+      listIfServed(kube, resourceSlices),
+    ]),
   );
+  const slicesOn = Map.groupBy(slices, ({ spec }) => spec.nodeName);
+  const fleetNodeOf = (node: Node): FleetNode =>
+    toFleetNode(node, settings, devicesIn(slicesOn.get(node.metadata.name) ?? []));
   const summaries = fleet
-    .map((described) => summarise(described, settings, used))
+    .map((described) => summarise(fleetNodeOf(described.node), described.inventory, used))
     .filter(({ gpus }) => options.all || names.length > 0 || gpus.total > 0);
   print(summaries, options, () =>
     summaries.length > 0
@@ -79,20 +91,30 @@ async function gpusInUse(
   }
   const used = new Map<string, number>();
   for (const { node, demand } of running.flatMap((pod) => toOccupant(pod, settings) ?? [])) {
-    used.set(node, (used.get(node) ?? 0) + demand.gpus);
+    addCount(used, node, demand.gpus);
+  }
+  for (const claim of await listIfServed(kube, resourceClaims)) {
+    const taken = standsForLimit(claim) ? undefined : takenBy(claim);
+    if (taken) addCount(used, taken.node, taken.gpus);
   }
   return used;
 }
 
+/** Nothing, where the cluster has no such kind or the user may not list it. */
+async function listIfServed<T>(kube: KubeClient, resource: Resource<T>): Promise<T[]> {
+  for (const apiVersion of [resource.apiVersion, ...(resource.fallbacks ?? [])]) {
+    const found = await unless(kube.list({ ...resource, apiVersion }), 403, 404);
+    if (found) return found;
+  }
+  return [];
+}
+
 function summarise(
-  { node, inventory }: DescribedNode,
-  settings: FleetSettings,
+  node: FleetNode,
+  inventory: Inventory | undefined,
   usedByNode: Map<string, number> | undefined,
 ): NodeSummary {
-  const { name, ready, cordoned, gpu, gpus, installedGpus, domains, wekaFilesystems } = toFleetNode(
-    node,
-    settings,
-  );
+  const { name, ready, cordoned, gpu, gpus, installedGpus, domains, wekaFilesystems } = node;
   const { gpus: listed = [], filesystems = [], rivalPlugins = [], devicePlugin, driver } = inventory ?? {};
   const faults = listed.flatMap(({ index, fault }) => (fault ? [`GPU ${index}: ${fault.message}`] : []));
   const used = usedByNode?.get(name) ?? 0;
@@ -115,6 +137,7 @@ function summarise(
       ...(driver?.pausedBy ? [`paused by the label ${driver.pausedBy}`] : []),
       ...(devicePlugin?.state === "Unable" ? [`no GPU is offered: ${devicePlugin.message}`] : []),
       ...faults,
+      ...(node.offersFaultyGpu ? ["gets no GpuJobs while its kubelet still offers a faulty GPU"] : []),
       ...listed.filter(awaitsFabric).map(({ index }) => `GPU ${index} waits for its NVLink fabric`),
       ...filesystems.flatMap((each) =>
         each.state === "Ready" ? [] : [`Weka ${each.name} is ${each.state}`],
