@@ -69,7 +69,8 @@ agent:
   ignoreXids: []
   runtimeClassName: ""
   resources:
-    requests: {cpu: 20m, memory: 150Mi}
+    # It uses about 100 MiB. With a request, its priority would evict a pod from every node that is full.
+    requests: {cpu: "0", memory: "0"}
     limits: {memory: 512Mi}
   # Other settings of docs/cluster/node-agent.md, such as [{name: TUTTI_IMEX_CHANNEL, value: none}].
   extraEnv: []
@@ -78,7 +79,14 @@ agent:
   priorityClassName: system-node-critical
   nodeSelector: {kubernetes.io/os: linux}
   tolerations: [{operator: Exists}]
-  affinity: {}
+  # Virtual nodes run no DaemonSet, and `helm install --wait` would wait for them.
+  affinity:
+    nodeAffinity:
+      requiredDuringSchedulingIgnoredDuringExecution:
+        nodeSelectorTerms:
+          - matchExpressions:
+              - {key: eks.amazonaws.com/compute-type, operator: NotIn, values: [fargate]}
+              - {key: type, operator: NotIn, values: [virtual-kubelet]}
 
 # Logs need NATS and etcd. Leases need etcd. GpuJobs need neither.
 nats:

@@ -182,8 +182,7 @@ test("cert-manager signs for every name, and injects every caBundle", () => {
 test("each part can be left out", async () => {
   const parts = ["nats", "etcd", "agent", "crds", "apiService", "networkPolicy"];
   const objects = await render(Object.fromEntries(parts.map((part) => [part, { enabled: false }])));
-  const optional = objects.filter(({ metadata }) => metadata.name !== "tutti-operator-secrets");
-  const kinds = optional.map(({ kind }) => kind).join(" ");
+  const kinds = objects.map(({ kind }) => kind).join(" ");
   assert.not.match(kinds, /StatefulSet|DaemonSet|CustomResourceDefinition|APIService|Policy/);
   const { nats, etcd } = settingsOf(objects);
   assert.equal([nats, etcd], [undefined, undefined]);
@@ -248,9 +247,10 @@ test("kubeletDir moves what the kubelet's --root-dir moves, and not the device p
   }
 });
 
-test("by default the agent yields to other plugins", () => {
-  const [{ env }] = podOf(standard, "DaemonSet", "tutti-agent").spec.containers;
+test("by default the agent yields to other plugins, and asks for no room that it would evict a pod for", () => {
+  const [{ env, resources }] = podOf(standard, "DaemonSet", "tutti-agent").spec.containers;
   assert.is(env.find(({ name }) => name === "TUTTI_DEVICE_PLUGIN").value, "auto");
+  assert.equal(resources.requests, { cpu: "0", memory: "0" });
 });
 
 test("only the operator and a backend's own members may reach it", () => {
