@@ -33,6 +33,8 @@ import { DraDevices } from "./dra-devices.ts";
 import type { Gate } from "./gate.ts";
 import { Occupancy } from "./occupancy.ts";
 
+const PASS_SOON_MS = 1000;
+
 export interface ClusterFeedOptions {
   settings: FleetSettings;
   timeouts: Timeouts;
@@ -55,6 +57,7 @@ export class ClusterFeed extends EventEmitter<{ change: []; stale: [jobKey: stri
   readonly #dependencies: Dependencies;
   readonly #jobStates = new Map<string, JobState>();
   readonly #launching = new Set<string>();
+  #passTimer: NodeJS.Timeout | undefined;
 
   constructor(informers: Informers, options: ClusterFeedOptions) {
     super();
@@ -66,7 +69,11 @@ export class ClusterFeed extends EventEmitter<{ change: []; stale: [jobKey: stri
     this.jobsOn = this.jobs.index((job) => (jobFinished(job) ? [] : (job.status.placement?.nodes ?? [])));
     const devices = new DraDevices(informers, settings);
     this.#dependencies = new Dependencies(this.jobs);
-    this.describer = new Describer(informers, settings, this.#dependencies, devices);
+    this.describer = new Describer(informers, settings, {
+      dependencies: this.#dependencies,
+      devices,
+      scheduler,
+    });
     this.occupancy = new Occupancy(informers.of(pods), informers.of(resourceClaims), {
       scheduler,
       settings,
@@ -116,9 +123,13 @@ export class ClusterFeed extends EventEmitter<{ change: []; stale: [jobKey: stri
     return this.describer.describe(job, this.jobState(job).verdict?.admitted, noted);
   }
 
-  requestPass(): void {
-    this.scheduler.requestPass();
-    this.emit("change");
+  /** For a decision that only time will change. */
+  requestPassSoon(): void {
+    this.#passTimer ??= setTimeout(() => {
+      this.#passTimer = undefined;
+      this.scheduler.requestPass();
+      this.emit("change");
+    }, PASS_SOON_MS).unref();
   }
 
   setVerdict(job: GpuJob, verdict: Verdict): void {
@@ -172,7 +183,10 @@ export class ClusterFeed extends EventEmitter<{ change: []; stale: [jobKey: stri
   record(decision: Decision): string[] {
     const gangs = decision.type === "preempt" ? decision.victims : [decision.gang];
     const preemptor = decision.type === "preempt" && this.jobs.get(keyOf(decision.gang));
-    if (preemptor) this.jobState(preemptor).displacedFor = preemptor.status.attempt + 1;
+    if (preemptor) {
+      this.jobState(preemptor).displacedFor = preemptor.status.attempt + 1;
+      this.#markVolumes(preemptor, this.jobState(preemptor));
+    }
     return gangs.flatMap((gang) => {
       const job = this.jobs.get(keyOf(gang));
       const jobState = this.#jobStates.get(gang.id);
@@ -184,8 +198,8 @@ export class ClusterFeed extends EventEmitter<{ change: []; stale: [jobKey: stri
           gang,
           decision.nodes.map((name) => this.nodes.get(name)),
         );
-        this.#markVolumes(job, jobState);
       }
+      this.#markVolumes(job, jobState);
       return [keyOf(gang)];
     });
   }
@@ -230,12 +244,12 @@ export class ClusterFeed extends EventEmitter<{ change: []; stale: [jobKey: stri
     return { gang: { ...gang, queue: this.describer.membership.of({ ...job, status }).queue ?? gang.queue } };
   }
 
-  #markVolumes({ metadata, status }: GpuJob, { offer, exclusiveClaims = [] }: JobState): void {
+  #markVolumes({ metadata }: GpuJob, { exclusiveClaims = [] }: JobState): void {
     const claims = exclusiveClaims.map((name) => keyOf({ namespace: metadata.namespace, name }));
     this.describer.surroundings.volumeUsers.place(
       keyOf(metadata),
       claims,
-      (offer?.placement ?? status.placement)?.nodes[0],
+      this.scheduler.nodesOf(metadata.uid)?.[0],
     );
   }
 

@@ -40,8 +40,14 @@ export class Dependencies extends EventEmitter<{ stale: [job: GpuJob]; settled: 
     else this.#ofJob.delete(jobKey);
   }
 
-  changed(dependency: string): void {
-    this.#add(this.#dependents.get(dependency) ?? []);
+  /** A job need not hear of a change that it made itself. */
+  changed(dependency: string, byJob?: string): void {
+    this.#add(
+      this.#dependents
+        .get(dependency)
+        ?.values()
+        .filter((key) => key !== byJob) ?? [],
+    );
   }
 
   /** For what every job of a namespace, or of the cluster, depends on. */

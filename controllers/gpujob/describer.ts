@@ -1,13 +1,11 @@
 import type { Informers } from "../../backends/kube/informers.ts";
+import type { AdmittedSpec } from "../../core/gpujob/admitted-pod.ts";
 import { type Description, describe } from "../../core/gpujob/description.ts";
-import type { AdmittedSpec } from "../../core/gpujob/job-state.ts";
 import { readTemplate, type TemplateReading } from "../../core/gpujob/template.ts";
 import type { FleetSettings } from "../../core/scheduling/types.ts";
 import { type GpuJob, type GpuJobSpec, gpuJobs, jobFinished } from "../../crds/schemas/gpujob.ts";
-import type { Dependencies } from "./dependencies.ts";
-import type { DraDevices } from "./dra-devices.ts";
 import { QueueMembership } from "./queue-membership.ts";
-import { SurroundingCaches } from "./surroundings.ts";
+import { type Sources, SurroundingCaches } from "./surroundings.ts";
 
 /** Describes GpuJobs from the caches. */
 export class Describer {
@@ -16,15 +14,10 @@ export class Describer {
   readonly #settings: FleetSettings;
   readonly #templates = new WeakMap<GpuJobSpec, TemplateReading>();
 
-  constructor(
-    informers: Informers,
-    settings: FleetSettings,
-    dependencies: Dependencies,
-    devices: DraDevices,
-  ) {
+  constructor(informers: Informers, settings: FleetSettings, sources: Sources) {
     this.#settings = settings;
-    this.membership = new QueueMembership(informers, dependencies);
-    this.surroundings = new SurroundingCaches(informers, dependencies, devices);
+    this.membership = new QueueMembership(informers, sources.dependencies);
+    this.surroundings = new SurroundingCaches(informers, sources);
     // Each change of status brings a new object, with a template that need not be read again.
     informers.of(gpuJobs).subscribe((_, job, previous) => {
       const known = previous && this.#templates.get(previous.spec);

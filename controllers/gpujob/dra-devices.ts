@@ -3,15 +3,19 @@ import type { Informer } from "../../backends/kube/informer.ts";
 import type { Informers } from "../../backends/kube/informers.ts";
 import { CHANNEL_CLASS, CHANNEL_DRIVER, devicesIn, GPU_CLASS, type NodeDevices } from "../../core/gpu/dra.ts";
 import type { FleetSettings } from "../../core/scheduling/types.ts";
-import type { ObjectOf } from "../../crds/kubernetes/builtin.ts";
-import { deviceClasses, type ResourceSlice, resourceSlices } from "../../crds/kubernetes/dra.ts";
+import {
+  type DeviceClass,
+  deviceClasses,
+  type ResourceSlice,
+  resourceSlices,
+} from "../../crds/kubernetes/dra.ts";
 
 /**
  * What NVIDIA's DRA driver offers. It emits `node` when one node's devices change, and `driver` when the driver
  * begins or ceases to offer GPUs or channels at all.
  */
 export class DraDevices extends EventEmitter<{ node: [name: string]; driver: [] }> {
-  readonly #classes: Informer<ObjectOf<typeof deviceClasses>>;
+  readonly #classes: Informer<DeviceClass>;
   readonly #slicesOn: (node: string) => ResourceSlice[];
   readonly #sliceCounts = new Map([
     [GPU_CLASS, 0],

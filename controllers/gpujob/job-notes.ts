@@ -6,7 +6,6 @@ export interface Notes {
   launched?: boolean;
   crashSeenAt?: number;
   explainedAt?: number;
-  nextPassAt?: number;
   /** The ranks that have exited with 0, and since when some of them have been missing from the status. */
   succeeded?: Set<number>;
   unrecordedSince?: number | undefined;

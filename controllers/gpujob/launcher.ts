@@ -1,8 +1,8 @@
 import type { KubeClient } from "../../backends/kube/client.ts";
 import { KubeError } from "../../backends/kube/errors.ts";
 import type { Informers } from "../../backends/kube/informers.ts";
+import { ANY_NODE } from "../../core/gpujob/admitted-pod.ts";
 import type { Cause } from "../../core/gpujob/assess.ts";
-import { deviceNeeds } from "../../core/gpujob/device-claims.ts";
 import { WITHOUT_IMEX } from "../../core/gpujob/imex.ts";
 import { inventoryOf } from "../../core/gpujob/node-health.ts";
 import { nameTaken } from "../../core/gpujob/prerequisites.ts";
@@ -30,7 +30,7 @@ import {
 import { resourceClaimTemplates } from "../../crds/kubernetes/dra.ts";
 import { nodes } from "../../crds/kubernetes/node.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
-import { controllerOf, keyOf } from "../../crds/kubernetes/resource.ts";
+import { controllerOf, type KubeObject, keyOf, type Resource } from "../../crds/kubernetes/resource.ts";
 import { type GpuJob, gpuJobs } from "../../crds/schemas/gpujob.ts";
 import type { ClusterFeed } from "./cluster-feed.ts";
 import { refusalIn } from "./refusals.ts";
@@ -107,7 +107,21 @@ export class Launcher {
     const wekaClaims = new Map(
       job.spec.weka?.map(({ filesystem }, index) => [filesystem, `${WEKA_CLAIM_PREFIX}${index}`]),
     );
-    return workerPod(job, { ...this.#commonOptions, rank: 0, node: "any", environment: {}, wekaClaims });
+    return workerPod(job, { ...this.#commonOptions, rank: 0, node: ANY_NODE, environment: {}, wekaClaims });
+  }
+
+  /** What else a launch would, or might, create in the job's namespace. */
+  sampleChildren(job: GpuJob): [Resource<unknown>, Child][] {
+    const children: [Resource<unknown>, Child][] = [];
+    const service = headlessService(job);
+    if (!this.#exists(services, service)) children.push([services, service]);
+    const filesystem = job.spec.weka?.[0]?.filesystem;
+    if (filesystem)
+      children.push([persistentVolumeClaims, wekaClaim(job, { filesystem, path: "/", hostnames: [] }).claim]);
+    const { gang } = this.#feed.describe(job);
+    const template = gang && this.#feed.scheduler.mayUseDra(gang) && this.#gpuClaimTemplate(job);
+    if (template && !this.#exists(resourceClaimTemplates, template[1])) children.push(template);
+    return children;
   }
 
   get #commonOptions(): Pick<WorkerOptions, "settings" | "maxGraceSeconds"> {
@@ -146,15 +160,20 @@ export class Launcher {
 
   /** Returns the template that the workers' claims are made from, unless they bring their own. */
   async #claimGpus(job: GpuJob): Promise<string | undefined> {
-    const { describer, options } = this.#feed;
-    const references = describer.templateOf(job).template?.references;
-    const { find } = describer.surroundings.around(job);
-    if (references && deviceNeeds(references, job.spec.gpusPerWorker, find).gpus) return undefined;
+    const [kind, template] = this.#gpuClaimTemplate(job) ?? [];
+    if (kind && template && !this.#exists(resourceClaimTemplates, template))
+      await ifAbsent(this.#kube.create(kind, template));
+    return template?.metadata.name;
+  }
+
+  #gpuClaimTemplate(job: GpuJob): [Resource<unknown>, Child] | undefined {
+    if (this.#feed.describe(job).gang?.constraints.draOnly) return undefined;
     const { served } = this.#informers.of(resourceClaimTemplates);
-    const template = gpuClaimTemplate(job, options.settings, served.apiVersion);
-    if (!find(resourceClaimTemplates, template.metadata.name))
-      await ifAbsent(this.#kube.create(served, template));
-    return template.metadata.name;
+    return [served, gpuClaimTemplate(job, this.#feed.options.settings, served.apiVersion)];
+  }
+
+  #exists<T extends KubeObject>(kind: Resource<T>, { metadata }: Child): boolean {
+    return this.#informers.of(kind).get(keyOf(metadata)) !== undefined;
   }
 
   /** For each node, the name of the claim for each filesystem. Nodes with the same path share a claim. */

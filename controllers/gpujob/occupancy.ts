@@ -1,3 +1,4 @@
+import { LRUCache } from "lru-cache";
 import type { Informer } from "../../backends/kube/informer.ts";
 import { standsForLimit, takenBy } from "../../core/gpu/dra.ts";
 import { jobOf, rankOf } from "../../core/gpujob/workers.ts";
@@ -19,6 +20,9 @@ interface Options {
 /** How long past its grace period a terminating pod is still expected to go. */
 const LEAVING_SLACK_MS = 30_000;
 
+/** How long Kubernetes is given to take an ended pod off its ResourceQuotas. */
+const QUOTA_REFUND_MS = 2000;
+
 /** Counts every pod and DRA claim exactly once: through its gang's placement, or else as an occupant of its node. */
 export class Occupancy {
   /** The pods of the job with this key, and of any earlier job of that name. */
@@ -27,7 +31,8 @@ export class Occupancy {
   /** By key, the jobs whose placement the scheduler counts. */
   readonly #placed = new Map<string, GpuJob>();
   readonly #goingSince = new Map<string, number>();
-  readonly #leaving = new Map<string, NodeJS.Timeout>();
+  readonly #leaving = new Map<string, { namespace: string | undefined; timer: NodeJS.Timeout }>();
+  readonly #justReleased = new LRUCache<string, boolean>({ max: 4096, ttl: QUOTA_REFUND_MS });
   readonly #pods: Informer<Pod>;
   readonly #claimsOf: (podUid: string) => ResourceClaim[];
 
@@ -42,6 +47,8 @@ export class Occupancy {
     });
     this.podsOf = pods.index((pod) => [jobOf(pod)?.key].filter((key) => key !== undefined));
     pods.subscribe((_, pod, previous) => {
+      if (previous && !podEnded(previous) && (!pod || podEnded(pod)))
+        this.#justReleased.set(previous.metadata.namespace ?? "", true);
       if (pod) this.#count(pod);
       else if (previous) this.#discount(previous.metadata.uid);
       options.onChange();
@@ -55,6 +62,13 @@ export class Occupancy {
     else this.#placed.delete(key);
     if (before?.metadata.uid === job?.metadata.uid && before?.status.attempt === job?.status.attempt) return;
     for (const pod of this.podsOf(key)) this.#count(pod);
+  }
+
+  /** Whether pods of the namespace are going, or have only just gone. */
+  isReleasing(namespace: string): boolean {
+    return (
+      this.#justReleased.has(namespace) || this.#leaving.values().some((pod) => pod.namespace === namespace)
+    );
   }
 
   /** Undefined also for a pod that asks for more than can be counted, which no kubelet will run. */
@@ -82,7 +96,10 @@ export class Occupancy {
       this.#options.onChange();
     };
     if (remainingMs > 0)
-      this.#leaving.set(uid, setTimeout(recount, Math.min(remainingMs, 3_600_000)).unref());
+      this.#leaving.set(uid, {
+        namespace: pod.metadata.namespace,
+        timer: setTimeout(recount, Math.min(remainingMs, 3_600_000)).unref(),
+      });
     for (const claim of this.#claimsOf(uid)) this.#countClaim(claim);
   }
 
@@ -139,7 +156,7 @@ export class Occupancy {
   }
 
   #stopTimer(uid: string): void {
-    clearTimeout(this.#leaving.get(uid));
+    clearTimeout(this.#leaving.get(uid)?.timer);
     this.#leaving.delete(uid);
   }
 }

@@ -52,7 +52,12 @@ async function runPass(feed: ClusterFeed, triggers: Triggers, signal: AbortSigna
 /** A pass that is cut short is made again. */
 function* passWhileSettled(feed: ClusterFeed): Pass {
   const verified = (gang: Gang): boolean => isVerified(feed.jobStateOf(gang.id), Date.now());
-  for (const decision of feed.scheduler.pass(Date.now(), verified)) {
+  const quotaSettled = ({ namespace }: Gang): boolean => {
+    const settled = !feed.occupancy.isReleasing(namespace);
+    if (!settled) feed.requestPassSoon();
+    return settled;
+  };
+  for (const decision of feed.scheduler.pass(Date.now(), { verified, quotaSettled })) {
     yield decision;
     if (!feed.settled) return;
   }

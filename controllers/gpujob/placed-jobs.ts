@@ -12,6 +12,7 @@ import type { ClusterFeed } from "./cluster-feed.ts";
 import type { Gates } from "./gate.ts";
 import type { JobNotes } from "./job-notes.ts";
 import type { Launcher } from "./launcher.ts";
+import { webhookFailureIn } from "./refusals.ts";
 import { NEVER, POLL_MS, type Shared, type Step } from "./step.ts";
 import { deletePods, haltPods } from "./teardown.ts";
 
@@ -78,13 +79,29 @@ export class PlacedJobs {
 
   async #launch(job: GpuJob, { ranks, succeeded }: Attempt): Promise<Cause | undefined> {
     const missing = ranks.flatMap((pod, rank) => (pod || succeeded.has(rank) ? [] : [rank]));
-    const refusal = await this.#feed.whileLaunching(job, async () =>
-      this.#launcher.launch(job, missing, await this.#gates.environment(job)),
-    );
+    const refusal = await this.#feed
+      .whileLaunching(job, async () =>
+        this.#launcher.launch(job, missing, await this.#gates.environment(job)),
+      )
+      .catch((error: unknown) => this.#withdrawalFor(job, error));
     if (!refusal) this.#jobNotes.on(job).launched = true;
     // One that blames a node says nothing of the next attempt.
     else if (!refusal.avoidNodes) this.#feed.setVerdict(job, { at: 0, refusal });
     return refusal;
+  }
+
+  /** A gang that has pods already, or victims, keeps its place while a webhook is down. Any other has nothing to lose. */
+  #withdrawalFor(job: GpuJob, error: unknown): Cause {
+    const started = this.#feed.occupancy
+      .podsOf(keyOf(job.metadata))
+      .some((pod) => rankOf(job, pod) !== undefined);
+    const failure = started || this.#displacedOthers(job) ? undefined : webhookFailureIn(error);
+    if (!failure) throw error;
+    return failure;
+  }
+
+  #displacedOthers(job: GpuJob): boolean {
+    return this.#feed.jobState(job).displacedFor === job.status.attempt;
   }
 
   #succeeded(job: GpuJob): Set<number> {
@@ -112,7 +129,9 @@ export class PlacedJobs {
   }
 
   #disrupt(job: GpuJob, cause: Cause): GpuJobStatus {
-    const displacedOthers = this.#feed.jobState(job).displacedFor === job.status.attempt;
+    const { verdict } = this.#feed.jobState(job);
+    if (verdict) verdict.at = 0;
+    const displacedOthers = this.#displacedOthers(job);
     return transition.interrupted(job.status, { ...cause, displacedOthers }, Date.now());
   }
 

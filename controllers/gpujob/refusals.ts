@@ -1,4 +1,4 @@
-import { hasStatus, lacksRights } from "../../backends/kube/errors.ts";
+import { hasStatus, KubeError, lacksRights } from "../../backends/kube/errors.ts";
 import type { Cause } from "../../core/gpujob/assess.ts";
 
 /** The API server's own validation, as opposed to a policy or a webhook, which someone may change. */
@@ -12,4 +12,11 @@ export function refusalIn(error: unknown): Cause | undefined {
     error.status === 413 ||
     (INVALID.test(error.message) && !/admission webhook|AdmissionPolicy/.test(error.message));
   return { reason: invalid ? "InvalidSpec" : "Refused", message: `the API server refuses: ${error.message}` };
+}
+
+/** A webhook that is down, or that says no with a status of its own choosing. It may be over in a moment. */
+export function webhookFailureIn(error: unknown): Cause | undefined {
+  if (!(error instanceof KubeError && /admission webhook|failed calling webhook/.test(error.message)))
+    return undefined;
+  return { reason: "Refused", message: `the API server refuses: ${error.message}` };
 }

@@ -1,7 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Informers } from "../../backends/kube/informers.ts";
+import { GPU_CLASS } from "../../core/gpu/dra.ts";
 import type { Surroundings } from "../../core/gpujob/description.ts";
 import type { Find } from "../../core/gpujob/references.ts";
+import { ascending, leastOf } from "../../core/lib/collections.ts";
+import type { Scheduler } from "../../core/scheduling/scheduler.ts";
 import {
   configMaps,
   csiDrivers,
@@ -20,7 +23,13 @@ import {
   services,
   storageClasses,
 } from "../../crds/kubernetes/builtin.ts";
-import { deviceClasses, resourceClaims, resourceClaimTemplates } from "../../crds/kubernetes/dra.ts";
+import {
+  deviceClasses,
+  type ResourceSlice,
+  resourceClaims,
+  resourceClaimTemplates,
+  resourceSlices,
+} from "../../crds/kubernetes/dra.ts";
 import { pods } from "../../crds/kubernetes/pod.ts";
 import { controllerOf, type KubeObject, keyOf, type Resource } from "../../crds/kubernetes/resource.ts";
 import { type GpuJob, gpuJobs } from "../../crds/schemas/gpujob.ts";
@@ -48,24 +57,43 @@ const byNamespace = ({ metadata }: KubeObject): string[] => [metadata.namespace 
 const freeInClass = ({ spec }: PersistentVolume): string[] =>
   spec.claimRef ? [] : [spec.storageClassName ?? ""];
 
+const DEFAULT_CLASS = "storageclass.kubernetes.io/is-default-class";
+
+export interface Sources {
+  dependencies: Dependencies;
+  devices: DraDevices;
+  scheduler: Pick<Scheduler, "mayUseDra" | "node">;
+}
+
 /** The caches in which a job's description looks things up. It notes each look, so that a change brings the job back. */
 export class SurroundingCaches {
   readonly volumeUsers: VolumeUsers;
   readonly quotasIn: (namespace: string) => ResourceQuota[];
   readonly #informers: Informers;
   readonly #devices: DraDevices;
+  readonly #scheduler: Sources["scheduler"];
+  readonly #slicesOf: (driver: string) => ResourceSlice[];
   readonly #limitRangesIn: (namespace: string) => LimitRange[];
   readonly #budgetsIn: (namespace: string) => DisruptionBudget[];
   readonly #freeVolumes: (storageClass: string) => PersistentVolume[];
 
-  constructor(informers: Informers, dependencies: Dependencies, devices: DraDevices) {
+  constructor(informers: Informers, { dependencies, devices, scheduler }: Sources) {
+    this.#scheduler = scheduler;
+    const slices = informers.of(resourceSlices);
+    this.#slicesOf = slices.index(({ spec }) => [spec.driver]);
+    slices.subscribe((_, now, before) => {
+      if (!now || !before) dependencies.changed(`slices/${(now ?? before)?.spec.driver}`);
+    });
+    informers.of(storageClasses).subscribe(() => dependencies.changed("default-storage-class"));
     this.#informers = informers;
     this.#devices = devices;
     this.quotasIn = informers.of(resourceQuotas).index(byNamespace);
     this.#limitRangesIn = informers.of(limitRanges).index(byNamespace);
     this.#budgetsIn = informers.of(disruptionBudgets).index(byNamespace);
     this.#freeVolumes = informers.of(persistentVolumes).index(freeInClass);
-    this.volumeUsers = new VolumeUsers(informers.of(pods), (claim) => dependencies.changed(`users/${claim}`));
+    this.volumeUsers = new VolumeUsers(informers.of(pods), (claim, byJob) =>
+      dependencies.changed(`users/${claim}`, byJob),
+    );
 
     for (const resource of NAMED) {
       informers.of(resource).subscribe((key, now, before) => {
@@ -119,7 +147,24 @@ export class SurroundingCaches {
           .find(({ globalDefault }) => globalDefault)?.metadata.name,
       limitRanges: this.#limitRangesIn(namespace),
       quotas: this.quotasIn(namespace),
-      draGpus: this.#devices.offersGpus,
+      defaultStorageClass: () => {
+        const marked = this.#informers
+          .of(storageClasses)
+          .values()
+          .filter(({ metadata }) => metadata.annotations?.[DEFAULT_CLASS] === "true");
+        const newest = leastOf(marked, (a, b) =>
+          ascending(b.metadata.creationTimestamp, a.metadata.creationTimestamp),
+        );
+        return noting("default-storage-class", newest?.metadata.name);
+      },
+      publishes: (driver) => noting(`slices/${driver}`, this.#slicesOf(driver).length > 0),
+      mayUseDra: (gang, nodes) => {
+        if (!this.#devices.offersGpus) return false;
+        return (
+          nodes?.some((node) => this.#scheduler.node(node)?.dra) ??
+          noting(`slices/${GPU_CLASS}`, this.#scheduler.mayUseDra(gang))
+        );
+      },
       computeDomains: this.#devices.offersComputeDomains,
     };
   }

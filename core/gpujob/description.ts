@@ -8,32 +8,32 @@ import {
   services,
 } from "../../crds/kubernetes/builtin.ts";
 import type { PodFootprint } from "../../crds/kubernetes/pod.ts";
-import { type GpuJob, RANK_LABEL } from "../../crds/schemas/gpujob.ts";
+import { type GpuJob, type Placement, RANK_LABEL } from "../../crds/schemas/gpujob.ts";
 import { CHANNEL_CLASS, GPU_CLASS } from "../gpu/dra.ts";
 import { messageOf } from "../lib/errors.ts";
 import { templateDemand, templateLimits, withImexChannel } from "../scheduling/input/demand.ts";
 import { selects } from "../scheduling/input/selectors.ts";
 import { toGang } from "../scheduling/input/translate.ts";
 import type { Charges, FleetSettings, Gang } from "../scheduling/types.ts";
+import { type AdmittedSpec, withAdmission } from "./admitted-pod.ts";
 import type { Cause } from "./assess.ts";
-import { type DeviceNeeds, deviceNeeds } from "./device-claims.ts";
-import type { AdmittedSpec } from "./job-state.ts";
+import { type DeviceNeeds, type Devices, deviceNeeds } from "./device-claims.ts";
 import { larger } from "./job-state.ts";
 import { unmetPrerequisite } from "./prerequisites.ts";
 import { chargesOf } from "./quota-charges.ts";
 import { parseRanks } from "./rank-set.ts";
 import type { SoundTemplate } from "./template.ts";
-import { type Storage, volumeNeeds } from "./volumes.ts";
+import { ephemeralClaimsOf, type Storage, volumeNeeds } from "./volumes.ts";
 import { workerSelector } from "./worker-pod.ts";
 
 /** The cluster, as seen from the job's namespace. */
-export interface Surroundings extends Storage {
+export interface Surroundings extends Storage, Devices {
   limitRanges: readonly LimitRange[];
   quotas: readonly ResourceQuota[];
   budgets(): readonly DisruptionBudget[];
   defaultPriorityClass(): string | undefined;
-  /** Whether some nodes offer their GPUs through DRA. */
-  draGpus: boolean;
+  /** Whether any node that the gang could go to, or any of these, offers its GPUs through DRA. */
+  mayUseDra(gang: Gang, nodes: readonly string[] | undefined): boolean;
   computeDomains: boolean;
 }
 
@@ -64,14 +64,14 @@ function describeOrThrow(job: GpuJob, reading: Reading, surroundings: Surroundin
   const { workers, gpusPerWorker } = job.spec;
   const { placement, interruption, avoidNodes, preemptions } = job.status;
   const volumes = volumeNeeds(references, workers, surroundings);
-  const devices = deviceNeeds(references, gpusPerWorker, find);
+  const devices = deviceNeeds(references, gpusPerWorker, surroundings);
   const runtimeClass = find(runtimeClasses, references.runtimeClass ?? "");
   const gang = toGang(job, {
     id: job.metadata.uid,
     queue,
     state: { phase: "waiting" },
     settings,
-    template: { ...template.spec, nodeSelector: admitted?.nodeSelector ?? template.spec.nodeSelector },
+    template: admitted ? withAdmission(template.spec, admitted) : template.spec,
     limitRanges,
     runtimeClass,
     previousNodes: interruption?.nodes,
@@ -89,7 +89,8 @@ function describeOrThrow(job: GpuJob, reading: Reading, surroundings: Surroundin
       ...templateDemand(admitted, [], settings.gpuResource),
       hostPorts: [],
     });
-  if (devices.imexChannel || placement?.imex === "ComputeDomain") gang.demand = withImexChannel(gang.demand);
+  if (devices.imexChannel || holdsChannels(placement, surroundings))
+    gang.demand = withImexChannel(gang.demand);
   if (surroundings.quotas.length > 0) {
     const footprint = admitted ?? { ...template.spec, overhead: runtimeClass?.overhead?.podFixed };
     gang.charges = chargesFor(job, { ...reading, gang, footprint, devices }, surroundings);
@@ -99,13 +100,25 @@ function describeOrThrow(job: GpuJob, reading: Reading, surroundings: Surroundin
   return { gang, obstacle, exclusiveClaims: volumes.exclusive };
 }
 
+/** A placement without `imex` that would need channels was written by a Tutti that gave them whenever it could. */
+function holdsChannels(placement: Placement | undefined, { computeDomains }: Surroundings): boolean {
+  if (!placement || placement.imex) return placement?.imex === "ComputeDomain";
+  const { nodes, domains } = placement;
+  return (
+    computeDomains &&
+    domains.length > 0 &&
+    nodes.length > domains.length &&
+    new Set(nodes).size === nodes.length
+  );
+}
+
 interface Needs extends Reading {
   gang: Gang;
   footprint: PodFootprint;
   devices: DeviceNeeds;
 }
 
-/** Until the gang is placed it is not known whether it will need DRA claims, so it is charged as if it did. */
+/** Until the gang is placed it is not known whether it will need DRA claims, so it is charged if it might. */
 function chargesFor(
   { metadata, spec, status }: GpuJob,
   needs: Needs,
@@ -117,15 +130,17 @@ function chargesFor(
     ? status.placement.imex === "ComputeDomain"
     : gang.constraints.wantsImexChannel;
   const added = {
-    ...(surroundings.draGpus && !devices.gpus && { [GPU_CLASS]: spec.gpusPerWorker }),
+    ...(!devices.gpus &&
+      surroundings.mayUseDra(gang, status.placement?.nodes) && { [GPU_CLASS]: spec.gpusPerWorker }),
     ...(channel && { [CHANNEL_CLASS]: 1 }),
   };
   const usage = {
     workers: spec.workers - (status.placement ? parseRanks(status.succeededRanks).size : 0),
     requests: { ...gang.demand.resources, [settings.gpuResource]: spec.gpusPerWorker },
     limits: templateLimits(needs.footprint, surroundings.limitRanges),
-    references,
-    priorityClass: references.priorityClass || surroundings.defaultPriorityClass(),
+    references: { ...references, ephemeralClaims: ephemeralClaimsOf(references, surroundings) },
+    priorityClass:
+      needs.admitted?.priorityClassName || references.priorityClass || surroundings.defaultPriorityClass(),
     resourceClaims: references.resourceClaimTemplates.length + Object.keys(added).length,
     devices: { ...devices.perWorker, ...added },
     wekaClaims: new Set(spec.weka?.map(({ filesystem }) => filesystem)).size,

@@ -1,12 +1,13 @@
 // What a template's own DRA claims ask for.
 import {
   type ClaimSpec,
+  type DeviceClass,
   deviceClasses,
   resourceClaims,
   resourceClaimTemplates,
 } from "../../crds/kubernetes/dra.ts";
-import { GPU_CLASS } from "../gpu/dra.ts";
-import { sumOf } from "../lib/collections.ts";
+import { CHANNEL_DRIVER, GPU_CLASS } from "../gpu/dra.ts";
+import { addCount, sumOf } from "../lib/collections.ts";
 import type { Reach } from "../scheduling/types.ts";
 import type { Cause } from "./assess.ts";
 import { missing } from "./prerequisites.ts";
@@ -22,63 +23,102 @@ export interface DeviceNeeds {
   imexChannel: boolean;
 }
 
-/** Clusters define classes of their own over NVIDIA's channels, and a class's selector is CEL that is not run here. */
-const CHANNEL = /(^|[.-])(imex|channel)([.-]|$)/;
+export interface Devices {
+  find: Find;
+  /** Whether the driver has any ResourceSlice. */
+  publishes(driver: string): boolean;
+}
 
-export function deviceNeeds(references: References, gpusPerWorker: number, find: Find): DeviceNeeds {
+interface Request {
+  deviceClass: string;
+  exists: boolean;
+  driver: string | undefined;
+  kind: "gpu" | "channel" | "other";
+  /** Absent when it asks for all that match. */
+  count: number | undefined;
+}
+
+export function deviceNeeds(references: References, gpusPerWorker: number, devices: Devices): DeviceNeeds {
+  const { find } = devices;
   const templates = references.resourceClaimTemplates.map((name) => ({
     name,
     found: find(resourceClaimTemplates, name),
   }));
   const shared = references.resourceClaims.map((name) => ({ name, found: find(resourceClaims, name) }));
-  const own = templates.flatMap(({ found }) => requestsOf(found?.spec.spec));
-  const all = [...own, ...shared.flatMap(({ found }) => requestsOf(found?.spec))];
-  const perWorker = Object.fromEntries(
-    Map.groupBy(own, ({ deviceClass }) => deviceClass)
-      .entries()
-      .map(([name, requests]) => [name, sumOf(requests, ({ count = gpusPerWorker }) => count)]),
-  );
-  const gpus = perWorker[GPU_CLASS];
+  const own = templates.flatMap(({ found }) => requestsOf(found?.spec.spec, find));
+  const sharedRequests = shared.flatMap(({ found }) => requestsOf(found?.spec, find));
+  const perWorker = new Map<string, number>();
+  for (const { deviceClass, count = 1 } of own) addCount(perWorker, deviceClass, count);
+  const gpus = own.filter(({ kind }) => kind === "gpu");
   const obstacles = [
-    ...templates.flatMap(({ name, found }) =>
-      found ? [] : missing(resourceClaimTemplates, name, "DeviceMissing"),
+    ...templates.map(({ name, found }) =>
+      found ? undefined : missing(resourceClaimTemplates, name, "DeviceMissing"),
     ),
-    ...shared.flatMap(({ name, found }) => (found ? [] : missing(resourceClaims, name, "DeviceMissing"))),
-    ...all.flatMap(({ deviceClass: name }) =>
-      find(deviceClasses, name) ? [] : missing(deviceClasses, name, "DeviceMissing"),
-    ),
-    ...shared
-      .filter(({ found }) => requestsOf(found?.spec).some(({ deviceClass }) => deviceClass === GPU_CLASS))
-      .map(({ name }) =>
-        mismatch(`the ResourceClaim ${name} would share its GPUs: name a ResourceClaimTemplate instead`),
-      ),
-    ...(gpus === undefined || gpus === gpusPerWorker
-      ? []
-      : [
-          mismatch(
-            `spec.gpusPerWorker is ${gpusPerWorker}, and the template's resourceClaims ask for ${gpus}: make them agree`,
-          ),
-        ]),
+    ...shared.map(({ name, found }) => (found ? undefined : missing(resourceClaims, name, "DeviceMissing"))),
+    ...[...own, ...sharedRequests].map((request) => whyUnmet(request, devices)),
+    sharedRequests.some(({ kind }) => kind !== "other")
+      ? invalid(
+          "a worker needs GPUs and an IMEX channel of its own: name a ResourceClaimTemplate in place of the ResourceClaim",
+        )
+      : undefined,
+    whyMiscounted(gpus, gpusPerWorker),
   ];
   return {
-    obstacle: obstacles[0],
+    obstacle: obstacles.find(Boolean),
     reaches: shared.flatMap(({ name, found }) => {
       const terms = found?.status.allocation?.nodeSelector?.nodeSelectorTerms;
       return terms ? [{ of: `the ResourceClaim ${name}`, terms }] : [];
     }),
-    perWorker,
-    gpus: gpus !== undefined,
-    imexChannel: own.some(({ deviceClass }) => CHANNEL.test(deviceClass)),
+    perWorker: Object.fromEntries(perWorker),
+    gpus: gpus.length > 0,
+    imexChannel: own.some(({ kind }) => kind === "channel"),
   };
 }
 
-/** The first choice of each request. */
-function requestsOf(spec: ClaimSpec | undefined): { deviceClass: string; count?: number | undefined }[] {
-  return (spec?.devices?.requests ?? []).flatMap(([first]) =>
-    first?.deviceClassName ? [{ deviceClass: first.deviceClassName, count: first.count }] : [],
+function whyUnmet({ deviceClass, exists, driver }: Request, { publishes }: Devices): Cause | undefined {
+  if (!exists) return missing(deviceClasses, deviceClass, "DeviceMissing");
+  if (!driver || publishes(driver)) return undefined;
+  return {
+    reason: "DeviceMissing",
+    message: `waits for ${driver}, the driver of the DeviceClass ${deviceClass}, to offer devices`,
+  };
+}
+
+function whyMiscounted(gpus: Request[], gpusPerWorker: number): Cause | undefined {
+  const total = sumOf(gpus, ({ count = Number.NaN }) => count);
+  if (gpus.length === 0 || total === gpusPerWorker) return undefined;
+  const asked = Number.isNaN(total) ? "all of a node's GPUs" : total;
+  return invalid(
+    `spec.gpusPerWorker is ${gpusPerWorker}, and the template's resourceClaims ask for ${asked}: make them agree`,
   );
 }
 
-function mismatch(message: string): Cause {
+/** The first choice of each request. */
+function requestsOf(spec: ClaimSpec | undefined, find: Find): Request[] {
+  return (spec?.devices?.requests ?? []).flatMap(([first]) => {
+    if (!first?.deviceClassName) return [];
+    const found = find(deviceClasses, first.deviceClassName);
+    return {
+      deviceClass: first.deviceClassName,
+      count: first.count,
+      exists: found !== undefined,
+      ...devicesOf(found),
+    };
+  });
+}
+
+/** Sites define classes of their own over NVIDIA's devices. Their selectors are CEL, which is read here and not run. */
+function devicesOf(deviceClass: DeviceClass | undefined): Pick<Request, "driver" | "kind"> {
+  const selector = deviceClass?.spec.selectors?.map(({ cel }) => cel?.expression).join(" ") ?? "";
+  const drivers = [...selector.matchAll(/device\.driver\s*==\s*['"]([^'"]+)/g)].map(([, name]) => name);
+  const driver = new Set(drivers).size === 1 ? drivers[0] : undefined;
+  const name = deviceClass?.metadata.name ?? "";
+  if (name === GPU_CLASS || (driver === GPU_CLASS && !/==\s*['"](mig|vfio)['"]/.test(selector)))
+    return { driver, kind: "gpu" };
+  const channel = driver === CHANNEL_DRIVER || /(^|[.-])(imex|channel)([.-]|$)/.test(name);
+  return { driver, kind: channel ? "channel" : "other" };
+}
+
+function invalid(message: string): Cause {
   return { reason: "InvalidSpec", message };
 }

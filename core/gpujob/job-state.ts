@@ -1,6 +1,6 @@
-import type { PodFootprint } from "../../crds/kubernetes/pod.ts";
 import type { GpuJob, Placement } from "../../crds/schemas/gpujob.ts";
 import type { Decision, Demand, Gang, GangState, Wait } from "../scheduling/types.ts";
+import type { AdmittedSpec } from "./admitted-pod.ts";
 import type { Cause } from "./assess.ts";
 
 /** A placement that the scheduler has set aside for one attempt of one version of a job. */
@@ -11,9 +11,6 @@ interface Offer {
   attempt: number;
   generation: number | undefined;
 }
-
-/** A worker as the API server would store it, with what admission adds, such as a sidecar. */
-export type AdmittedSpec = PodFootprint & { nodeSelector?: Record<string, string> | undefined };
 
 /** What the API server last said of the job's pods. */
 export interface Verdict {

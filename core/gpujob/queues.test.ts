@@ -12,10 +12,14 @@ const [a, b, elsewhere, fallback] = [
 
 function membership({ asked, sibling, ...status }, queues, justDeleted = []) {
   const tenancy = { namespace: "ns", labels: {}, siblingsQueue: () => sibling };
-  const { queue, obstacle } = membershipOf({ spec: { queue: asked }, status }, tenancy, {
-    queues,
-    justDeleted,
-  });
+  const { queue, obstacle } = membershipOf(
+    { metadata: { creationTimestamp: "2" }, spec: { queue: asked }, status },
+    tenancy,
+    {
+      queues,
+      justDeleted,
+    },
+  );
   return obstacle?.reason ?? queue;
 }
 
@@ -53,7 +57,8 @@ test("while a queue is being replaced, its jobs go to no other", () => {
   assert.is(membership({}, [], [a]), "QueueMissing");
   assert.is(membership({ queue: "a" }, [b], [a]), "QueueMissing");
   assert.is(membership({ queue: "a", placement: {} }, [b], [a]), "a");
-  assert.is(membership({ asked: "b" }, [b], [a]), "b");
+  assert.is(membership({ asked: "b" }, [b], [a]), "QueueMissing");
+  assert.is(membership({ asked: "b", queue: "b" }, [b], [a]), "b");
 });
 
 test("a running job joins a queue that covers it, and else stays where it is", () => {
@@ -62,6 +67,19 @@ test("a running job joins a queue that covers it, and else stays where it is", (
   assert.is(running({ queue: "default" }, [b, a]), "a");
   assert.is(running({ queue: "b", asked: "a" }, [a, b]), "a");
   assert.is(running({ queue: "a" }, []), "a");
+});
+
+test("a queue that takes every namespace gets a lost backlog only if it has a maximum, or came later", () => {
+  const rest = (creationTimestamp, quotas) => ({
+    metadata: { name: "rest", creationTimestamp },
+    spec: { namespaceSelector: {}, quotas },
+  });
+  assert.is(membership({ queue: "a" }, [elsewhere, rest("1")]), "QueueMissing");
+  assert.is(membership({ queue: "a", placement: {} }, [elsewhere, rest("1")]), "a");
+  for (const status of [{}, { queue: "rest" }, { queue: "a", asked: "rest" }])
+    assert.is(membership(status, [elsewhere, rest("1")]), "rest");
+  for (const queue of [rest("3"), rest("1", [{ max: 8 }])])
+    assert.is(membership({ queue: "a" }, [queue]), "rest");
 });
 
 test.run();

@@ -35,15 +35,37 @@ export function membershipOf(
   const covering = namesCovering(tenancy, queues);
   const awaited = awaitedQueue(tenancy, justDeleted, covering);
   const kept = [asked, last].find((name) => name && covering.includes(name));
-  if (job.status.placement) return { queue: kept ?? (awaited ? last : covering[0]) ?? last ?? DEFAULT_QUEUE };
-  if (kept && kept === (asked ?? last)) return { queue: kept };
+  const next = namesCovering(
+    tenancy,
+    queues.filter((queue) => !(last && isCatchAll(queue, job, tenancy))),
+  );
+  if (job.status.placement) return { queue: kept ?? (awaited ? last : next[0]) ?? last ?? DEFAULT_QUEUE };
+  if (kept && kept === last && (!asked || asked === last)) return { queue: kept };
   if (awaited) {
     const message = `the GpuQueue ${awaited} has just been deleted; waits a few seconds for it to come back`;
     return { queue: last, obstacle: { reason: "QueueMissing", message } };
   }
-  const left = covering.length === 0 && !asked ? (last ?? tenancy.siblingsQueue()) : undefined;
-  if (left && !(left === DEFAULT_QUEUE && queues.some(isDefault))) return stranded(left, tenancy, queues);
-  return choose(job, tenancy, covering.length > 0 ? covering : [DEFAULT_QUEUE]);
+  const choices = covering.length > 0 ? covering : [DEFAULT_QUEUE];
+  const left = next.length === 0 && !asked ? (last ?? tenancy.siblingsQueue()) : undefined;
+  if (!left || (left === DEFAULT_QUEUE && queues.some(isDefault))) return choose(job, tenancy, choices);
+  return { queue: last, obstacle: queueMissing(left, tenancy, queues, choices) };
+}
+
+function queueMissing(left: string, tenancy: Tenancy, queues: readonly GpuQueue[], choices: string[]): Cause {
+  const exists = queues.some(({ metadata }) => metadata.name === left);
+  const what = exists ? `no longer covers the namespace ${tenancy.namespace}` : "has been deleted";
+  const message = `the GpuQueue ${left} ${what}; waits for a queue to cover the namespace, or for spec.queue to be ${choices.join(" or ")}`;
+  return { reason: "QueueMissing", message };
+}
+
+/** A queue with no maximum that was there already to take whatever no other does. It is `default` by another name. */
+function isCatchAll({ metadata, spec }: GpuQueue, job: GpuJob, { namespace }: Tenancy): boolean {
+  const takesAny = selects(spec.namespaceSelector, {}) && !spec.namespaces?.includes(namespace);
+  return takesAny && !hasMaximum(spec) && metadata.creationTimestamp <= job.metadata.creationTimestamp;
+}
+
+export function hasMaximum({ quotas = [] }: GpuQueue["spec"]): boolean {
+  return quotas.some(({ max }) => max !== undefined);
 }
 
 function awaitedQueue(
@@ -73,13 +95,6 @@ function choose(job: GpuJob, { namespace }: Tenancy, choices: string[]): Members
     queue: asked === lastQueueOf(job) ? asked : undefined,
     obstacle: { reason: "QueueNotAllowed", message },
   };
-}
-
-function stranded(queue: string, { namespace }: Tenancy, queues: readonly GpuQueue[]): Membership {
-  const exists = queues.some(({ metadata }) => metadata.name === queue);
-  const what = exists ? `no longer covers the namespace ${namespace}` : "has been deleted";
-  const message = `the GpuQueue ${queue} ${what}; waits for a queue to cover the namespace, or for spec.queue to be ${DEFAULT_QUEUE}`;
-  return { queue, obstacle: { reason: "QueueMissing", message } };
 }
 
 const isDefault = ({ metadata }: GpuQueue): boolean => metadata.name === DEFAULT_QUEUE;

@@ -6,6 +6,9 @@ import type { KubeObject, Resource } from "../../crds/kubernetes/resource.ts";
 /** Looks an object up in the job's namespace, or in the cluster if its kind has none. */
 export type Find = <T extends KubeObject>(resource: Resource<T>, name: string) => T | undefined;
 
+/** This driver makes Secrets from an outside store, and only once a pod has mounted its volume. */
+const SECRETS_STORE = "secrets-store.csi.k8s.io";
+
 const source = z
   .object({
     name: z.string().optional(),
@@ -25,13 +28,15 @@ const claimSpec = z.object({
 });
 
 const volume = sources.extend({
+  name: z.string().optional(),
   projected: z.object({ sources: z.array(sources).default([]) }).optional(),
-  csi: z.object({ nodePublishSecretRef: source }).optional(),
+  csi: z.object({ driver: z.string().optional(), nodePublishSecretRef: source }).optional(),
   persistentVolumeClaim: z.object({ claimName: z.string() }).optional(),
   ephemeral: z.object({ volumeClaimTemplate: z.object({ spec: claimSpec }).optional() }).optional(),
 });
 
 const container = z.object({
+  volumeMounts: z.array(z.object({ name: z.string().optional() })).default([]),
   env: z
     .array(z.object({ valueFrom: z.object({ configMapKeyRef: source, secretKeyRef: source }).optional() }))
     .default([]),
@@ -89,14 +94,21 @@ export interface References {
 
 export const references: z.ZodType<References> = z.preprocess(withoutNulls, namingSpec).transform((spec) => {
   const containers = [...spec.containers, ...spec.initContainers];
-  const files = spec.volumes.flatMap((each) => [each, ...(each.projected?.sources ?? [])]);
+  // The kubelet sets up no volume that nothing mounts.
+  const mounted = new Set(containers.flatMap(({ volumeMounts }) => volumeMounts.map(({ name }) => name)));
+  const volumes = spec.volumes.filter(({ name }) => mounted.has(name));
+  const files = volumes.flatMap((each) => [each, ...(each.projected?.sources ?? [])]);
   const variables = containers.flatMap(({ env }) => env.map(({ valueFrom }) => valueFrom));
   const imports = containers.flatMap(({ envFrom }) => envFrom);
-  const secrets = required([
+  const named = [
     ...files.map(({ secret }) => secret),
-    ...spec.volumes.map(({ csi }) => csi?.nodePublishSecretRef),
     ...variables.map((from) => from?.secretKeyRef),
     ...imports.map(({ secretRef }) => secretRef),
+  ];
+  const synced = volumes.some(({ csi }) => csi?.driver === SECRETS_STORE);
+  const secrets = required([
+    ...(synced ? [] : named),
+    ...volumes.map(({ csi }) => csi?.nodePublishSecretRef),
   ]);
   const terms = [spec.affinity?.podAffinity, spec.affinity?.podAntiAffinity].flatMap(
     (each) => each?.preferredDuringSchedulingIgnoredDuringExecution ?? [],

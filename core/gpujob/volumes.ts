@@ -7,6 +7,7 @@ import {
   persistentVolumes,
   storageClasses,
 } from "../../crds/kubernetes/builtin.ts";
+import { parseQuantity } from "../lib/quantity.ts";
 import type { NodeSelectorTerm, Reach } from "../scheduling/types.ts";
 import type { Cause } from "./assess.ts";
 import { missing } from "./prerequisites.ts";
@@ -16,6 +17,7 @@ export interface Storage {
   find: Find;
   /** The volumes of a class that no claim has taken. */
   freeVolumes(storageClass: string): PersistentVolume[];
+  defaultStorageClass(): string | undefined;
   /** The nodes on which others have the claim mounted, or are about to. */
   nodesUsing(claim: string): string[];
 }
@@ -34,15 +36,24 @@ const NO_PROVISIONER = "kubernetes.io/no-provisioner";
 export function volumeNeeds(references: References, workers: number, storage: Storage): VolumeNeeds {
   const parts = [
     ...references.volumeClaims.map((name) => needsOfClaim(name, workers, storage)),
-    ...references.ephemeralClaims.map(({ storageClassName: name }) =>
-      name ? needsOfClass(name, storage) : {},
-    ),
+    ...ephemeralClaimsOf(references, storage).map((spec) => needsOfClass(spec, workers, storage)),
   ];
   return {
     obstacle: parts.find(({ obstacle }) => obstacle)?.obstacle,
     reaches: parts.flatMap(({ reaches = [] }) => reaches),
     exclusive: parts.flatMap(({ exclusive = [] }) => exclusive),
   };
+}
+
+/** As they will be made: one that names no class gets the cluster's default. */
+export function ephemeralClaimsOf(
+  { ephemeralClaims }: References,
+  storage: Storage,
+): References["ephemeralClaims"] {
+  return ephemeralClaims.map((spec) => ({
+    ...spec,
+    storageClassName: spec.storageClassName ?? storage.defaultStorageClass(),
+  }));
 }
 
 function needsOfClaim(name: string, workers: number, storage: Storage): Partial<VolumeNeeds> {
@@ -59,7 +70,8 @@ function needsOfClaim(name: string, workers: number, storage: Storage): Partial<
     const message = `${what} is ReadWriteOncePod, and the job has ${workers} workers: use a ReadWriteMany claim`;
     return { obstacle: { reason: "VolumeNotShared", message } };
   }
-  const volume = storage.find(persistentVolumes, claim.spec.volumeName ?? "");
+  const bound = claim.status.phase === "Bound";
+  const volume = bound ? storage.find(persistentVolumes, claim.spec.volumeName ?? "") : undefined;
   const { obstacle, reaches = [] } = volume
     ? { reaches: reachesOf(volume, what) }
     : needsOfUnbound(claim, storage);
@@ -81,7 +93,8 @@ function isShared(
   { find }: Storage,
 ): boolean {
   const { accessModes = [] } = (volume ?? claim).spec;
-  if (accessModes.some((mode) => mode.endsWith("Many")) || volume?.spec.nfs) return true;
+  if (accessModes.some((mode) => mode.endsWith("Many")) || volume?.spec.nfs || volume?.spec.hostPath)
+    return true;
   return find(csiDrivers, volume?.spec.csi?.driver ?? "")?.spec.attachRequired === false;
 }
 
@@ -90,18 +103,22 @@ function needsOfUnbound({ metadata, spec }: PersistentVolumeClaim, storage: Stor
   const { storageClassName = "", volumeName } = spec;
   const storageClass = storage.find(storageClasses, storageClassName);
   if (volumeName || storageClass?.volumeBindingMode !== "WaitForFirstConsumer") {
-    const absent = volumeName
-      ? `PersistentVolume ${volumeName}`
-      : !storageClass && storageClassName && `StorageClass ${storageClassName}`;
-    const message = `waits for ${what} to be bound${absent ? `; there is no ${absent}` : ""}`;
+    const classless =
+      !storageClass && storageClassName ? `; there is no StorageClass ${storageClassName}` : "";
+    const message = `waits for ${what} to be bound${volumeName ? ` to ${volumeName}` : classless}`;
     return { obstacle: { reason: "VolumeUnbound", message } };
   }
   const node = metadata.annotations?.[SELECTED_NODE];
-  return node ? { reaches: [{ of: what, terms: onNodes([node]) }] } : needsOfClass(storageClassName, storage);
+  return node ? { reaches: [{ of: what, terms: onNodes([node]) }] } : needsOfClass(spec, 1, storage);
 }
 
-/** For a claim that is bound only once its pod has a node. */
-function needsOfClass(name: string, { find, freeVolumes }: Storage): Partial<VolumeNeeds> {
+/** For claims that are made, or bound, only once their pods exist. */
+function needsOfClass(
+  wanted: References["ephemeralClaims"][number],
+  count: number,
+  { find, freeVolumes }: Storage,
+): Partial<VolumeNeeds> {
+  const { storageClassName: name = "", resources } = wanted;
   const of = `the StorageClass ${name}`;
   const storageClass = find(storageClasses, name);
   if (storageClass && storageClass.provisioner !== NO_PROVISIONER) {
@@ -110,10 +127,16 @@ function needsOfClass(name: string, { find, freeVolumes }: Storage): Partial<Vol
     }));
     return { reaches: terms?.length ? [{ of, terms }] : [] };
   }
-  const affinities = freeVolumes(name).map(({ spec }) => spec.nodeAffinity?.required?.nodeSelectorTerms);
-  if (affinities.length === 0) {
-    const none = { reason: "VolumeUnbound", message: `waits for a free PersistentVolume of ${of}` };
-    return { obstacle: storageClass ? none : missing(storageClasses, name, "VolumeUnbound") };
+  const affinities = freeVolumes(name)
+    .filter(
+      ({ spec }) =>
+        parseQuantity(spec.capacity?.storage ?? 0) >= parseQuantity(resources?.requests?.storage ?? 0),
+    )
+    .map(({ spec }) => spec.nodeAffinity?.required?.nodeSelectorTerms);
+  if (affinities.length < count) {
+    const tooFew = `needs ${count} free PersistentVolumes of ${of}; ${affinities.length} are large enough`;
+    const absent = `waits for ${name ? of : "a default StorageClass"} to exist`;
+    return { obstacle: { reason: "VolumeUnbound", message: storageClass ? tooFew : absent } };
   }
   return {
     reaches: affinities.includes(undefined)

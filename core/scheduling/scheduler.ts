@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from "node:util";
 import { sumOf } from "../lib/collections.ts";
-import { Admission, type Verified } from "./admission/admission.ts";
+import { Admission, type PreemptionChecks } from "./admission/admission.ts";
 import { explain } from "./explanation/explain.ts";
 import type { Explaining, Visible } from "./explanation/schema.ts";
 import { announceWaits } from "./explanation/wait-reasons.ts";
 import { findEligiblePools } from "./placement/eligible-pools.ts";
-import { shapeOf } from "./placement/shape.ts";
+import { mismatchOf, shapeOf } from "./placement/shape.ts";
 import { Precedence } from "./reservation/precedence.ts";
 import { GPUS } from "./state/fleet.ts";
 import { Queue } from "./state/queue.ts";
@@ -86,8 +86,8 @@ export class Scheduler {
   }
 
   /** Starts and preempts gangs, then says why the others wait. Each decision is in force once it is yielded. */
-  pass(now: number, verified?: Verified): Pass {
-    return this.#run(now, true, verified);
+  pass(now: number, checks?: PreemptionChecks): Pass {
+    return this.#run(now, true, checks);
   }
 
   /** A pass that says nothing about the gangs that wait. */
@@ -119,6 +119,16 @@ export class Scheduler {
     );
   }
 
+  /** Where the gang runs, or has room held for it. */
+  nodesOf(id: string): readonly string[] | undefined {
+    return this.#cluster.jobs.get(id)?.allocation?.nodes;
+  }
+
+  mayUseDra(gang: Gang): boolean {
+    const shape = shapeOf(gang, "");
+    return this.#cluster.fleet.hosts.values().some(({ node }) => node?.dra && !mismatchOf(node, shape));
+  }
+
   exceedsResourceQuota(gang: Gang): boolean {
     return this.#cluster.resourceQuotas.excessOf(gang) !== undefined;
   }
@@ -144,12 +154,12 @@ export class Scheduler {
     });
   }
 
-  *#run(now: number, announce: boolean, verified?: Verified): Pass {
+  *#run(now: number, announce: boolean, checks?: PreemptionChecks): Pass {
     this.#changed = false;
     let finished = false;
     try {
       const precedence = new Precedence(this.#cluster, now);
-      yield* new Admission(precedence, verified).run();
+      yield* new Admission(precedence, checks).run();
       if (announce) yield* announceWaits(precedence);
       finished = true;
     } finally {

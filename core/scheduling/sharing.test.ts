@@ -217,7 +217,7 @@ test("a gang whose pods are not known to be acceptable starts in free room, and 
   const { scheduler } = cluster;
   cluster.submit(running("low", 0, 1));
   for (const id of ["first", "second"]) scheduler.setGang(gang(id, 1, { priority: 1 }));
-  const decisions = [...scheduler.pass(0, () => false)].filter(Boolean);
+  const decisions = [...scheduler.pass(0, { verified: () => false })].filter(Boolean);
   assert.equal(
     decisions.map(({ type, gang }) => `${type} ${gang.id}`),
     ["place first", "verify second", "wait second"],

@@ -87,7 +87,9 @@ export const persistentVolumeClaims = resource(core("PersistentVolumeClaim"), {
     volumeName: z.string().optional(),
     storageClassName: z.string().optional(),
     accessModes: z.array(z.string()).optional(),
+    resources: z.object({ requests: resourceList.optional() }).optional(),
   }),
+  status: z.object({ phase: z.string().optional() }).default({}),
 });
 export type PersistentVolumeClaim = ObjectOf<typeof persistentVolumeClaims>;
 
@@ -96,6 +98,8 @@ export const persistentVolumes = resource(core("PersistentVolume", false), {
     nodeAffinity: z.object({ required: nodeSelector.optional() }).optional(),
     storageClassName: z.string().optional(),
     accessModes: z.array(z.string()).optional(),
+    capacity: resourceList.optional(),
+    hostPath: z.object({}).optional(),
     nfs: z.object({}).optional(),
     csi: z.object({ driver: z.string() }).optional(),
     claimRef: z.object({ namespace: z.string().optional() }).optional(),

@@ -15,7 +15,14 @@ const dra = (kind: string, plural: string, namespaced: boolean): Omit<Resource<u
   namespaced,
 });
 
-export const deviceClasses = resource(dra("DeviceClass", "deviceclasses", false), {});
+export const deviceClasses = resource(dra("DeviceClass", "deviceclasses", false), {
+  spec: z
+    .object({
+      selectors: z.array(z.object({ cel: z.object({ expression: z.string() }).optional() })).optional(),
+    })
+    .default({}),
+});
+export type DeviceClass = ObjectOf<typeof deviceClasses>;
 
 const text = z.object({ string: z.string().optional() }).optional();
 const deviceFacts = z.object({

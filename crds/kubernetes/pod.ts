@@ -26,7 +26,7 @@ const container = z.object({
 export type Container = z.infer<typeof container>;
 
 /** What a pod takes up on its node. */
-export const podFootprint = z.object({
+const podFootprint = z.object({
   containers: z.array(container),
   initContainers: z.array(container).optional(),
   resources: resources.optional(),

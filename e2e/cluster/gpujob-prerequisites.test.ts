@@ -6,7 +6,7 @@ import { pods } from "../../crds/kubernetes/pod.ts";
 import { gpuJobs } from "../../crds/schemas/gpujob.ts";
 import { resourceOf } from "../../sandbox/tutti/installer.ts";
 import { sharedCluster } from "../support/cluster.ts";
-import { Gangs, gpus, IMAGE } from "../support/gangs.ts";
+import { Gangs, gpus, IMAGE, SLOW_TO_STOP } from "../support/gangs.ts";
 import { TEST_LABEL, uniqueName } from "../support/names.ts";
 import { testAlongside } from "../support/side-by-side.ts";
 
@@ -111,6 +111,18 @@ const label = ({ ns }, level) =>
     ns.name,
     `pod-security.kubernetes.io/enforce=${level}`,
   ]);
+const localClass = uniqueName("local");
+const localVolume = (size) =>
+  createClusterWide(
+    core("PersistentVolume", uniqueName("volume"), {
+      spec: {
+        accessModes: ["ReadWriteOnce"],
+        storageClassName: localClass,
+        capacity: { storage: size },
+        hostPath: { path: "/scratch" },
+      },
+    }),
+  );
 const LATER = {
   "a Secret": {
     shape: {
@@ -159,6 +171,34 @@ const LATER = {
       // NFS serves many nodes, whatever the claim says.
       await boundClaim(gangs, "data", "ReadWriteOnce", { nfs: { server: "nfs.example.com", path: "/" } });
     },
+  },
+  "a volume for every worker": {
+    shape: {
+      pod: {
+        volumes: [
+          {
+            name: "scratch",
+            ephemeral: {
+              volumeClaimTemplate: {
+                spec: { accessModes: ["ReadWriteOnce"], storageClassName: localClass, ...storage },
+              },
+            },
+          },
+        ],
+      },
+    },
+    async prepare() {
+      await createClusterWide({
+        ...core("StorageClass", localClass),
+        apiVersion: "storage.k8s.io/v1",
+        provisioner: "kubernetes.io/no-provisioner",
+        volumeBindingMode: "WaitForFirstConsumer",
+      });
+      await Promise.all(["1Gi", "1Mi"].map(localVolume));
+    },
+    reason: "VolumeUnbound",
+    message: /needs 2 free PersistentVolumes of the StorageClass .*; 1 are large enough/,
+    mend: () => localVolume("2Gi"),
   },
   "Pod Security": {
     prepare: (gangs) => label(gangs, "restricted"),
@@ -219,7 +259,10 @@ testAlongside(
   async () => {
     const gangs = await Gangs.onOwnModel(cluster, "gb200:2");
     await gangs.submit("typo", { container: { ports: [{ containerPort: 70_000 }] } });
-    await gangs.submit("early", { pod: { volumes: [{ name: "v", secret: { secretName: "token" } }] } });
+    await gangs.submit("early", {
+      container: { volumeMounts: [{ name: "v", mountPath: "/v" }] },
+      pod: { volumes: [{ name: "v", secret: { secretName: "token" } }] },
+    });
     await gangs.reaches("early", { reason: "SecretMissing", attempt: 0 });
     await gangs.ns.waitFor(gpuJobs, "typo", ({ status }) => status.refusal?.reason === "InvalidSpec");
     await create(gangs, core("Secret", "token"));
@@ -287,5 +330,46 @@ testAlongside(
     await gangs.reaches("d", { phase: "Running", attempt: 1 });
   },
 );
+
+testAlongside("jobs that share a ReadWriteOncePod claim preempt one victim between them", async () => {
+  const gangs = await Gangs.onOwnModel(cluster, "gb200:3");
+  await boundClaim(gangs, "own", "ReadWriteOncePod");
+  await Promise.all(["a", "b", "c"].map((name) => gangs.run(name, { annotations: SLOW_TO_STOP })));
+  await Promise.all(
+    ["x", "y", "z"].map((name) => gangs.submit(name, { priority: 10, pod: mounting("own") })),
+  );
+  await gangs.ns.eventually(async () => {
+    const reasons = (await gangs.ns.list(gpuJobs)).map(({ status }) => status.reason);
+    assert.equal(reasons.sort(), ["", "", "Preempted", "Preempting", "VolumeInUse", "VolumeInUse"]);
+  });
+});
+
+testAlongside("nobody is preempted for a share of a ResourceQuota that is on its way back", async () => {
+  const gangs = await Gangs.onOwnModel(cluster, "gb200:4");
+  await quota(gangs, { "requests.nvidia.com/gpu": 8 });
+  await gangs.run("low");
+  await gangs.run("first", { priority: 10, annotations: SLOW_TO_STOP });
+  await gangs.ns.delete(gpuJobs, "first");
+  await gangs.submit("second", { priority: 10 });
+  await gangs.reaches("second", { reason: "ResourceQuota" });
+  await gangs.finishTerminating("first-1-0");
+  await gangs.reaches("second", { phase: "Running" });
+  await gangs.reaches("low", { phase: "Running", attempt: 1 });
+});
+
+testAlongside("a job does not wait for what its pods can start without", async () => {
+  const gangs = await Gangs.onOwnModel(cluster, "gb200:2");
+  await boundClaim(gangs, "lustre", "ReadWriteOnce", { hostPath: { path: "/lustre" } });
+  const volumes = [
+    ...mounting("lustre").volumes,
+    { name: "unused", configMap: { name: "absent" } },
+    { name: "vault", csi: { driver: "secrets-store.csi.k8s.io" } },
+  ];
+  const container = {
+    volumeMounts: [{ name: "vault", mountPath: "/vault" }],
+    envFrom: [{ secretRef: { name: "synced" } }],
+  };
+  await gangs.run("train", { workers: 2, pod: { volumes }, container });
+});
 
 test.run();

@@ -55,7 +55,7 @@ testAlongside("a queue that is deleted and made again keeps its maximum, for new
   await gangs.submit("c");
   for (const job of ["b", "c"])
     await gangs.reaches(job, { reason: "QueueMissing", message: /has been deleted/ });
-  assert.match(await rowOf(name), /- +- +4 +4 +1 +2 +1 +\(deleted\)/);
+  assert.match(await rowOf(name), /- +- +4 +4 +1 +1 +1 +\(deleted\)/);
   await createQueue(name, spec);
   for (const job of ["b", "c"]) await gangs.reaches(job, { reason: "Quota", queue: name });
   assert.equal(await attemptsIn(gangs), [1, 0, 0]);
@@ -87,5 +87,20 @@ testAlongside("a namespace that moves to another queue takes its running jobs al
   await gangs.reaches("b", { reason: "Quota", queue: next });
   assert.equal(await attemptsIn(gangs), [1, 0]);
 });
+
+testAlongside(
+  "a namespace uses the default queue again once its deleted queue's last job has gone",
+  async () => {
+    const gangs = await Gangs.onOwnModel(cluster, "gb200:2");
+    const { name } = gangs.ns;
+    await createQueue(name, { namespaces: [name] });
+    await gangs.run("a");
+    await cluster.kube.delete(gpuQueues, { name });
+    await gangs.submit("b");
+    await gangs.reaches("b", { reason: "QueueMissing" });
+    await gangs.ns.delete(gpuJobs, "a");
+    await gangs.reaches("b", { phase: "Running", queue: "default" });
+  },
+);
 
 test.run();

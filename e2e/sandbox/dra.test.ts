@@ -26,6 +26,7 @@ const dir = scratchDir();
 const cluster = await ownSandbox({
   dir,
   backends: 0,
+  settings: { gpuJobs: { unschedulableSeconds: 2 } },
   apiServerArgs: await auditArgs(dir, OPERATOR_ACCOUNT.namespace),
 });
 test.after.each(Gangs.clear);
@@ -145,6 +146,18 @@ test("a template that claims its own GPUs gets no more, and goes where they can 
   assert.equal(await devicesIn(gangs), [4]);
   await gangs.submit("wrong", { ...claiming("four"), gpusPerWorker: 1 });
   await gangs.reaches("wrong", { reason: "InvalidSpec", message: /resourceClaims ask for 4/ });
+
+  const classOf = (name, driver) =>
+    cluster.kube.create(deviceClasses, {
+      metadata: { name },
+      spec: { selectors: [{ cel: { expression: `device.driver == "${driver}"` } }] },
+    });
+  await Promise.all([classOf("site-gpus", GPU_CLASS), classOf("cards", "net.example.com")]);
+  await Promise.all([claimTemplate(gangs, "site", "site-gpus", 4), claimTemplate(gangs, "card", "cards")]);
+  await gangs.run("site", claiming("site"));
+  assert.equal(await devicesIn(gangs), [4, 4]);
+  await gangs.submit("networked", claiming("card"));
+  await gangs.reaches("networked", { reason: "DeviceMissing", message: /net.example.com, the driver of/ });
 });
 
 test("with the ComputeDomain CRD and no driver, a gang runs without a channel and is told so", async () => {
@@ -206,6 +219,53 @@ test("a node's one IMEX channel goes to one gang, through a ComputeDomain or the
   assert.is((await gangs.run("small", { workers: 2, gpusPerWorker: 1 })).placement.imex, "None");
 });
 
+test("what admission does to a job's pods steers the job, for as long as it is done", async () => {
+  const gangs = await Gangs.on(cluster, "h100:2");
+  const name = gangs.ns.name;
+  const policy = (node) => [
+    {
+      apiVersion: "admissionregistration.k8s.io/v1",
+      kind: "MutatingAdmissionPolicy",
+      metadata: { name },
+      spec: {
+        reinvocationPolicy: "Never",
+        matchConstraints: {
+          namespaceSelector: { matchLabels: { "kubernetes.io/metadata.name": name } },
+          resourceRules: [
+            { apiGroups: [""], apiVersions: ["v1"], resources: ["pods"], operations: ["CREATE"] },
+          ],
+        },
+        mutations: [
+          {
+            patchType: "JSONPatch",
+            jsonPatch: {
+              expression: `[JSONPatch{op: "add", path: "/spec/nodeSelector/kubernetes.io~1hostname", value: "${node}"}]`,
+            },
+          },
+        ],
+      },
+    },
+    {
+      apiVersion: "admissionregistration.k8s.io/v1",
+      kind: "MutatingAdmissionPolicyBinding",
+      metadata: { name },
+      spec: { policyName: name },
+    },
+  ];
+  await cluster.kubectl.apply(...policy(gangs.node(1)));
+  const probe = {
+    metadata: { name: "probe", namespace: name },
+    spec: { ...gangs.pool.scheduling, containers: [{ name: "a", image: IMAGE }] },
+  };
+  const dryRun = ["create", "--dry-run=server", "--output=json", "--filename=-"];
+  const input = JSON.stringify({ apiVersion: "v1", kind: "Pod", ...probe });
+  await eventually(async () => assert.match(await cluster.kubectl.run(dryRun, { input }), gangs.node(1)));
+  await gangs.submit("train", { workers: 2, gpusPerWorker: 8 });
+  await gangs.reaches("train", { reason: "NeverFits", attempt: 1 });
+  await cluster.kubectl.run(["delete", "mutatingadmissionpolicybinding", name]);
+  await gangs.reaches("train", { phase: "Running", attempt: 2 });
+});
+
 test("a kind is read in an older version where the newest is not served, and is empty where none is", async () => {
   const stop = new AbortController();
   const sync = async (apiVersion, fallbacks) => {
@@ -220,7 +280,7 @@ test("a kind is read in an older version where the newest is not served, and is 
   };
   assert.equal(await sync("resource.k8s.io/v3", ["resource.k8s.io/v2", "resource.k8s.io/v1"]), [
     true,
-    2,
+    4,
     "resource.k8s.io/v1",
   ]);
   assert.equal(await sync("resource.k8s.io/v3", ["resource.k8s.io/v2"]), [true, 0, "resource.k8s.io/v3"]);

@@ -29,18 +29,24 @@ const MOST_SWEEPS = 8;
 /** Kubernetes gives a victim's share of a ResourceQuota back a moment after its pods have gone. */
 const QUOTA_LAG_MS = 15_000;
 
-/** Whether the gang's pods are known to be acceptable, so that others may be stopped for it. */
-export type Verified = (gang: Gang) => boolean;
+/** What only the operator can tell, and has to be so before anyone is stopped for a gang. */
+export interface PreemptionChecks {
+  /** Its pods are known to be acceptable. */
+  verified(gang: Gang): boolean;
+  /** No share of its namespace's ResourceQuotas is on its way back. */
+  quotaSettled(gang: Gang): boolean;
+}
+const NO_CHECKS: PreemptionChecks = { verified: () => true, quotaSettled: () => true };
 
 /** One pass's decisions to start and to preempt. The state may change at every `yield`. */
 export class Admission {
   readonly #precedence: Precedence;
   readonly #cluster: SchedulerState;
   readonly #failedSearches = new Map<string, number>();
-  readonly #verified: Verified;
+  readonly #checks: PreemptionChecks;
 
-  constructor(precedence: Precedence, verified: Verified = () => true) {
-    this.#verified = verified;
+  constructor(precedence: Precedence, checks = NO_CHECKS) {
+    this.#checks = checks;
     this.#precedence = precedence;
     this.#cluster = precedence.cluster;
   }
@@ -105,8 +111,9 @@ export class Admission {
     if (spot) return this.#start(job, spot);
     const { pools } = eligiblePoolsOf(this.#cluster, job);
     const overQuota = this.#overQuota(job, "soon");
-    const preemption = this.#preemptionFor(job, pools, overQuota ? findQuotaPreemption : findPreemption);
-    if (preemption && (preemption.victims.length === 0 || this.#verified(job.gang)))
+    const found = this.#preemptionFor(job, pools, overQuota ? findQuotaPreemption : findPreemption);
+    const preemption = found && overQuota && !this.#checks.quotaSettled(job.gang) ? undefined : found;
+    if (preemption && (preemption.victims.length === 0 || this.#checks.verified(job.gang)))
       return this.#preempt(job, preemption);
     // Room is of no use to a gang that its ResourceQuota cannot take.
     this.#precedence.block(job, overQuota ? [] : pools);

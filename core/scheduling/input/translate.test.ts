@@ -174,7 +174,9 @@ test("volumes and the RuntimeClass steer the gang, and the GPU taint does not re
     spec: { accessModes: ["ReadWriteMany"], nodeAffinity: { required } },
   };
   const find = ({ kind }) =>
-    kind === "PersistentVolume" ? volume : { metadata: {}, spec: { volumeName: "v" } };
+    kind === "PersistentVolume"
+      ? volume
+      : { metadata: {}, spec: { volumeName: "v" }, status: { phase: "Bound" } };
   const { reaches } = volumeNeeds({ volumeClaims: ["data"], ephemeralClaims: [] }, 1, { find });
   const job = gangOf(
     { containers: [container("a")] },

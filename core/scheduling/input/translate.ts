@@ -1,4 +1,5 @@
 // From Kubernetes objects to what the scheduler takes in.
+import { isDeepStrictEqual } from "node:util";
 import type { LimitRange, RuntimeClass } from "../../../crds/kubernetes/builtin.ts";
 import type { Node } from "../../../crds/kubernetes/node.ts";
 import { type Pod, podEnded, type SchedulingSpec } from "../../../crds/kubernetes/pod.ts";
@@ -12,6 +13,7 @@ import {
   WEKA_READY,
 } from "../../../crds/schemas/node-inventory.ts";
 import type { NodeDevices } from "../../gpu/dra.ts";
+import { awaitsFabric } from "../../gpu/health-checks.ts";
 import { architectureOf, modelOf, splitProduct } from "../../gpu/model.ts";
 import { rendezvousOf } from "../../gpujob/launcher-variables.ts";
 import { parseDuration } from "../../lib/duration.ts";
@@ -81,14 +83,16 @@ export function nvlinkDomainOf({ metadata: { labels = {} } }: Node): string | un
   return clique && !NO_FABRIC.test(clique) ? clique : undefined;
 }
 
-/** Known only while a GPU is faulty: the agent says so before the kubelet lowers what is allocatable, if it ever does. */
+/**
+ * Known only while a GPU is faulty or waits for its fabric: the agent says so before the kubelet lowers what is
+ * allocatable, if it ever does.
+ */
 function healthyGpus(annotations: Record<string, string> | undefined): number | undefined {
-  if (!annotations?.[INVENTORY_ANNOTATION]?.includes('"fault"')) return undefined;
+  if (!/"(fault|NotStarted|Registering)"/.test(annotations?.[INVENTORY_ANNOTATION] ?? "")) return undefined;
   try {
-    const gpus = readInventory(annotations)?.gpus;
-    return gpus?.some(({ fault }) => fault)
-      ? gpus.filter(({ fault, mig }) => !fault && !mig).length
-      : undefined;
+    const gpus = readInventory(annotations)?.gpus ?? [];
+    const usable = gpus.filter((gpu) => !gpu.fault && !awaitsFabric(gpu));
+    return usable.length < gpus.length ? usable.filter(({ mig }) => !mig).length : undefined;
   } catch {
     // An inventory that a newer agent wrote must not take the node out of use.
     return undefined;
@@ -244,11 +248,22 @@ function inField<T>(field: string, parse: () => T): T {
   }
 }
 
+/** An admitted pod has the added tolerations already, and must come out as the same shape as its template. */
+function distinct(tolerations: Toleration[]): Toleration[] {
+  return tolerations.filter(
+    (one, index) => tolerations.findIndex((other) => isDeepStrictEqual(one, other)) === index,
+  );
+}
+
 function constraintsOf(template: SchedulingSpec, context: GangContext): Constraints {
   const { runtimeClass, settings, constraints } = context;
   const { tolerations = [], nodeSelector } = runtimeClass?.scheduling ?? {};
   return {
-    tolerations: [...(template.tolerations ?? []), ...tolerations, ...addedTolerations(template, settings)],
+    tolerations: distinct([
+      ...(template.tolerations ?? []),
+      ...tolerations,
+      ...addedTolerations(template, settings),
+    ]),
     nodeSelector: { ...template.nodeSelector, ...nodeSelector },
     nodeAffinity:
       template.affinity?.nodeAffinity?.requiredDuringSchedulingIgnoredDuringExecution?.nodeSelectorTerms,

@@ -46,7 +46,9 @@ export function findQuotaPreemption(
   job: Job,
   pools: readonly Pool[],
 ): Preemption | undefined {
-  if (precedence.cluster.resourceQuotas.excessAlone(job.gang)) return undefined;
+  const { resourceQuotas } = precedence.cluster;
+  if (resourceQuotas.excessAlone(job.gang) || resourceQuotas.mayCountTwice(job.gang.namespace))
+    return undefined;
   const found = pools.map((pool) =>
     hasLowerPriority(job, pool) ? quotaPreemptionIn(pool, precedence, job) : undefined,
   );

@@ -67,4 +67,14 @@ test("held room is given up if someone else has taken the quota", () => {
   assert.equal([cluster.phaseOf("other"), cluster.waits.get("urgent").reason], ["placed", "ResourceQuota"]);
 });
 
+test("nobody is stopped for a quota while a starting gang may be counted twice", () => {
+  const cluster = new Cluster(3);
+  setQuota(cluster, 12, 4);
+  cluster.submit(counted("low", 0, 1), charged("starting", 1));
+  setQuota(cluster, 12, 8);
+  cluster.submit(charged("high", 1, { priority: 5 }));
+  cluster.submit(counted("starting", 1, 1));
+  assert.equal([cluster.preempted, cluster.phaseOf("high")], [[], "placed"]);
+});
+
 test.run();

@@ -53,6 +53,12 @@ export class ResourceQuotas {
       .find(({ need, hard }) => need > hard);
   }
 
+  /** While a gang's pods are being made, those that exist are in Kubernetes' count as well as in ours. */
+  mayCountTwice(namespace: string): boolean {
+    const jobs = this.#charged.get(namespace) ?? new Set<Job>();
+    return jobs.values().some(({ gang: { state } }) => state.phase === "placed" && !state.inQuotaStatus);
+  }
+
   /** `used` is Kubernetes' own count. It lacks the gangs whose pods are still to be made, and may be behind. */
   #taken({ id, namespace }: Gang, key: string, used: number, gone?: (job: Job) => boolean): number {
     let [staying, leaving, coming] = [0, 0, 0];
