@@ -1,6 +1,7 @@
 // Answers come from running the real pass on a copy of the state, so they cannot disagree with the scheduler.
 
 import { leastOf } from "../../lib/collections.ts";
+import { counted } from "../../lib/text.ts";
 import { Admission } from "../admission/admission.ts";
 import { eligiblePoolsOf, matchingPools } from "../placement/eligible-pools.ts";
 import { nvlinkDomainsOf } from "../placement/placement.ts";
@@ -9,7 +10,7 @@ import { type Domain, domainsAt, hostsIn, NVLINK_RANK, POOL_RANK } from "../stat
 import type { Job } from "../state/queue.ts";
 import { preemptorOf, type SchedulerState } from "../state/state.ts";
 import type { Gang } from "../types.ts";
-import { counted, obstaclesIn, type Site } from "./obstacles.ts";
+import { obstaclesIn, type Site } from "./obstacles.ts";
 import type { DomainReport, Explaining, Explanation, JobList, Visible } from "./schema.ts";
 import { type Asked, snapshotOf } from "./snapshot.ts";
 import { siteOf, timeOf, whyWaiting } from "./wait-reasons.ts";

@@ -2,6 +2,7 @@
 
 import { LEVELS } from "../../../crds/schemas/gpujob.ts";
 import { ascending, countsOf, sumOf } from "../../lib/collections.ts";
+import { counted } from "../../lib/text.ts";
 import { VIEWS, type ViewName } from "../placement/room.ts";
 import {
   exclusionOf,
@@ -20,10 +21,6 @@ import { type GpuFilter, IMEX_CHANNEL } from "../types.ts";
 export interface Obstacle {
   what: string;
   nodes: number;
-}
-
-export function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
 
 /** Why the node takes none of the workers, if it takes none. */

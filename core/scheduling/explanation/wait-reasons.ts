@@ -1,11 +1,12 @@
 import { sumOf } from "../../lib/collections.ts";
+import { counted } from "../../lib/text.ts";
 import { eligiblePoolsOf } from "../placement/eligible-pools.ts";
 import type { Precedence } from "../reservation/precedence.ts";
 import { POOL_RANK, type Pool } from "../state/fleet.ts";
 import type { Job, JobClass } from "../state/queue.ts";
 import { quotaWait } from "../state/resource-quotas.ts";
 import type { Pass, Wait } from "../types.ts";
-import { counted, describeShortfall, describeWorkers, type Site } from "./obstacles.ts";
+import { describeShortfall, describeWorkers, type Site } from "./obstacles.ts";
 
 /** Live numbers change with every event, and each change is a write. Only this many jobs of a queue get them. */
 const DETAILED_JOBS = 20;

@@ -1,5 +1,6 @@
 import { ascending } from "../../lib/collections.ts";
-import { counted, describeFilter, describeShortfall } from "../explanation/obstacles.ts";
+import { counted } from "../../lib/text.ts";
+import { describeFilter, describeShortfall } from "../explanation/obstacles.ts";
 import { type Domain, hostsIn, POOL_RANK, type Pool } from "../state/fleet.ts";
 import type { Job, Queue } from "../state/queue.ts";
 import type { SchedulerState } from "../state/state.ts";
