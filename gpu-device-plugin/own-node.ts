@@ -2,7 +2,7 @@ import { EventEmitter } from "node:events";
 import * as z from "zod";
 import { KubeClient } from "../backends/kube/client.ts";
 import { watch } from "../backends/kube/watch.ts";
-import { pausingLabel } from "../core/gpu/operands.ts";
+import { pausingLabel } from "../core/gpu/gpu-operator-labels.ts";
 import { nodes } from "../crds/kubernetes/node.ts";
 
 const DEADLINE_MS = 10_000;

@@ -41,7 +41,12 @@ test("it lists every JSON-RPC code", () => {
 });
 
 test("it lists exactly the reasons that a GpuJob can have", () => {
-  const source = sourceOf("core/gpujob/*.ts", "controllers/gpujob/*.ts", "controllers/*/*-gate.ts");
+  const source = sourceOf(
+    "core/gpujob/*.ts",
+    "core/gpuqueue/*.ts",
+    "controllers/gpujob/*.ts",
+    "controllers/*/*-gate.ts",
+  );
   const given = [
     ...WAIT_REASONS,
     ...found(source, /\breason: (?:\w+ \? "\w+" : )?"(\w+)"/g),

@@ -93,7 +93,7 @@ export class ClusterFeed extends EventEmitter<{ change: []; stale: [jobKey: stri
     });
     informers.of(resourceQuotas).subscribe((_, quota, previous) => {
       const namespace = (quota ?? previous)?.metadata.namespace ?? "";
-      scheduler.setResourceQuotas(namespace, limitsOf(this.describer.surroundings.quotasIn(namespace)));
+      scheduler.setResourceQuotas(namespace, limitsOf(this.describer.lookups.quotasIn(namespace)));
       this.emit("change");
     });
     const queues = informers.of(gpuQueues);
@@ -246,7 +246,7 @@ export class ClusterFeed extends EventEmitter<{ change: []; stale: [jobKey: stri
 
   #markVolumes({ metadata }: GpuJob, { exclusiveClaims = [] }: JobState): void {
     const claims = exclusiveClaims.map((name) => keyOf({ namespace: metadata.namespace, name }));
-    this.describer.surroundings.volumeUsers.place(
+    this.describer.lookups.volumeUsers.place(
       keyOf(metadata),
       claims,
       this.scheduler.nodesOf(metadata.uid)?.[0],
@@ -286,7 +286,7 @@ export class ClusterFeed extends EventEmitter<{ change: []; stale: [jobKey: stri
     this.scheduler.removeGang(uid);
     this.occupancy.cover(key, undefined);
     this.#dependencies.track(key);
-    this.describer.surroundings.volumeUsers.place(key, [], undefined);
+    this.describer.lookups.volumeUsers.place(key, [], undefined);
     this.emit("change");
   }
 }

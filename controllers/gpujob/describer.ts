@@ -4,20 +4,20 @@ import { type Description, describe } from "../../core/gpujob/description.ts";
 import { readTemplate, type TemplateReading } from "../../core/gpujob/template.ts";
 import type { FleetSettings } from "../../core/scheduling/types.ts";
 import { type GpuJob, type GpuJobSpec, gpuJobs, jobFinished } from "../../crds/schemas/gpujob.ts";
+import { LookupCaches, type Sources } from "./lookups.ts";
 import { QueueMembership } from "./queue-membership.ts";
-import { type Sources, SurroundingCaches } from "./surroundings.ts";
 
 /** Describes GpuJobs from the caches. */
 export class Describer {
   readonly membership: QueueMembership;
-  readonly surroundings: SurroundingCaches;
+  readonly lookups: LookupCaches;
   readonly #settings: FleetSettings;
   readonly #templates = new WeakMap<GpuJobSpec, TemplateReading>();
 
   constructor(informers: Informers, settings: FleetSettings, sources: Sources) {
     this.#settings = settings;
     this.membership = new QueueMembership(informers, sources.dependencies);
-    this.surroundings = new SurroundingCaches(informers, sources);
+    this.lookups = new LookupCaches(informers, sources);
     // Each change of status brings a new object, with a template that need not be read again.
     informers.of(gpuJobs).subscribe((_, job, previous) => {
       const known = previous && this.#templates.get(previous.spec);
@@ -35,7 +35,7 @@ export class Describer {
     return describe(
       job,
       { template, queue, settings: this.#settings, admitted },
-      this.surroundings.around(job, noted),
+      this.lookups.around(job, noted),
     );
   }
 

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import type { Informer } from "../../backends/kube/informer.ts";
 import type { Informers } from "../../backends/kube/informers.ts";
 import { missing } from "../../core/gpujob/prerequisites.ts";
-import { hasMaximum, lastQueueOf, type Membership, membershipOf } from "../../core/gpujob/queues.ts";
+import { hasMaximum, lastQueueOf, type Membership, membershipOf } from "../../core/gpuqueue/membership.ts";
 import { type Namespace, namespaces } from "../../crds/kubernetes/builtin.ts";
 import { type GpuJob, type GpuJobStatus, gpuJobs, jobFinished } from "../../crds/schemas/gpujob.ts";
 import { DEFAULT_QUEUE, type GpuQueue, gpuQueues } from "../../crds/schemas/gpuqueue.ts";

@@ -27,7 +27,7 @@ import { ephemeralClaimsOf, type Storage, volumeNeeds } from "./volumes.ts";
 import { workerSelector } from "./worker-pod.ts";
 
 /** The cluster, as seen from the job's namespace. */
-export interface Surroundings extends Storage, Devices {
+export interface Lookups extends Storage, Devices {
   limitRanges: readonly LimitRange[];
   quotas: readonly ResourceQuota[];
   budgets(): readonly DisruptionBudget[];
@@ -49,22 +49,22 @@ export interface Reading {
   admitted?: AdmittedSpec | undefined;
 }
 
-export function describe(job: GpuJob, reading: Reading, surroundings: Surroundings): Description {
+export function describe(job: GpuJob, reading: Reading, lookups: Lookups): Description {
   try {
-    return describeOrThrow(job, reading, surroundings);
+    return describeOrThrow(job, reading, lookups);
   } catch (error) {
     return { obstacle: { reason: "InvalidSpec", message: messageOf(error) } };
   }
 }
 
-function describeOrThrow(job: GpuJob, reading: Reading, surroundings: Surroundings): Description {
+function describeOrThrow(job: GpuJob, reading: Reading, lookups: Lookups): Description {
   const { template, queue, settings, admitted } = reading;
   const { references } = template;
-  const { find, limitRanges } = surroundings;
+  const { find, limitRanges } = lookups;
   const { workers, gpusPerWorker } = job.spec;
   const { placement, interruption, avoidNodes, preemptions } = job.status;
-  const volumes = volumeNeeds(references, workers, surroundings);
-  const devices = deviceNeeds(references, gpusPerWorker, surroundings);
+  const volumes = volumeNeeds(references, workers, lookups);
+  const devices = deviceNeeds(references, gpusPerWorker, lookups);
   const runtimeClass = find(runtimeClasses, references.runtimeClass ?? "");
   const gang = toGang(job, {
     id: job.metadata.uid,
@@ -80,7 +80,7 @@ function describeOrThrow(job: GpuJob, reading: Reading, surroundings: Surroundin
       reaches: [...volumes.reaches, ...devices.reaches],
       singleNodeClaim: workers > 1 ? volumes.exclusive[0] : undefined,
       draOnly: devices.gpus,
-      wantsImexChannel: surroundings.computeDomains && workers > 1 && !devices.imexChannel,
+      wantsImexChannel: lookups.computeDomains && workers > 1 && !devices.imexChannel,
       avoidNodes,
     },
   });
@@ -89,19 +89,18 @@ function describeOrThrow(job: GpuJob, reading: Reading, surroundings: Surroundin
       ...templateDemand(admitted, [], settings.gpuResource),
       hostPorts: [],
     });
-  if (devices.imexChannel || holdsChannels(placement, surroundings))
-    gang.demand = withImexChannel(gang.demand);
-  if (surroundings.quotas.length > 0) {
+  if (devices.imexChannel || holdsChannels(placement, lookups)) gang.demand = withImexChannel(gang.demand);
+  if (lookups.quotas.length > 0) {
     const footprint = admitted ?? { ...template.spec, overhead: runtimeClass?.overhead?.podFixed };
-    gang.charges = chargesFor(job, { ...reading, gang, footprint, devices }, surroundings);
+    gang.charges = chargesFor(job, { ...reading, gang, footprint, devices }, lookups);
   }
-  if (placement && isGuarded(job, surroundings.budgets())) gang.guarded = true;
+  if (placement && isGuarded(job, lookups.budgets())) gang.guarded = true;
   const obstacle = unmetPrerequisite(job, references, find) ?? volumes.obstacle ?? devices.obstacle;
   return { gang, obstacle, exclusiveClaims: volumes.exclusive };
 }
 
 /** A placement without `imex` that would need channels was written by a Tutti that gave them whenever it could. */
-function holdsChannels(placement: Placement | undefined, { computeDomains }: Surroundings): boolean {
+function holdsChannels(placement: Placement | undefined, { computeDomains }: Lookups): boolean {
   if (!placement || placement.imex) return placement?.imex === "ComputeDomain";
   const { nodes, domains } = placement;
   return (
@@ -119,11 +118,7 @@ interface Needs extends Reading {
 }
 
 /** Until the gang is placed it is not known whether it will need DRA claims, so it is charged if it might. */
-function chargesFor(
-  { metadata, spec, status }: GpuJob,
-  needs: Needs,
-  surroundings: Surroundings,
-): Charges | undefined {
+function chargesFor({ metadata, spec, status }: GpuJob, needs: Needs, lookups: Lookups): Charges | undefined {
   const { gang, devices, settings, template } = needs;
   const { references } = template;
   const channel = status.placement
@@ -131,22 +126,22 @@ function chargesFor(
     : gang.constraints.wantsImexChannel;
   const added = {
     ...(!devices.gpus &&
-      surroundings.mayUseDra(gang, status.placement?.nodes) && { [GPU_CLASS]: spec.gpusPerWorker }),
+      lookups.mayUseDra(gang, status.placement?.nodes) && { [GPU_CLASS]: spec.gpusPerWorker }),
     ...(channel && { [CHANNEL_CLASS]: 1 }),
   };
   const usage = {
     workers: spec.workers - (status.placement ? parseRanks(status.succeededRanks).size : 0),
     requests: { ...gang.demand.resources, [settings.gpuResource]: spec.gpusPerWorker },
-    limits: templateLimits(needs.footprint, surroundings.limitRanges),
-    references: { ...references, ephemeralClaims: ephemeralClaimsOf(references, surroundings) },
+    limits: templateLimits(needs.footprint, lookups.limitRanges),
+    references: { ...references, ephemeralClaims: ephemeralClaimsOf(references, lookups) },
     priorityClass:
-      needs.admitted?.priorityClassName || references.priorityClass || surroundings.defaultPriorityClass(),
+      needs.admitted?.priorityClassName || references.priorityClass || lookups.defaultPriorityClass(),
     resourceClaims: references.resourceClaimTemplates.length + Object.keys(added).length,
     devices: { ...devices.perWorker, ...added },
     wekaClaims: new Set(spec.weka?.map(({ filesystem }) => filesystem)).size,
-    needsService: !surroundings.find(services, metadata.name),
+    needsService: !lookups.find(services, metadata.name),
   };
-  return chargesOf(usage, surroundings.quotas);
+  return chargesOf(usage, lookups.quotas);
 }
 
 /** Whether stopping every worker would be more than some budget allows. */

@@ -1,7 +1,7 @@
 import { EventEmitter } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import { expectsNvidiaPlugin } from "../../core/gpu/operands.ts";
+import { expectsNvidiaPlugin } from "../../core/gpu/gpu-operator-labels.ts";
 import { formatDuration } from "../../core/lib/duration.ts";
 import type { Inventory } from "../../crds/schemas/node-inventory.ts";
 import type { Config } from "../config.ts";

@@ -1,5 +1,5 @@
-import { explainJob, planJob, whyItCannotStart } from "../../controllers/gpujob/answers.ts";
 import type { ClusterFeed } from "../../controllers/gpujob/cluster-feed.ts";
+import { explainJob, planJob, whyItCannotStart } from "../../controllers/gpujob/explain.ts";
 import { gpuQueues } from "../../crds/schemas/gpuqueue.ts";
 import { routes } from "../../gateway/gpujob/routes.ts";
 import { checkSpec, gpuJobWebhook, specProblems, warnOfWaits } from "../../webhooks/gpujob.ts";

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import type { KubeClient } from "../../../backends/kube/client.ts";
 import { unless } from "../../../backends/kube/errors.ts";
-import { usageByQueue } from "../../../core/gpujob/queue-usage.ts";
+import { usageByQueue } from "../../../core/gpuqueue/usage.ts";
 import { gpuJobs } from "../../../crds/schemas/gpujob.ts";
 import {
   DEFAULT_QUEUE,

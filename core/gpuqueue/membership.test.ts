@@ -1,6 +1,6 @@
 import { test } from "uvu";
 import * as assert from "uvu/assert";
-import { membershipOf } from "./queues.ts";
+import { membershipOf } from "./membership.ts";
 
 const queue = (name, ...namespaces) => ({ metadata: { name }, spec: { namespaces } });
 const [a, b, elsewhere, fallback] = [

@@ -1,7 +1,7 @@
 import type { GpuJob } from "../../crds/schemas/gpujob.ts";
 import { DEFAULT_QUEUE, type GpuQueue } from "../../crds/schemas/gpuqueue.ts";
+import type { Cause } from "../gpujob/assess.ts";
 import { selects } from "../scheduling/input/selectors.ts";
-import type { Cause } from "./assess.ts";
 
 export interface Tenancy {
   namespace: string;

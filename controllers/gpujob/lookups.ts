@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Informers } from "../../backends/kube/informers.ts";
 import { GPU_CLASS } from "../../core/gpu/dra.ts";
-import type { Surroundings } from "../../core/gpujob/description.ts";
+import type { Lookups } from "../../core/gpujob/description.ts";
 import type { Find } from "../../core/gpujob/references.ts";
 import { ascending, leastOf } from "../../core/lib/collections.ts";
 import type { Scheduler } from "../../core/scheduling/scheduler.ts";
@@ -66,7 +66,7 @@ export interface Sources {
 }
 
 /** The caches in which a job's description looks things up. It notes each look, so that a change brings the job back. */
-export class SurroundingCaches {
+export class LookupCaches {
   readonly volumeUsers: VolumeUsers;
   readonly quotasIn: (namespace: string) => ResourceQuota[];
   readonly #informers: Informers;
@@ -121,7 +121,7 @@ export class SurroundingCaches {
   }
 
   /** What is looked up through the result is added to `noted`. */
-  around({ metadata }: GpuJob, noted = new Set<string>()): Surroundings {
+  around({ metadata }: GpuJob, noted = new Set<string>()): Lookups {
     const namespace = metadata.namespace ?? "";
     const noting = <T>(dependency: string, value: T): T => {
       noted.add(dependency);
