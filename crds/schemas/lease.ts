@@ -35,7 +35,9 @@ const spec = z.object({
   license: z
     .object({ authority: objectName.describe("One of the authorities that the chart names.") })
     .optional()
-    .describe("Takes the capacity from what a KACHING licence authority grants."),
+    .describe(
+      "Takes the capacity from what a licence authority grants. It speaks the protocol of CHORUS's KACHING.",
+    ),
 });
 
 const holder = z.object({

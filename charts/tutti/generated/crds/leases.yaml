@@ -106,7 +106,7 @@ spec:
                   x-kubernetes-list-map-keys:
                     - holder
                 license:
-                  description: Takes the capacity from what a KACHING licence authority grants.
+                  description: Takes the capacity from what a licence authority grants. It speaks the protocol of CHORUS's KACHING.
                   type: object
                   properties:
                     authority:
