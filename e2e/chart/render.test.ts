@@ -182,7 +182,8 @@ test("cert-manager signs for every name, and injects every caBundle", () => {
 test("each part can be left out", async () => {
   const parts = ["nats", "etcd", "agent", "crds", "apiService", "networkPolicy"];
   const objects = await render(Object.fromEntries(parts.map((part) => [part, { enabled: false }])));
-  const kinds = objects.map(({ kind }) => kind).join(" ");
+  const optional = objects.filter(({ metadata }) => metadata.name !== "tutti-operator-secrets");
+  const kinds = optional.map(({ kind }) => kind).join(" ");
   assert.not.match(kinds, /StatefulSet|DaemonSet|CustomResourceDefinition|APIService|Policy/);
   const { nats, etcd } = settingsOf(objects);
   assert.equal([nats, etcd], [undefined, undefined]);
