@@ -8,7 +8,7 @@ import { runTestFiles, type TestCounts } from "./uvu.ts";
 import { describeSkips } from "./uvu-skips.ts";
 
 interface Suite {
-  /** Builds what it needs, which can keep every core busy for minutes. */
+  /** Builds what it needs, which can take minutes. A second call shares the work of the first. */
   prepare?(): Promise<void>;
   run(files: string[]): Promise<TestCounts[]>;
 }
@@ -110,6 +110,9 @@ process.env.NODE_COMPILE_CACHE ??= resolve("node_modules", ".cache", "node");
 
 // The Go servers and kubectl then spend less of the cores on collecting garbage.
 process.env.GOGC ??= "300";
+
+// The earlier stages mostly wait, which leaves the cores free to build the last one's programs. Its own turn reports a failure.
+if (files.some((file) => suiteOf(file) === "kubelet")) SUITES.kubelet.prepare().catch(() => {});
 
 const results: TestCounts[] = [];
 for (const stage of STAGES) results.push(...(await runStage(stage, files)));

@@ -23,7 +23,9 @@ export function hasUsableGo(): Promise<boolean> {
 
 /** Builds a tool from the pinned module, and says now and then how far it has come. */
 export async function buildWithGo(name: ToolName, output: string): Promise<void> {
-  const child = spawn("go", ["build", "-v", ...buildFlags(), "-o", output, TOOLS[name].goPackage], {
+  // At the lowest priority, since tests run meanwhile.
+  const build = ["go", "build", "-v", ...buildFlags(), "-o", output, TOOLS[name].goPackage];
+  const child = spawn("nice", ["-n", "19", ...build], {
     cwd: MODULE_DIR,
     env: { ...process.env, CGO_ENABLED: "0", GOGC: "400", GOWORK: "off", GOOS: "", GOARCH: "" },
     detached: true,
