@@ -12,7 +12,9 @@ import { runTestFiles, type TestCounts } from "../uvu.ts";
 /** Gets what the nodes need, since nothing can be downloaded from inside the namespace. */
 export async function prepareKubeletSuite(): Promise<void> {
   await requireNodePrograms();
-  await Promise.all([...SANDBOX_TOOLS, ...KUBELET_TOOLS, "helm" as const].map(findTool));
+  // Builds take turns, and the earlier stages wait for these.
+  await Promise.all(SANDBOX_TOOLS.map(findTool));
+  await Promise.all([...KUBELET_TOOLS, "helm" as const].map(findTool));
 }
 
 /** Runs files one after another, inside the network namespace of one cluster with real kubelets. */
