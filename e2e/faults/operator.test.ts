@@ -189,4 +189,15 @@ test("a job that got past admission with a bad template stalls alone", async () 
   await gangs.reaches("worse", { reason: "InvalidSpec", message: /containers\[0\]\.env/ });
 });
 
+test("a job that a broken webhook lets make no pod gives its GPUs back, and says why", async () => {
+  const gangs = await Gangs.on(sandbox, "gb200:1");
+  const clear = await obstructRank(gangs, 0);
+  await gangs.submit("train");
+  const { status } = await gangs.ns.waitFor(gpuJobs, "train", (job) => job.status.refusal);
+  assert.equal([status.reason, status.placement], ["Refused", undefined]);
+  assert.match(status.message, "obstacle.tutti.dev");
+  await clear();
+  await gangs.reaches("train", { phase: "Running", attempt: 2, restarts: 0 });
+});
+
 test.run();
