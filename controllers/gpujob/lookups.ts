@@ -78,15 +78,10 @@ export class LookupCaches {
   readonly #freeVolumes: (storageClass: string) => PersistentVolume[];
 
   constructor(informers: Informers, { dependencies, devices, scheduler }: Sources) {
-    this.#scheduler = scheduler;
-    const slices = informers.of(resourceSlices);
-    this.#slicesOf = slices.index(({ spec }) => [spec.driver]);
-    slices.subscribe((_, now, before) => {
-      if (!now || !before) dependencies.changed(`slices/${(now ?? before)?.spec.driver}`);
-    });
-    informers.of(storageClasses).subscribe(() => dependencies.changed("default-storage-class"));
     this.#informers = informers;
     this.#devices = devices;
+    this.#scheduler = scheduler;
+    this.#slicesOf = informers.of(resourceSlices).index(({ spec }) => [spec.driver]);
     this.quotasIn = informers.of(resourceQuotas).index(byNamespace);
     this.#limitRangesIn = informers.of(limitRanges).index(byNamespace);
     this.#budgetsIn = informers.of(disruptionBudgets).index(byNamespace);
@@ -94,29 +89,7 @@ export class LookupCaches {
     this.volumeUsers = new VolumeUsers(informers.of(pods), (claim, byJob) =>
       dependencies.changed(`users/${claim}`, byJob),
     );
-
-    for (const resource of NAMED) {
-      informers.of(resource).subscribe((key, now, before) => {
-        if (matters(now, before)) dependencies.changed(`${resource.kind}/${key}`);
-      });
-    }
-    informers.of(persistentVolumes).subscribe((_, now, before) => {
-      for (const name of [now, before].flatMap((each) => (each ? freeInClass(each) : [])))
-        dependencies.changed(`free/${name}`);
-    });
-    informers.of(disruptionBudgets).subscribe((_, now, before) => {
-      if (matters(now, before)) dependencies.changed(`budgets/${(now ?? before)?.metadata.namespace}`);
-    });
-    informers
-      .of(limitRanges)
-      .subscribe((_, now, before) => dependencies.changedFor((now ?? before)?.metadata.namespace));
-    informers.of(resourceQuotas).subscribe((_, now, before) => {
-      if (!isDeepStrictEqual([now?.spec, now?.status.hard], [before?.spec, before?.status.hard]))
-        dependencies.changedFor((now ?? before)?.metadata.namespace);
-    });
-    informers.of(priorityClasses).subscribe((_, now, before) => {
-      if (now?.globalDefault !== before?.globalDefault) dependencies.changedFor();
-    });
+    followChanges(informers, dependencies);
     devices.on("driver", () => dependencies.changedFor());
   }
 
@@ -168,6 +141,36 @@ export class LookupCaches {
       computeDomains: this.#devices.offersComputeDomains,
     };
   }
+}
+
+/** Tells `dependencies` of each change, under the name by which `around` notes a look at it. */
+function followChanges(informers: Informers, dependencies: Dependencies): void {
+  for (const resource of NAMED) {
+    informers.of(resource).subscribe((key, now, before) => {
+      if (matters(now, before)) dependencies.changed(`${resource.kind}/${key}`);
+    });
+  }
+  informers.of(persistentVolumes).subscribe((_, now, before) => {
+    for (const name of [now, before].flatMap((each) => (each ? freeInClass(each) : [])))
+      dependencies.changed(`free/${name}`);
+  });
+  informers.of(disruptionBudgets).subscribe((_, now, before) => {
+    if (matters(now, before)) dependencies.changed(`budgets/${(now ?? before)?.metadata.namespace}`);
+  });
+  informers
+    .of(limitRanges)
+    .subscribe((_, now, before) => dependencies.changedFor((now ?? before)?.metadata.namespace));
+  informers.of(resourceQuotas).subscribe((_, now, before) => {
+    if (!isDeepStrictEqual([now?.spec, now?.status.hard], [before?.spec, before?.status.hard]))
+      dependencies.changedFor((now ?? before)?.metadata.namespace);
+  });
+  informers.of(priorityClasses).subscribe((_, now, before) => {
+    if (now?.globalDefault !== before?.globalDefault) dependencies.changedFor();
+  });
+  informers.of(resourceSlices).subscribe((_, now, before) => {
+    if (!now || !before) dependencies.changed(`slices/${(now ?? before)?.spec.driver}`);
+  });
+  informers.of(storageClasses).subscribe(() => dependencies.changed("default-storage-class"));
 }
 
 /** Not a job's own new child, nor a change to fields that no description reads, such as a ConfigMap's values. */
